@@ -65,7 +65,7 @@ def set_rows(target: Floats, rows: Ints, values: Floats) -> None:
 
 
 @cache
-def _opaque(size: int) -> np.dtype[np.void]:
+def _opaque(size: int) -> "np.dtype[np.void]":  # NumPy 1.21 cannot subscript dtype.
     return np.dtype((np.void, size))
 
 
