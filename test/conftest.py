@@ -1,17 +1,24 @@
 """Settings for every test: repeatable, quick, and out of earshot of any robot."""
 
 import os
+import sys
 import tempfile
 from contextlib import ExitStack
 from pathlib import Path
 
 # Before NumPy loads. The matrices are small, and the tests' processes share few cores.
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
+# Not by pytest's `pythonpath`, which pytest 6 lacks. The checkout, for benchmarks/ and buildtools/,
+# comes last, so that its sources hide no installed hps_ros.
+sys.path.insert(0, str(Path(__file__).resolve().parent))
+sys.path.append(str(Path(__file__).resolve().parents[1]))
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 from hps_ros.cli.supervisor import local_environment, private_domain
+
+pytest_plugins = ["support.without_ros"]
 
 CASES = Path(__file__).resolve().parents[2] / "shared" / "cases"
 

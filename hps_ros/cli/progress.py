@@ -3,11 +3,14 @@
 import signal
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import NoReturn
 
 from tqdm import tqdm
 
+_QUIET_SECONDS = 1.0
 _SECONDS_BETWEEN_LOG_LINES = 5.0
 
 
@@ -15,20 +18,29 @@ _SECONDS_BETWEEN_LOG_LINES = 5.0
 def progress_bar(total: int, unit: str) -> Iterator[Callable[[int], None]]:
     """Yields a function that takes how much is done. Quick commands show nothing."""
     on_screen = sys.stderr.isatty()
-    with tqdm(
-        total=total,
-        unit=f" {unit}",
-        delay=1.0,
-        mininterval=0.1 if on_screen else _SECONDS_BETWEEN_LOG_LINES,
-        bar_format=None if on_screen else "{l_bar}{bar}{r_bar}\n",
-    ) as bar:
+    quiet_seconds = _QUIET_SECONDS if on_screen else _SECONDS_BETWEEN_LOG_LINES
+    started = time.monotonic()
+    bar: tqdm[NoReturn] | None = None
 
-        def show(done: int) -> None:
-            if not bar.n:
-                bar.unpause()  # or the start-up would count in the time left
+    # The bar is made late, because tqdm 4.57 has no `delay`.
+    def show(done: int) -> None:
+        nonlocal bar
+        if bar is not None:
             bar.update(done - bar.n)
+        elif done and time.monotonic() - started >= quiet_seconds:
+            bar = tqdm(
+                total=total,
+                initial=done,  # so that the start-up does not count in the time left
+                unit=f" {unit}",
+                mininterval=0.1 if on_screen else _SECONDS_BETWEEN_LOG_LINES,
+                bar_format=None if on_screen else "{l_bar}{bar}{r_bar}\n",
+            )
 
+    try:
         yield show
+    finally:
+        if bar is not None:
+            bar.close()
 
 
 @contextmanager

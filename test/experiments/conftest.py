@@ -1,12 +1,6 @@
-import sys
-from pathlib import Path
-
 import pytest
 
 from hps_ros.cli.main import main
-
-# For benchmarks/. Last, so that the sources do not hide an installed hps_ros.
-sys.path.append(str(Path(__file__).resolve().parents[2]))
 
 
 @pytest.fixture

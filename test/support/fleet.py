@@ -19,7 +19,7 @@ from hps_ros.nodes.wire import doubles, nanoseconds_of, time_message
 from hps_ros.scenario.loader import dump_document, load_scenario
 from hps_ros.sim.engine import Simulation
 from support.observer import Observer
-from support.processes import Processes, node_command, wait_until
+from support.processes import Processes, dds_profile, node_command, wait_until
 from support.relay import Relay
 from support.setups import rms
 
@@ -85,7 +85,7 @@ class Fleet:
         if len(agents) < 2:
             node, parameters = ("agent", {"agent": name}) if agents else ("parameter_server", {})
         command = node_command(node, *words, scenario=self.path, use_sim_time=True, **parameters)
-        self.processes.start(name, command, FASTDDS_DEFAULT_PROFILES_FILE=str(_NO_SHARED_MEMORY))
+        self.processes.start(name, command, **dds_profile(_NO_SHARED_MEMORY))
 
     def kill(self, name):
         self.processes.kill(name)

@@ -5,6 +5,8 @@ import sys
 import time
 from pathlib import Path
 
+import pytest
+
 from hps_ros.cli.supervisor import local_environment, start_child, stop_children
 from hps_ros.nodes.plan import parameter_arguments
 
@@ -19,7 +21,14 @@ def wait_until(condition, what, meanwhile=lambda: time.sleep(0.02), seconds=PATI
     return result
 
 
+def dds_profile(path):
+    """The variables that give Fast DDS a profile. Before version 3 it reads only the first."""
+    return {f"{name}_DEFAULT_PROFILES_FILE": str(path) for name in ("FASTRTPS", "FASTDDS")}
+
+
 def hps_command(*words):
+    if words[:1] == ("run",):
+        pytest.importorskip("rclpy")
     return [sys.executable, "-m", "hps_ros", *map(str, words)]
 
 
@@ -34,6 +43,7 @@ class Processes:
     """Named processes in one ROS domain. A name that is started again keeps its log."""
 
     def __init__(self, folder, domain):
+        pytest.importorskip("rclpy")
         self.folder, self.domain = folder, domain
         self.running = {}
 

@@ -13,12 +13,12 @@ from hps_ros.scenario.loader import dump_document, load_scenario
 from hps_ros.scenario.model import BernoulliLoss
 from hps_ros.sim.engine import simulate
 from support.namespaces import Hosts
-from support.processes import node_command, wait_until
+from support.processes import dds_profile, node_command, wait_until
 from support.setups import rms
 from support.statuses import Status
 from support.teams import TRACKING
 
-LOSSY_RADIO = {"FASTDDS_DEFAULT_PROFILES_FILE": str(config_dir() / "dds" / "lossy_radio.xml")}
+LOSSY_RADIO = dds_profile(config_dir() / "dds" / "lossy_radio.xml")
 _ROBOT = Path(__file__).parents[1] / "network" / "robot.py"
 _DOCUMENT = {
     **TRACKING,
