@@ -108,6 +108,9 @@ loss: {model: bernoulli, probability: 0.3}
 #>   sound_speed: 1500        # metres a second
 #>   interference_range: 150  # metres; unlimited if absent
 
+# The chance of losing each report to the server, and each answer. The default is 0.
+#> server_loss: 0.3
+
 # Without observations, the target and the sensors are simulated.
 # Rows of time,agent,y,variance,h0,h1,... Times are seconds, Unix times or ISO 8601 dates.
 #> observations:

@@ -19,7 +19,7 @@ def start_agent(arguments: Arguments) -> list[Action]:
     if name not in agents:
         mend = f"{scenario.path} has no such agent. {suggest(name, agents)}"
         raise arguments.refusal("agent", mend)
-    if not scenario.live and not isinstance(scenario.loss, NoLoss):
+    if not scenario.live and (scenario.server_loss or not isinstance(scenario.loss, NoLoss)):
         warn(
             f"{scenario.path}: the agent drops messages as `loss` says, unless inject_loss is "
             "false. On real robots, set observations: {live: true}."

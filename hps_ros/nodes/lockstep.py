@@ -46,7 +46,8 @@ class LockstepRounds(Rounds):
     def on_answer(self, answer: Answers | None) -> None:
         peer = self.peer
         if peer and answer and self.phase is Phase.SERVER and answer.round == peer.round:
-            peer.post_answer(answer)
+            if self.report_arrives and self.answer_arrives:
+                peer.post_answer(answer)
             self._report = None
             self._publish(peer)
             self._advance()

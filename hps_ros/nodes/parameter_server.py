@@ -6,10 +6,11 @@ import warnings
 from collections import Counter
 from typing import Any
 
+import numpy as np
 from rclpy.node import Node
 from std_srvs.srv import Trigger
 
-from hps_ros.core.messages import Reports
+from hps_ros.core.messages import Answers, Reports
 from hps_ros.core.profiles import make_server
 from hps_ros.nodes import diagnostics, qos
 from hps_ros.nodes.process import run_nodes
@@ -18,6 +19,7 @@ from hps_ros.nodes.timers import Alarm, wall_timer
 from hps_ros.nodes.wire import Wire
 from hps_ros.scenario.model import Scenario
 from hps_ros.scenario.sightings_checks import Rejected
+from hps_ros.sim.loss import server_deliveries
 from hps_ros.srv import Fuse
 
 _LONGEST_HOLD = 0.5  # of a round
@@ -29,7 +31,8 @@ class ParameterServerNode(Node):
 
     def __init__(self, scenario: Scenario | None = None, **node_options: Any) -> None:
         super().__init__("parameter_server", **node_options)
-        self._design = design = declare_scenario(self, scenario).design
+        self._scenario = declare_scenario(self, scenario)
+        self._design = design = self._scenario.design
         self._lockstep = declare_lockstep(self)
         self._wire = Wire(design)
         self._diagnostics = diagnostics.Diagnostics(self, "server")
@@ -53,6 +56,18 @@ class ParameterServerNode(Node):
         self._heard_at: dict[int, int] = {}  # by agent, on our clock
         self._last_answers: dict[int, Fuse.Response] = {}  # by agent, in lockstep
         self._latest_round = 0
+        self._losses = enumerate(server_deliveries(self._scenario), start=1)
+        self._drawn_round, self._reports_arrive = 0, np.ones(0, bool)
+
+    def _counts_as_lost(self, report: Reports) -> bool:
+        """In lockstep every report comes, to keep the pace, and `server_loss` is applied here."""
+        if not self._lockstep or not self._scenario.server_loss:
+            return False
+        if not 0 < report.round <= self._scenario.rounds:
+            return False
+        while self._drawn_round < report.round:
+            self._drawn_round, (self._reports_arrive, _) = next(self._losses)
+        return not self._reports_arrive[report.agents[0]]
 
     def _present_round(self) -> int:
         present = self.get_clock().now().nanoseconds // self._design.period_ns
@@ -89,7 +104,8 @@ class ParameterServerNode(Node):
         if answered is not None and answered.round == report.round:
             self._reply(self._asker, answered, header)  # the others may have moved on since
             return
-        self._server.take_reports(report)
+        if not self._counts_as_lost(report):
+            self._server.take_reports(report)
         self._held.append((report, response, header))
         self._heard_at[self._asker] = report.round if self._lockstep else self._latest_round
         if self._lockstep:
@@ -116,7 +132,11 @@ class ParameterServerNode(Node):
         self._alarm.cancel()
         held, self._held = self._held, []
         for report, response, header in held:
-            self._wire.encode_answer(self._server.answer(report), response)
+            if self._counts_as_lost(report):  # the agent knows, and only waits for its turn
+                answer = Answers(report.round, 0, report.agents, np.zeros_like(report.values), {})
+            else:
+                answer = self._server.answer(report)
+            self._wire.encode_answer(answer, response)
             self._reply(int(report.agents[0]), response, header)
 
     def _reply(self, agent: int, response: Fuse.Response, header: Any) -> None:

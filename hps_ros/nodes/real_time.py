@@ -93,6 +93,8 @@ class RealTimeRounds(Rounds):
             self._set_alarm(peer)
 
     def on_answer(self, answer: Answers | None) -> None:
+        if not self.answer_arrives:
+            return
         peer, self._answered = self.peer, True
         if peer is None:
             return
@@ -173,7 +175,9 @@ class RealTimeRounds(Rounds):
         # Looking for the server costs as much as the exchange, and its last answer vouches for it.
         if not (due or again) or not (self._answered or self.topics.server_is_there()):
             return False
-        self.topics.send_report(peer.report())
+        report = peer.report()
+        if self.report_arrives:
+            self.topics.send_report(report)
         self._answered = False
         return due
 

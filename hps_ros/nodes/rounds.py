@@ -18,7 +18,7 @@ from hps_ros.nodes.health import Health
 from hps_ros.nodes.inputs import Inputs
 from hps_ros.nodes.timers import round_at
 from hps_ros.scenario.model import NoLoss, Scenario
-from hps_ros.sim.loss import deliveries
+from hps_ros.sim.loss import deliveries, server_deliveries
 
 
 class Phase(Enum):
@@ -46,6 +46,9 @@ class Rounds(ABC):
         self._health: Health | None = None
         self._inject_loss = inject_loss and not isinstance(scenario.loss, NoLoss)
         self._losses: Iterator[Bools] | None = None
+        self._inject_server_loss = inject_loss and scenario.server_loss > 0
+        self._server_losses: Iterator[tuple[Bools, Bools]] | None = None
+        self.report_arrives = self.answer_arrives = True  # in this round, as `server_loss` has it
         self.inputs = Inputs(node, scenario, self._accept, self._reject_input, lossless=lockstep)
         handlers = self.on_broadcast, self.on_answer, self.reject_message
         try:
@@ -92,6 +95,7 @@ class Rounds(ABC):
         self.peer = Peer(self.design, self.agent, secrets.randbits(63), start_round)
         self._health = Health(self.peer)
         self._losses = deliveries(self.scenario) if self._inject_loss else None
+        self._server_losses = server_deliveries(self.scenario) if self._inject_server_loss else None
         return self.peer
 
     def begin(self, peer: Peer, round_: int) -> None:
@@ -103,6 +107,9 @@ class Rounds(ABC):
         assert self._health is not None
         self._health.rounds_run += 1
         peer.finish_round(None if self._losses is None else next(self._losses)[peer.agents.links])
+        if self._server_losses is not None:
+            reports, answers = next(self._server_losses)
+            self.report_arrives, self.answer_arrives = reports[self.agent], answers[self.agent]
 
     def reject_message(self, cause: str, text: str) -> None:
         self.counts[f"rejected_messages/{cause}"] += 1

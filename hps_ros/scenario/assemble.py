@@ -68,6 +68,7 @@ def assemble(document: Document, read_data: bool, warnings: list[str]) -> Scenar
         seed=seed,
         frame=document.get("frame", "map"),
         loss=loss,
+        server_loss=float(document.get("server_loss", 0.0)),
         positions=positions,
         faults=read_faults(document.get("faults", []), network),
         document=document,

@@ -107,6 +107,7 @@ class Scenario:
     path: Path | None = None
     document: dict[str, Any] = field(default_factory=dict)  # after --set, file names absolute
     warnings: tuple[str, ...] = ()
+    server_loss: float = 0.0  # the chance of losing each report to the server, and each answer
 
     def with_constraint(self, constraint: ConstraintSet) -> "Scenario":
         """The same scenario with one's own set, and perhaps proximal function."""

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hps_ros.core.arrays import Floats, Ints
-from hps_ros.core.messages import Reports
+from hps_ros.core.arrays import Bools, Floats, Ints
+from hps_ros.core.messages import Answers, Reports
 from hps_ros.core.profiles import make_agents, make_server
 from hps_ros.scenario.errors import InputError
 from hps_ros.scenario.model import Scenario
-from hps_ros.sim.loss import deliveries
+from hps_ros.sim.loss import deliveries, server_deliveries
 from hps_ros.sim.outages import Event, Outages
 from hps_ros.sim.world import World
 
@@ -34,6 +34,7 @@ class Simulation:
         self.events: list[Event] = []
         self._world = World(scenario)
         self._deliveries = deliveries(scenario)
+        self._server_deliveries = server_deliveries(scenario)
         self.rows, self.truth = self._world.next()
         self.agents.observe_start(self.rows)
 
@@ -50,23 +51,22 @@ class Simulation:
         agents.begin_round(agents.round + 1, self.rows)
         agents.deliver(delivered.nonzero()[0])
         agents.finish_round()
+        report_arrives, answer_arrives = next(self._server_deliveries)
         if agents.round % self.scenario.design.fusion_period == 0:
-            self._fuse()
+            self._fuse(report_arrives, answer_arrives)
 
-    def _fuse(self) -> None:
+    def _fuse(self, report_arrives: Bools, answer_arrives: Bools) -> None:
         reports = self.agents.reports()
-        if self.outages.any():
-            heard = self.outages.reach_server[reports.agents].nonzero()[0]
-            reports = Reports(
-                reports.round,
-                reports.agents[heard],
-                reports.steps[heard],
-                [reports.members[row] for row in heard],
-                reports.values[heard],
-            )
-        if len(reports.agents):
-            self.server.take_reports(reports)
-            self.agents.take_answers(self.server.answer(reports))
+        if self.outages.any() or self.scenario.server_loss:
+            reports = _reports_from(reports, self.outages.reach_server & report_arrives)
+        if not len(reports.agents):
+            return
+        self.server.take_reports(reports)
+        answers = self.server.answer(reports)
+        if self.scenario.server_loss:
+            answers = _answers_to(answers, answer_arrives)
+        if len(answers.agents):
+            self.agents.take_answers(answers)
 
     def _play_faults(self) -> None:
         agents_were_up, server_was_up = self.outages.agents_up, self.outages.server_up
@@ -75,6 +75,22 @@ class Simulation:
             self.agents.restart(agent)
         if self.outages.server_up and not server_was_up:
             self.server = make_server(self.scenario.design)
+
+
+def _reports_from(reports: Reports, agents: Bools) -> Reports:
+    rows = agents[reports.agents].nonzero()[0]
+    members = [reports.members[row] for row in rows]
+    return Reports(
+        reports.round, reports.agents[rows], reports.steps[rows], members, reports.values[rows]
+    )
+
+
+def _answers_to(answers: Answers, agents: Bools) -> Answers:
+    rows = agents[answers.agents]
+    inheritances = {agent: mean for agent, mean in answers.inheritances.items() if agents[agent]}
+    return Answers(
+        answers.round, answers.step, answers.agents[rows], answers.values[rows], inheritances
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,4 +1,4 @@
-"""Which links deliver in each round."""
+"""Which links deliver in each round, and which messages to and from the server."""
 
 from collections.abc import Iterator
 from itertools import count, repeat
@@ -36,6 +36,19 @@ def deliveries(scenario: Scenario) -> Iterator[Bools]:
         case AcousticLoss():
             return AcousticChannel(scenario).deliveries(random)
     raise ValueError(f"unknown loss model {loss!r}")
+
+
+def server_deliveries(scenario: Scenario) -> Iterator[tuple[Bools, Bools]]:
+    """For rounds 1, 2, …, fusion or not: by agent, whether its report arrives, and its answer.
+
+    The two are independent. Where the answer is a reply, it needs the report to arrive as well.
+    """
+    agents = len(scenario.design.network.agents)
+    if not scenario.server_loss:
+        return repeat((np.ones(agents, bool), np.ones(agents, bool)))
+    random = generator(scenario.seed, Stream.SERVER_LOSS)
+    flips = _coin_flips(random, 2 * agents, 1.0 - scenario.server_loss)
+    return ((both[:agents], both[agents:]) for both in flips)
 
 
 def _coin_flips(random: np.random.Generator, links: int, probability: float) -> Iterator[Bools]:

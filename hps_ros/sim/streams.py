@@ -13,6 +13,7 @@ class Stream(IntEnum):
     OUTLIERS = 103
     LOSS = 104
     BASELINE = 105
+    SERVER_LOSS = 106
 
 
 def generator(seed: int, stream: Stream) -> np.random.Generator:

@@ -23,6 +23,8 @@ RUNS = {
     "consensus": ["consensus", "--set=rounds=300", "--set=loss.window=5", "--every=7"],
     "dual_averaging": ["estimation", "--set=rounds=60", "--set=algorithm=dual_averaging"],
     "projected_gradient": ["tracking_paper", "--set=rounds=60", "--set=profile=robust"],
+    "lossy_server": ["tracking", "--set=rounds=60", "--set=server_loss=0.5"],
+    "lossy_server_paper": ["tracking_paper", "--set=rounds=60", "--set=server_loss=0.5"],
 }
 
 
@@ -51,6 +53,12 @@ def test_the_robust_profile_matches_the_simulator_under_loss(run, tmp_path):
     assert_same_estimates(run / "estimates.csv", tmp_path / "estimates.csv")
     for name in ("truth.csv", "central.csv", "links.csv"):
         assert (run / name).read_text() == (tmp_path / name).read_text(), name
+
+
+@with_run("lossy_server", "lossy_server_paper")
+def test_the_nodes_match_the_simulator_when_the_servers_path_loses_messages(run, tmp_path):
+    assert main(["sim", str(run / "scenario.yaml"), "--no-report", f"--out={tmp_path}"]) == 0
+    assert_same_estimates(run / "estimates.csv", tmp_path / "estimates.csv")
 
 
 @with_run("tracking")

@@ -77,7 +77,9 @@ def _as_consensus(scenario: Scenario, period: int, seed: int) -> Scenario:
         fusion_period=period,
     )
     plain = Scenario(scenario.name, design, MOST_ROUNDS, seed)
-    return replace(plain, loss=scenario.loss, positions=scenario.positions)
+    return replace(
+        plain, loss=scenario.loss, server_loss=scenario.server_loss, positions=scenario.positions
+    )
 
 
 def _rounds_to_tolerances(scenario: Scenario) -> Ints:
