@@ -1,6 +1,7 @@
 """Runs nodes in a process: start-up errors, the executor, signals and shutdown."""
 
 import gc
+import inspect
 import os
 import signal
 import sys
@@ -9,27 +10,16 @@ from contextlib import contextmanager
 from typing import Any
 
 import rclpy
-from rclpy.context import Context
 from rclpy.exceptions import ParameterException
-from rclpy.executors import Executor, SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 from rclpy.signals import SignalHandlerOptions
-from rclpy.task import Future
 
+from hps_ros.nodes.executors import make_executor, spin_for
 from hps_ros.scenario.errors import InputError
 
 BAD_INPUT = 2
 _SECONDS_BETWEEN_STOP_CHECKS = 0.1
-
-
-def make_executor(context: Context | None = None) -> Executor:
-    """The events executor is about four times as fast, but older distributions lack it."""
-    try:
-        from rclpy.experimental import EventsExecutor
-    except ImportError:
-        return SingleThreadedExecutor(context=context)
-    return EventsExecutor(context=context)
 
 
 @contextmanager
@@ -77,11 +67,12 @@ def _spin(nodes: Sequence[Node], signals: list[int]) -> None:
     finite = [node for node in nodes if hasattr(node, "finished")]
     for node in nodes:
         executor.add_node(node)
+    inspect.stack()  # or the first log line looks up every module's file, and costs a round
     gc.freeze()  # or each full collection walks every node, and costs a round
     try:
         while not signals and not (finite and all(node.finished for node in finite)):
             # In slices: with no timeout, the events executor of the wheels hangs at full load.
-            executor.spin_until_future_complete(Future(), _SECONDS_BETWEEN_STOP_CHECKS)
+            spin_for(executor, _SECONDS_BETWEEN_STOP_CHECKS)
             for node in nodes:
                 if failure := getattr(node, "failure", None):
                     raise InputError(failure)
