@@ -12,6 +12,7 @@ from hps_ros.cli import options
 from hps_ros.cli.closing import close_run
 from hps_ros.cli.progress import progress_bar, stop_requests
 from hps_ros.cli.supervisor import private_domain, running
+from hps_ros.nodes.middleware import why_no_discovery
 from hps_ros.nodes.plan import Process, check_runnable, plan_team
 from hps_ros.nodes.recorded_run import begin_run, end_run
 from hps_ros.resources import why_no_ros
@@ -51,7 +52,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     scenario, out = options.scenario_from(arguments), arguments.out
     check_runnable(scenario, arguments.lockstep)
-    if reason := why_no_ros():
+    if reason := why_no_ros() or why_no_discovery():
         raise InputError(reason)
     every, lockstep = arguments.every, arguments.lockstep
     copy = begin_run(out, scenario, overwrite=arguments.overwrite, lockstep=lockstep, every=every)

@@ -12,6 +12,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import IO
 
+from hps_ros.nodes.middleware import team_variables
 from hps_ros.nodes.plan import HOST_MODULE, Process
 
 # Clear of the low numbers that people pick, and of the tests' own.
@@ -38,8 +39,8 @@ def private_domain(domains: range = _PRIVATE_DOMAINS) -> Iterator[int]:
 def local_environment(domain: int) -> dict[str, str]:
     """This environment, with DDS kept to this machine."""
     environment = {
-        "OPENBLAS_NUM_THREADS": "1",  # the matrices are small, and the processes share the cores
         **os.environ,
+        **team_variables(),
         "ROS_DOMAIN_ID": str(domain),
         "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST",
     }

@@ -10,6 +10,7 @@ from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch.logging import get_logger
 from launch_ros.utilities import make_namespace_absolute, prefix_namespace
 
+from hps_ros.nodes.middleware import why_no_discovery
 from hps_ros.scenario.errors import InputError
 from hps_ros.scenario.loader import load_scenario
 from hps_ros.scenario.model import Scenario
@@ -91,8 +92,13 @@ def describe(start: Callable[[Arguments], list[Action]], *own: str) -> LaunchDes
         for name, (default, description) in _DEFAULTS_AND_HELP.items()
         if name in (*_SHARED, *own)
     ]
-    starter = OpaqueFunction(function=lambda context: start(Arguments(context)))
-    return LaunchDescription([*declarations, starter])
+
+    def begin(context: LaunchContext) -> list[Action]:
+        if reason := why_no_discovery():
+            warn(reason)  # No refusal: the including file may be starting the router.
+        return start(Arguments(context))
+
+    return LaunchDescription([*declarations, OpaqueFunction(function=begin)])
 
 
 def warn(text: str) -> None:
