@@ -38,6 +38,9 @@
     # Stay idle until an observation or a neighbour is heard, so that a team starts together.
     wait_for_start: false
 
+    # With wait_for_start: tell the simulator that we are ready only once a recorder listens.
+    wait_for_recorder: false
+
     # Advance when a round is complete, not by the clock. Every node of the team must agree.
     # lockstep: false
 

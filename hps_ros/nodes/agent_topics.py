@@ -48,6 +48,8 @@ class AgentTopics:
         self._wire = Wire(scenario.design)
         self._estimate = Estimate(agent=network.agents[agent])
         self._estimate.header.frame_id = scenario.frame
+        self._neighbours_topics: list[str] = []
+        self._listeners = int((network.senders == agent).sum())
         self._client: Any = None
         self._requests: deque[Future] = deque()
         self._entities = ExitStack()
@@ -67,6 +69,17 @@ class AgentTopics:
             self._client = self._node.create_client(Fuse, name, qos_profile=profile)
             self._entities.callback(self._node.destroy_client, self._client)
         return bool(self._client.service_is_ready())
+
+    def links_are_discovered(self) -> bool:
+        """Those from and to its neighbours, and to the server if it reports there."""
+        return (
+            all(map(self._node.count_publishers, self._neighbours_topics))
+            and self._sums.get_subscription_count() >= self._listeners
+            and (self._client is None or self.server_is_there())
+        )
+
+    def estimates_are_heard(self) -> bool:
+        return bool(self._estimates.get_subscription_count())
 
     def send_report(self, report: Reports) -> None:
         if len(self._requests) == _MOST_OPEN_REQUESTS:
@@ -107,6 +120,7 @@ class AgentTopics:
                 node, node.create_subscription, RunningSum, sums_of(sender), receive, profile
             )
             self._entities.callback(node.destroy_subscription, subscription)
+            self._neighbours_topics.append(subscription.topic_name)
         if agent in network.designated:
             self.server_is_there()
 

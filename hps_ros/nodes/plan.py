@@ -34,12 +34,17 @@ class Process:
 
 
 def parameter_arguments(parameters: Mapping[str, object]) -> list[str]:
-    return [
-        word
-        for name, value in parameters.items()
-        if value != []
-        for word in ("-p", f"{name}:={_yaml(value)}")
-    ]
+    return [word for name, text in _as_yaml(parameters) for word in ("-p", f"{name}:={text}")]
+
+
+def parameter_file(section: str, parameters: Mapping[str, object]) -> str:
+    lines = "".join(f"    {name}: {text}\n" for name, text in _as_yaml(parameters))
+    return f"{section}:\n  ros__parameters:\n{lines}"
+
+
+def _as_yaml(parameters: Mapping[str, object]) -> list[tuple[str, str]]:
+    """ROS cannot read an empty list."""
+    return [(name, _yaml(value)) for name, value in parameters.items() if value != []]
 
 
 def _yaml(value: object) -> str:
@@ -67,6 +72,7 @@ def plan_team(
         "scenario": str(scenario.path),
         "overrides": list(overrides),
         "lockstep": lockstep,
+        "wait_for_recorder": out is not None,
     }
     names = scenario.design.network.agents
     count = processes or min(max(usable_cores(), 2), _MOST_DEFAULT_PROCESSES)
@@ -80,10 +86,9 @@ def plan_team(
     ]
     plan.append(Process("server", {**shared, "services": ["parameter_server"]}))
     services = ["target_simulator"] * (not scenario.live) + ["recorder"] * (out is not None)
-    world = {**shared, "services": services, "wait_for_agents": True}
+    world = {**shared, "services": services, "wait_for_agents": True, "wait_for_links": True}
     if out is not None:
         world.update(out=str(out.absolute()), out_is_ready=True, every=every)
-        world.update(wait_for_recorder=True)
     return plan + [Process("world", world, ends_run=True)] * bool(services)
 
 

@@ -7,6 +7,8 @@ from rclpy.node import Node
 from hps_ros.core.messages import Answers, Broadcast
 from hps_ros.core.peer import Peer
 from hps_ros.core.rows import Rows
+from hps_ros.nodes.parameters import declare
+from hps_ros.nodes.readiness import ReadyCall
 from hps_ros.nodes.rounds import Phase, Rounds
 from hps_ros.nodes.shared_alarm import AlarmMaker
 from hps_ros.scenario.model import Scenario
@@ -29,6 +31,9 @@ class RealTimeRounds(Rounds):
         wait_for_start: bool,
         make_alarm: AlarmMaker,
     ) -> None:
+        self._wait_for_recorder = declare(
+            node, "wait_for_recorder", False, "Be ready only when the estimates have a listener."
+        )
         super().__init__(node, scenario, agent, inject_loss=inject_loss, lockstep=False)
         self._clock = node.get_clock()
         self._waiting_for_start = wait_for_start
@@ -38,6 +43,8 @@ class RealTimeRounds(Rounds):
         self._checked_at = -1
         self._answered: bool | None = None  # the last report, once there has been one
         self._published_round: int | None = None
+        name = self.design.network.agents[agent]
+        self._ready_call = ReadyCall(node, name, self._is_ready) if wait_for_start else None
 
     def start(self) -> None:
         super().start()
@@ -50,6 +57,8 @@ class RealTimeRounds(Rounds):
     def close(self) -> None:
         super().close()
         self._alarm.close()
+        if self._ready_call is not None:
+            self._ready_call.close()
 
     def check_up(self) -> list[str]:
         self._tick()  # the alarm sleeps through a system clock that is set back
@@ -103,6 +112,16 @@ class RealTimeRounds(Rounds):
         if self.phase is Phase.SERVER:
             self._end_phase(peer)
             self._set_alarm(peer)
+
+    def _is_ready(self) -> bool:
+        if not self._waiting_for_start:  # the run is on, and there is nothing to hold back
+            return True
+        return (
+            self.active
+            and self.node.count_publishers(self.node.resolve_topic_name("observations")) > 0
+            and self.topics.links_are_discovered()
+            and (not self._wait_for_recorder or self.topics.estimates_are_heard())
+        )
 
     def _start_after(self, round_: int) -> None:
         self._waiting_for_start = False

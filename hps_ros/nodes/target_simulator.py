@@ -12,6 +12,7 @@ from hps_ros.msg import Observation, Truth
 from hps_ros.nodes import qos
 from hps_ros.nodes.parameters import declare
 from hps_ros.nodes.process import run_nodes
+from hps_ros.nodes.readiness import RollCall
 from hps_ros.nodes.scenario_parameters import declare_lockstep, declare_scenario
 from hps_ros.nodes.timers import Alarm, round_at, wall_timer
 from hps_ros.nodes.wire import doubles, time_message
@@ -19,7 +20,7 @@ from hps_ros.scenario.model import Scenario
 from hps_ros.sim.world import World
 
 _SECONDS_BETWEEN_LOOKS = 0.1
-_LEAD_NS = 300_000_000  # agents discover each other at about the time that we discover them
+_LEAD_NS = 300_000_000  # for `start` to reach the recorder, and the server to discover its clients
 _ROUNDS_TO_LINGER = 2
 
 
@@ -37,6 +38,10 @@ class TargetSimulatorNode(Node):
         self._wait_for_recorder = self._lockstep or declare(
             self, "wait_for_recorder", False, "Start only when a recorder is ready."
         )
+        wait_for_links = declare(
+            self, "wait_for_links", False, "Start only when every agent has discovered its links."
+        )
+        self._roll_call = RollCall(self, self._design.network.agents) if wait_for_links else None
         self.finished = False
         self._world = World(scenario)
         self._round = -1  # the last one published
@@ -84,7 +89,9 @@ class TargetSimulatorNode(Node):
         if self._wait_for_recorder and self._recorded is None:
             return False
         listening = (publisher.get_subscription_count() for publisher in self._observations)
-        return not self._wait_for_agents or all(listening)
+        if self._wait_for_agents and not all(listening):
+            return False
+        return self._roll_call is None or self._roll_call.is_over()
 
     def _set_origin(self, origin: int) -> None:
         self._origin = origin

@@ -5,7 +5,7 @@ import csv
 import numpy as np
 
 from hps_ros import load_scenario, simulate
-from support.runs import DIVERGING, complete_run, errors_of, read_table, summary_of, with_run
+from support.runs import DIVERGING, errors_of, read_table, summary_of, with_run
 from support.setups import rms
 
 OPTIONS = ["--no-report"]
@@ -48,9 +48,5 @@ def test_an_estimate_that_diverges_is_reported_and_never_published_as_nan(run):
 
 
 @with_run("tracking")
-def test_the_bundled_tracking_is_about_as_accurate_as_in_the_simulator(run, tmp_path):
-    # The claim is about a machine that keeps up, so one that was starved gets two more chances.
-    for attempt in range(2):
-        if error_over_the_simulators(run) > 1.3 and summary_of(run)["on_time"] < 0.9:
-            run = complete_run(tmp_path / str(attempt), "tracking", *OPTIONS)
+def test_the_bundled_tracking_is_about_as_accurate_as_in_the_simulator(run):
     assert error_over_the_simulators(run) <= 1.3
