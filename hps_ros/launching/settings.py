@@ -1,29 +1,50 @@
-"""What `params_file` and `use_sim_time` add to a node's command line."""
+"""How a node gets its parameters: from `params_file`, and then from the launch arguments."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from tempfile import NamedTemporaryFile
 from typing import Any
 
 import yaml
+from launch.logging import launch_config
 
 from hps_ros.launching.arguments import Arguments, warn
-from hps_ros.nodes.plan import parameter_arguments
+from hps_ros.nodes.plan import parameter_file
 
 _WILDCARDS = {"*": r"/\w+", "**": r"(/\w+)*"}
 _DEEPEST_NAMESPACE = 20
+# ROS applies sections in the order in which their names first appear, and `-p` joins `/**`, so a
+# robot's section below that would beat it. This name matches every node too, but is new.
+_LAST_SECTION = "/**/**/**"
 
 
-def node_settings(arguments: Arguments, node_names: Sequence[str]) -> list[str]:
-    """ROS arguments for the nodes of these full names. Put them first, so that others win."""
-    words = []
-    if path := arguments.path("params_file"):
-        sections = _sections(arguments)
-        if not any(_matches(section, name) for section in sections for name in node_names):
-            warn(f"{path} has no section for {node_names[0]}. Start it with /**: to suit any node.")
-        words += ["--params-file", str(path)]
-    if arguments.text("use_sim_time"):
-        words += parameter_arguments({"use_sim_time": arguments.flag("use_sim_time")})
-    return words
+class NodeSettings:
+    """For the nodes of these full names. Raises InputError for a bad argument."""
+
+    def __init__(self, arguments: Arguments, node_names: Sequence[str]) -> None:
+        self._ros_arguments: list[str] = []
+        self._shared: dict[str, object] = {}
+        if path := arguments.path("params_file"):
+            sections = _sections(arguments)
+            if not any(_matches(section, name) for section in sections for name in node_names):
+                mend = "Start it with /**: to suit any node."
+                warn(f"{path} has no section for {node_names[0]}. {mend}")
+            self._ros_arguments = ["--params-file", str(path)]
+        if arguments.text("use_sim_time"):
+            self._shared["use_sim_time"] = arguments.flag("use_sim_time")
+
+    def options(self, parameters: Mapping[str, object]) -> dict[str, Any]:
+        """Keywords for launch_ros's Node, under which `parameters` win over `params_file`."""
+        with NamedTemporaryFile(
+            "w",
+            encoding="utf-8",
+            dir=launch_config.log_dir,
+            prefix="hps_arguments_",
+            suffix=".yaml",
+            delete=False,
+        ) as file:
+            file.write(parameter_file(_LAST_SECTION, {**self._shared, **parameters}))
+        return {"ros_arguments": self._ros_arguments, "parameters": [file.name]}
 
 
 def _sections(arguments: Arguments) -> list[str]:

@@ -5,8 +5,7 @@ from launch.events.process import ProcessExited
 from launch_ros.actions import Node
 
 from hps_ros.launching.arguments import Arguments, warn
-from hps_ros.launching.settings import node_settings
-from hps_ros.nodes.plan import parameter_arguments
+from hps_ros.launching.settings import NodeSettings
 from hps_ros.nodes.process import BAD_INPUT
 from hps_ros.scenario.errors import InputError
 from hps_ros.scenario.model import NoLoss, Scenario
@@ -50,7 +49,7 @@ def _node(
         package="hps_ros",
         executable=executable,
         namespace=namespace or "/",
-        ros_arguments=node_settings(arguments, [full_name]) + parameter_arguments(parameters),
         output="screen",
         on_exit=fail_on_bad_input,
+        **NodeSettings(arguments, [full_name]).options(parameters),
     )

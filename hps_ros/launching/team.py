@@ -1,6 +1,5 @@
 """Launches a whole scenario, by the plan that `hps run` follows."""
 
-import os
 from argparse import Namespace
 from collections.abc import Callable
 from functools import partial
@@ -14,7 +13,8 @@ from launch_ros.actions import Node
 
 from hps_ros.cli.closing import close_run
 from hps_ros.launching.arguments import Arguments
-from hps_ros.launching.settings import node_settings
+from hps_ros.launching.settings import NodeSettings
+from hps_ros.nodes.middleware import team_variables
 from hps_ros.nodes.plan import Process, check_runnable, plan_team
 from hps_ros.nodes.recorded_run import begin_run, end_run
 from hps_ros.scenario.model import Scenario
@@ -27,14 +27,16 @@ def start_team(arguments: Arguments) -> list[Action]:
     every, processes = arguments.count("every") or 1, arguments.count("processes")
     namespace = arguments.namespace()
     names = [f"{namespace}/{agent}/agent" for agent in scenario.design.network.agents]
-    settings = node_settings(arguments, [*names, f"{namespace}/parameter_server"])
+    settings = NodeSettings(arguments, [*names, f"{namespace}/parameter_server"])
     check_runnable(scenario, lockstep)
 
     if out is None:
         plan = plan_team(scenario, arguments.overrides(), lockstep=lockstep, processes=processes)
         return _Team(plan, namespace, settings, None).nodes()
     copy = begin_run(out, scenario, overwrite=overwrite, lockstep=lockstep, every=every)
-    plan = plan_team(copy, out=out, every=every, lockstep=lockstep, processes=processes)
+    # The copy holds the overrides. A blank one keeps those of params_file from undoing them.
+    blank = [""] if arguments.overrides() else []
+    plan = plan_team(copy, blank, out=out, every=every, lockstep=lockstep, processes=processes)
     return _Team(plan, namespace, settings, partial(_close_folder, out, scenario, every)).nodes()
 
 
@@ -50,24 +52,22 @@ class _Team:
         self,
         plan: list[Process],
         namespace: str,
-        settings: list[str],
+        settings: NodeSettings,
         on_end: Callable[[bool], None] | None,
     ) -> None:
         self._on_end = on_end
         self._stopping = False
         self._failure: str | None = None
-        # The matrices are small, and the processes share the cores.
-        threads = {"OPENBLAS_NUM_THREADS": os.environ.get("OPENBLAS_NUM_THREADS", "1")}
         self._running = {
             process.name: Node(
                 package="hps_ros",
                 executable="host",
                 exec_name=process.name,
                 namespace=namespace or "/",
-                ros_arguments=settings + process.ros_arguments(),
-                additional_env=threads,
+                additional_env=team_variables(),
                 output="screen",
                 on_exit=partial(self._on_exit, process),
+                **settings.options(process.parameters),
             )
             for process in plan
         }

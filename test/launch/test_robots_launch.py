@@ -43,7 +43,16 @@ PARAMETERS = """\
     agent: overruled
     use_sim_time: false
     inputs: [camera]
-    camera: {type: point, topic: detections, variance: 0.01}
+    camera: {type: point, topic: detections, variance: 1000.0}
+/fleet/red/y/agent:
+  ros__parameters:
+    agent: overruled
+    scenario: overruled
+    overrides: [frame=overruled]
+    use_sim_time: false
+    camera: {variance: 0.01}
+/**/parameter_server:
+  ros__parameters: {scenario: overruled, use_sim_time: false}
 """
 
 
@@ -63,7 +72,7 @@ def generate_test_description():
     actions = [
         include("agent", "fleet", agent="y", namespace="red", params_file=str(parameters)),
         include("agent", "fleet/red/n", agent="n"),
-        include("server", "elsewhere", namespace="/fleet/red"),
+        include("server", "elsewhere", namespace="/fleet/red", params_file=str(parameters)),
     ]
     return LaunchDescription([*actions, ReadyToTest()]), {"scratch": scratch}
 
@@ -86,6 +95,7 @@ class TestTheRobots(unittest.TestCase):
                 return estimates and np.allclose(estimates[-1].state, [3, -4], atol=0.01)
 
             observer.until(has_learnt, "the sighting to reach the other cluster", tick)
+            assert estimates[-1].covariance[0] < 0.5  # the robot's own section beat /**
             assert estimates[-1].header.frame_id == "earth"
             assert estimates[-1].header.stamp.sec < 10_000
 

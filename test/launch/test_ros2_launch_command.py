@@ -118,6 +118,23 @@ def test_a_run_without_a_folder_ends_by_itself(launch):
     assert (status, output.count("finished cleanly")) == (0, 3)
 
 
+def test_arguments_win_over_every_section_for_hosted_nodes(launch):
+    # Any of these values would stop the run, or change its length.
+    losers = "{ros__parameters: {use_sim_time: true, lockstep: true, every: 7, out: elsewhere}}"
+    sections = ["/a1/agent", "/**/target_simulator", "recorder", "parameter_server"]
+    Path("team.yaml").write_text(
+        "/**: {ros__parameters: {overrides: [rounds=3], use_sim_time: true}}\n"
+        "/host: {ros__parameters: {scenario: absent}}\n"
+        + "".join(f"{section}: {losers}\n" for section in sections)
+    )
+    arguments = ["scenario:=consensus", "overrides:=rounds=30 rate_hz=10", "use_sim_time:=false"]
+    launch.begin("team", *arguments, "params_file:=team.yaml", "processes:=1", "out:=run")
+    assert launch.end()[0] == 0
+    summary = read_summary(Path("run"))
+    assert (summary["mode"], summary["rounds"], summary["every"]) == ("real_time", 30, 1)
+    assert ",a1," in Path("run/estimates.csv").read_text()
+
+
 def test_overwrite_replaces_a_run(launch):
     main(["sim", "consensus", "--set", "rounds=5", "--out", "run", "--no-report"])
     launch.begin("team", *ENDLESS, "overrides:=rounds=8", "lockstep:=true", "overwrite:=true")
