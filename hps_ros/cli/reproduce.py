@@ -53,8 +53,9 @@ def run(arguments: argparse.Namespace) -> int:
     for claim, findings in groupby(found, key=lambda finding: finding.claim):
         print(claim)
         for finding in findings:
-            line = f"  {finding.profile:6}  {'holds' if finding.holds else 'FAILS'}  "
+            line = f"  {finding.profile:6}  {finding.verdict:14}  "
             print(textwrap.fill(line + finding.measured, 100, subsequent_indent=" " * len(line)))
+    print(textwrap.fill(claims.READING, 100))
     print(f"figures and claims.md: {folder}")
     return 0
 
@@ -116,7 +117,8 @@ def _claims_page(found: list[claims.Finding], arguments: argparse.Namespace) -> 
     caution = " These runs were cut short by --quick." if arguments.quick else ""
     pictures = "\n".join(f"![{name}]({name})\n" for name in figures.FIGURE_FILES)
     return (
-        "# The claims of arXiv:2306.17267, measured\n\n"
+        "# The claims of arXiv:2306.17267, under our reading\n\n"
+        f"{claims.READING}\n\n"
         f"Seeds: {arguments.seeds}.{caution} {experiments.costs_from(arguments)} "
         f"{claims.METHOD}\n\n{claims.markdown_table(found)}\n{pictures}"
     )

@@ -17,6 +17,8 @@ def test_it_draws_six_figures_and_judges_every_claim_for_both_profiles(hps, tmp_
     assert [finding["profile"] for finding in found] == ["paper", "robust"] * 5
     page = (tmp_path / "claims.md").read_text()
     assert all(finding["measured"] in page for finding in found)
+    assert page.count("| not reproduced |") == sum(not finding["holds"] for finding in found) > 0
+    assert claims.READING in page
     assert "cut short by --quick" in page
 
 

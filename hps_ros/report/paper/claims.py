@@ -18,6 +18,10 @@ from hps_ros.report.paper.setups import (
 
 Results = Mapping[Series, Curves]
 
+READING = (
+    "The paper leaves its sensors and costs unstated, so these runs follow our reading of it. "
+    "A claim that we could not reproduce may well hold in the authors' own set-up."
+)
 METHOD = (
     "Times are those to the lowest error that every line of a panel reaches, seed by seed. "
     "Figures are medians over seeds, with the least and the most in brackets."
@@ -32,8 +36,12 @@ class Finding:
 
     claim: str
     profile: str
-    holds: bool
+    holds: bool  # in these runs, under our reading
     measured: str
+
+    @property
+    def verdict(self) -> str:
+        return "reproduced" if self.holds else "not reproduced"
 
 
 class _Race:
@@ -127,6 +135,6 @@ def findings(results: Results) -> list[Finding]:
 
 
 def markdown_table(found: list[Finding]) -> str:
-    rows = [("claim", "profile", "holds?", "measured"), ("---",) * 4]
-    rows += [(f.claim, f"`{f.profile}`", "yes" if f.holds else "**no**", f.measured) for f in found]
+    rows = [("claim", "profile", "under our reading", "measured"), ("---",) * 4]
+    rows += [(f.claim, f"`{f.profile}`", f.verdict, f.measured) for f in found]
     return "".join(f"| {' | '.join(row)} |\n" for row in rows)
