@@ -17,6 +17,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from hps_ros.cli.supervisor import local_environment, private_domain
+from support.cases import write_manoeuvre
 
 pytest_plugins = ["support.without_ros"]
 
@@ -58,3 +59,9 @@ def cases():
     if not CASES.is_dir():
         pytest.skip(f"the reference cases are not at {CASES}")
     return CASES
+
+
+@pytest.fixture(scope="session")
+def manoeuvre(tmp_path_factory):
+    """The folder of the manoeuvring case of test/data."""
+    return write_manoeuvre(tmp_path_factory.mktemp("manoeuvre"))

@@ -35,14 +35,14 @@ def fleet(shared_fleet):
 def start_run(request, tmp_path_factory):
     """Starts, side by side, those of the module's RUNS that the chosen tests need.
 
-    A run's first word is a bundled scenario, or a folder of the reference cases.
+    A run's first word is a bundled scenario, a file's Path, or a folder of the reference cases.
     """
     module, started = request.module, {}
 
     def start(name):
         source, *words = module.RUNS[name]
         if name not in started:
-            if "/" in source:
+            if isinstance(source, str) and "/" in source:
                 source = request.getfixturevalue("cases") / source / "scenario.yaml"
             out = tmp_path_factory.mktemp(name)
             started[name] = pool.submit(complete_run, out, source, *words, *module.OPTIONS)

@@ -6,6 +6,7 @@ import numpy as np
 from rosbags.highlevel import AnyReader
 
 from hps_ros.cli.main import main
+from support.cases import DATA
 from support.runs import errors_of, read_table, summary_of, with_run
 from support.setups import rms
 
@@ -18,7 +19,7 @@ RUNS = {
         *("mrclam/landmarks", "--every=100", "--set=rounds=1000", "--set=constraint.box=6"),
         *("--set=algorithm=dual_averaging", "--set=step_size={schedule: constant, initial: 0.05}"),
     ],
-    **{f"trace_{name}": [f"traces/{name}"] for name in TRACES},
+    **{f"trace_{name}": [DATA / "traces" / name / "scenario.yaml"] for name in TRACES},
     "tracking": ["tracking", "--set=rounds=100", "--set=gate=3", "--mcap"],
     "consensus": ["consensus", "--set=rounds=300", "--set=loss.window=5", "--every=7"],
     "dual_averaging": ["estimation", "--set=rounds=60", "--set=algorithm=dual_averaging"],
@@ -41,8 +42,8 @@ def assert_same_estimates(path, expected_path):
 
 
 @with_run(*(f"trace_{name}" for name in TRACES))
-def test_the_nodes_match_the_papers_traces(run, cases):
-    expected = cases / "traces" / summary_of(run)["algorithm"] / "expected.csv"
+def test_the_nodes_match_the_papers_traces(run):
+    expected = DATA / "traces" / summary_of(run)["algorithm"] / "expected.csv"
     assert_same_estimates(run / "estimates.csv", expected)
 
 

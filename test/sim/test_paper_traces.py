@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from hps_ros.cli.main import main
+from support.cases import DATA
 
 
 def read(path):
@@ -13,8 +14,8 @@ def read(path):
 
 
 @pytest.mark.parametrize("algorithm", ["consensus", "dual_averaging", "projected_gradient"])
-def test_the_simulator_matches_the_trace(cases, tmp_path, algorithm):
-    case = cases / "traces" / algorithm
+def test_the_simulator_matches_the_trace(tmp_path, algorithm):
+    case = DATA / "traces" / algorithm
     assert main(["sim", str(case / "scenario.yaml"), "--out", str(tmp_path), "--no-report"]) == 0
     expected, actual = read(case / "expected.csv"), read(tmp_path / "estimates.csv")
     assert actual.dtype.names[: len(expected.dtype.names)] == expected.dtype.names
