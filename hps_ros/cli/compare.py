@@ -2,13 +2,21 @@
 
 import argparse
 from collections.abc import Callable
+from itertools import count
 from typing import Any
 
 from hps_ros.cli import experiments, options
 from hps_ros.cli.progress import progress_bar, stop_requests
 from hps_ros.scenario.loader import dump_document
 from hps_ros.scenario.model import Scenario
-from hps_ros.sim.baselines.methods import CENTRAL, Contender, contenders
+from hps_ros.sim.baselines.hybrid_consensus import most_tries, tuned_factor
+from hps_ros.sim.baselines.methods import (
+    CENTRAL,
+    HYBRID_CONSENSUS,
+    Contender,
+    contenders,
+    with_factor,
+)
 from hps_ros.sim.engine import Simulation
 from hps_ros.sim.recording import record_simulation
 from hps_ros.sim.run_folder import Table, claim_folder, csv_lines, replace_file, write_summary
@@ -52,6 +60,7 @@ def run(arguments: argparse.Namespace) -> int:
         "rounds": scenario.rounds,
         "metric": metric_name(scenario),
         "cost_model": cost_model,
+        "conditions": _conditions(scenario),
         "methods": [],
     }
     write_summary(folder, summary)
@@ -60,17 +69,19 @@ def run(arguments: argparse.Namespace) -> int:
     curves.start(["method", "round", "delay", "error"])
     curves.save()
 
-    status, total = "failed", scenario.rounds * (1 + len(methods))
+    runs = [1 + (method is HYBRID_CONSENSUS) * most_tries(scenario) for method in methods]
+    status, total = "failed", scenario.rounds * (1 + sum(runs))
     with stop_requests() as should_stop, progress_bar(total, "rounds") as show:
 
-        def on_round(round_: int) -> None:
+        def on_round(_: int) -> None:
             if should_stop():
                 raise _Stopped
-            show(scenario.rounds * (1 + len(summary["methods"])) + round_)
+            show(next(played))
 
         try:
             record_simulation(simulation, folder / "run", arguments.every, show, should_stop)
-            for method in methods:
+            for place, method in enumerate(methods):
+                played = count(scenario.rounds * (1 + sum(runs[:place])) + 1)
                 summary["methods"].append(_measure(method, scenario, arguments, curves, on_round))
                 write_summary(folder, summary)
             status = "complete"
@@ -87,7 +98,16 @@ def run(arguments: argparse.Namespace) -> int:
             for row in summary["methods"]
         ]
     )
+    print(summary["conditions"])
     return experiments.close_experiment(folder, status, arguments.no_report)
+
+
+def _conditions(scenario: Scenario) -> str:
+    """What the hierarchy's figures owe to the server, which the flat methods do without."""
+    lost = f"{100 * scenario.server_loss:.3g}% each way" if scenario.server_loss else "nothing"
+    return (
+        f"Γ = {scenario.design.fusion_period}, and server_loss drops {lost} on the server's path."
+    )
 
 
 def _measure(
@@ -98,6 +118,10 @@ def _measure(
     on_round: Callable[[int], None],
 ) -> dict[str, Any]:
     """Add the method's curve to `curves`, and give its entry for the summary."""
+    tuning = {}
+    if method is HYBRID_CONSENSUS:
+        tuning["factor"] = tuned_factor(scenario, arguments.every, on_round)
+        method = with_factor(tuning["factor"])
     result = score(method.start(scenario), scenario, _CURVE_POINTS, arguments.every, on_round)
     delays = method.delay(experiments.costs_from(arguments), scenario.design, result.rounds)
     curves.add(csv_lines((method.name, *point) for point in result.points(delays)))
@@ -107,4 +131,5 @@ def _measure(
         "label": method.label,
         "rmse": result.rmse,
         "final_error": result.final_error,
+        **tuning,
     }

@@ -12,6 +12,10 @@ from hps_ros.report.samples import spread
 
 _MOST_POINTS = 600
 _LARGEST_GROWTH = 1e3  # a method that diverges leaves the chart rather than flatten the others
+_EXPLANATIONS = {
+    "hybrid_consensus": "Hybrid consensus has no server, and its factor is tuned on this very run.",
+    "bound": "The bound filters every observation that can have reached each agent.",
+}
 
 
 def comparison_facts(summary: dict[str, Any]) -> list[str]:
@@ -41,8 +45,11 @@ def _methods(folder: Path, summary: dict[str, Any]) -> Html:
         ),
         text_columns=2,
     )
+    notes = [f"Root-mean-square {metric} of all agents in the second half."]
+    notes.append(str(summary.get("conditions", "")))
+    notes += [_EXPLANATIONS.get(method["name"], "") for method in methods]
     return join(
-        card("Methods", f"Root-mean-square {metric} of all agents in the second half.", ranking),
+        card("Methods", " ".join(filter(None, notes)), ranking),
         card(
             metric.capitalize(),
             f"The mean over agents, against rounds or delay. {summary['cost_model']}",

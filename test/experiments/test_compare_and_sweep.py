@@ -12,14 +12,24 @@ import pytest
 
 from hps_ros import load_scenario, simulate
 from hps_ros.sim.baselines.flat import flat_scenario
+from hps_ros.sim.baselines.hybrid_consensus import tuned_factor
 from hps_ros.sim.baselines.information_consensus import InformationConsensus
+from hps_ros.sim.baselines.methods import contenders
 from hps_ros.sim.baselines.no_running_sums import WithoutRunningSums
 from hps_ros.sim.scoring import Central, PushSum, score
 from support.processes import hps_command, wait_until
 from support.runs import summary_of
 from support.setups import rms, scenario_for
 
-METHODS = ["hierarchical", "flat", "no_running_sums", "information_consensus", "central"]
+METHODS = [
+    "hierarchical",
+    "flat",
+    "no_running_sums",
+    "information_consensus",
+    "hybrid_consensus",
+    "bound",
+    "central",
+]
 
 
 def rows_of(path):
@@ -39,6 +49,32 @@ def test_every_method_runs_on_every_kind_of_scenario(hps, tmp_path, name):
     assert all(0 < method["rmse"] < 10 for method in methods.values())
     assert methods["hierarchical"]["rmse"] == pytest.approx(summary_of(tmp_path / "run")["rmse"])
     assert (tmp_path / "report.html").exists()
+
+
+def test_the_hybrid_filter_is_tuned_as_well_as_by_a_full_search():
+    scenario = scenario_for("tracking", rounds=200)
+
+    def rmse(factor):
+        return score(InformationConsensus(scenario, factor), scenario, 1).rmse
+
+    tuned = rmse(tuned_factor(scenario))
+    assert tuned < 0.95 * rmse(1)
+    assert tuned < 1.01 * min(map(rmse, range(1, 25, 2)))
+
+
+def test_a_comparison_states_its_conditions_and_its_tuning(hps, tmp_path):
+    keys = ["--set=rounds=40", "--set=fusion_period=3", "--set=server_loss=0.25"]
+    factor = compared(hps, tmp_path, "tracking", *keys)["hybrid_consensus"]["factor"]
+    page = (tmp_path / "report.html").read_text()
+    assert factor > 1
+    assert f"tuned to \N{MULTIPLICATION SIGN}{factor:.3g}" in page
+    assert "Γ = 3, and server_loss drops 25% each way" in page
+
+
+def test_a_bound_that_is_too_large_is_left_out_with_a_warning():
+    methods, warnings = contenders(scenario_for("tracking", rounds=10**8))
+    assert [method.name for method in methods] == [name for name in METHODS if name != "bound"]
+    assert "delay-limited bound is left out" in warnings[0]
 
 
 def test_only_running_sums_reach_the_true_mean_under_loss(hps, tmp_path):
@@ -75,14 +111,10 @@ def test_the_flat_baseline_joins_every_pair_of_clusters_both_ways():
         (InformationConsensus, 5, "consensus_on_information_rmse_m_window_5", 0.15),
     ],
 )
-def test_the_baselines_agree_with_the_reference_figures(cases, method, window, key, tolerance):
-    case = cases / "manoeuvre"
-    scenario = load_scenario(case / "scenario.yaml", {"loss.window": window})
-    reference, running, errors = (
-        json.loads((case / "reference.json").read_text()),
-        method(scenario),
-        [],
-    )
+def test_the_baselines_agree_with_the_reference_figures(manoeuvre, method, window, key, tolerance):
+    scenario = load_scenario(manoeuvre / "scenario.yaml", {"loss.window": window})
+    reference = json.loads((manoeuvre / "reference.json").read_text())
+    running, errors = method(scenario), []
     for _ in range(scenario.rounds):
         truth = running.step()
         errors.append(np.linalg.norm(running.states()[:, :2] - truth[:2], axis=1))

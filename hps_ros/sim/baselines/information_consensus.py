@@ -15,10 +15,13 @@ from hps_ros.sim.world import World
 class InformationConsensus:
     """One exchange a round on the flat graph, with equal weights for oneself and all those heard.
 
+    Averaging divides new information by about the team's size. A `factor` above 1 scales it back
+    up, which makes this the hybrid of consensus on information and on measurements.
     In a consensus scenario there is nothing to filter, and the values themselves are averaged.
     """
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, factor: float = 1.0) -> None:
+        self._factor = factor
         flat = flat_scenario(scenario)
         design = flat.design
         self._network = design.network
@@ -56,4 +59,5 @@ class InformationConsensus:
 
     def _observe(self, rows: Rows) -> None:
         if self._payload is not None and len(rows):
-            self._values[:, :-1] += self._payload.layout.observed(rows, len(self._values))
+            news = self._payload.layout.observed(rows, len(self._values))
+            self._values[:, :-1] += self._factor * news

@@ -1,12 +1,14 @@
 """The methods of `hps compare`."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 from hps_ros.core.arrays import Floats, Ints
 from hps_ros.core.design import Design
 from hps_ros.scenario.limits import MAX_ARRAY_SIZE, MAX_LINKS
 from hps_ros.scenario.model import Scenario
+from hps_ros.sim.baselines.bound import DelayLimitedBound, TooLarge, history_needed
 from hps_ros.sim.baselines.flat import flat_scenario
 from hps_ros.sim.baselines.information_consensus import InformationConsensus
 from hps_ros.sim.baselines.no_running_sums import WithoutRunningSums
@@ -32,29 +34,54 @@ NO_RUNNING_SUMS = Contender(
 INFORMATION_CONSENSUS = Contender(
     "information_consensus", "consensus on information", InformationConsensus, Costs.flat
 )
+# Its factor is for the caller to tune: see `with_factor`.
+HYBRID_CONSENSUS = Contender(
+    "hybrid_consensus", "hybrid consensus", InformationConsensus, Costs.flat
+)
+BOUND = Contender("bound", "delay-limited bound", DelayLimitedBound, Costs.hierarchical)
 CENTRAL = Contender("central", "central filter", Central, Costs.central)
 
 
+def with_factor(factor: float) -> Contender:
+    """The hybrid consensus filter, once it is tuned."""
+    return replace(
+        HYBRID_CONSENSUS,
+        label=f"{HYBRID_CONSENSUS.label}, tuned to \N{MULTIPLICATION SIGN}{factor:.3g}",
+        start=partial(InformationConsensus, factor=factor),
+    )
+
+
 def contenders(scenario: Scenario) -> tuple[list[Contender], list[str]]:
-    """Those that can run on this scenario, and a warning for any that is too large."""
+    """Those that can run on this scenario, and warnings, as for any that is too large."""
     design = scenario.design
     clusters = len(design.network.clusters)
     links = len(design.network.senders) + clusters * (clusters - 1)
     pair = design.dimension * (design.dimension + 3) // 2
-    widths = {
-        FLAT: pair if design.algorithm == "information" else design.dimension,
-        INFORMATION_CONSENSUS: design.dimension if design.algorithm == "consensus" else pair,
-    }
-    too_large = [
-        contender
-        for contender, width in widths.items()
-        if links > MAX_LINKS or links * width > MAX_ARRAY_SIZE
-    ]
+    widths = {FLAT: pair if design.algorithm == "information" else design.dimension}
     every = [HIERARCHICAL, FLAT, NO_RUNNING_SUMS, INFORMATION_CONSENSUS]
+    if design.algorithm == "consensus":  # which has no new information to scale
+        widths[INFORMATION_CONSENSUS] = design.dimension
+    else:
+        widths[INFORMATION_CONSENSUS] = widths[HYBRID_CONSENSUS] = pair
+        every.append(HYBRID_CONSENSUS)
+    warnings = []
+    for contender, width in widths.items():
+        if links > MAX_LINKS or links * width > MAX_ARRAY_SIZE:
+            every.remove(contender)
+            warnings.append(
+                f"{contender.label} is left out: {links:,} links of {width:,} numbers each "
+                "pass the limits on size."
+            )
+    try:
+        every.append(
+            replace(BOUND, start=partial(DelayLimitedBound, depth=history_needed(scenario)))
+        )
+    except TooLarge as error:
+        warnings.append(f"{BOUND.label} is left out: {error}.")
+    if design.gate is not None:
+        warnings.append(
+            "the consensus filters and the bound have no gate, and take in any outliers."
+        )
     if has_truth(scenario):  # otherwise it is the reference
         every.append(CENTRAL)
-    return [contender for contender in every if contender not in too_large], [
-        f"{contender.label} is left out: {links:,} links of {widths[contender]:,} numbers each "
-        "pass the limits on size."
-        for contender in too_large
-    ]
+    return every, warnings

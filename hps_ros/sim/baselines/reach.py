@@ -1,0 +1,74 @@
+"""How far each agent's observations can have travelled, whatever the method."""
+
+import numpy as np
+from scipy.sparse import coo_matrix
+from scipy.sparse.csgraph import connected_components
+
+from hps_ros.core.arrays import Bools
+from hps_ros.scenario.model import Scenario
+from hps_ros.sim.loss import deliveries, server_deliveries
+from hps_ros.sim.outages import Outages
+
+NOTHING = -1
+
+
+class Reach:
+    """`newest[a, j]` is the newest round of j's observations that can have reached a, or NOTHING.
+
+    News takes one hop a round over the links that deliver, then goes through the server in a
+    fusion round. Each doubt is settled in the fleet's favour: whoever restarts remembers what it
+    knew, a stand-in speaks to the server at once, and an answer needs no report.
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._network = scenario.design.network
+        self._fusion_period = scenario.design.fusion_period
+        self._deliveries = deliveries(scenario)
+        self._server_deliveries = server_deliveries(scenario)
+        self.outages = Outages(scenario)
+        self.round = 0
+        count = len(self._network.agents)
+        self.newest = np.full((count, count), NOTHING, np.int32)
+        np.fill_diagonal(self.newest, 0)
+        self._at_server = np.full(count, NOTHING, np.int32)
+        self._speakers = np.isin(np.arange(count), self._network.designated)
+        self._links_by_receiver = np.argsort(self._network.receivers, kind="stable")
+
+    def step(self) -> None:
+        """Play a round. `newest` becomes a new array, so the one before it can be kept."""
+        self.round += 1
+        outages = self.outages
+        if outages.move_to(self.round):
+            self._speakers = self._choose_speakers()
+        self.newest = self.newest.copy()
+        up = outages.agents_up.nonzero()[0]
+        self.newest[up, up] = self.round
+        self._hop(next(self._deliveries) & outages.links_up)
+        reports, answers = next(self._server_deliveries)
+        if self.round % self._fusion_period == 0:
+            speakers = self._speakers & outages.reach_server
+            self._fuse(speakers & reports, speakers & answers)
+
+    def _hop(self, delivered: Bools) -> None:
+        links = self._links_by_receiver[delivered[self._links_by_receiver]]
+        if len(links):
+            receivers, starts = np.unique(self._network.receivers[links], return_index=True)
+            heard = np.maximum.reduceat(self.newest[self._network.senders[links]], starts)
+            self.newest[receivers] = np.maximum(self.newest[receivers], heard)
+
+    def _fuse(self, reporting: Bools, answered: Bools) -> None:
+        reported = self.newest[reporting].max(axis=0, initial=NOTHING)
+        np.maximum(self._at_server, reported, out=self._at_server)
+        self.newest[answered] = np.maximum(self.newest[answered], self._at_server)
+
+    def _choose_speakers(self) -> Bools:
+        """One for each strongly connected part of a cluster: its designated agent, or its first."""
+        network, count = self._network, len(self._network.agents)
+        inside = network.cluster_of[network.senders] == network.cluster_of[network.receivers]
+        links = inside & self.outages.links_up
+        ends = network.senders[links], network.receivers[links]
+        graph = coo_matrix((np.ones(len(ends[0])), ends), shape=(count, count))
+        parts = connected_components(graph, connection="strong")[1]
+        speakers = np.unique(parts, return_index=True)[1]
+        speakers[parts[network.designated]] = network.designated
+        return np.isin(np.arange(count), speakers)
