@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -11,6 +12,7 @@ import numpy as np
 
 from hps_ros.core.arrays import Floats, Ints
 from hps_ros.scenario.clusters import agent_name_problem
+from hps_ros.scenario.decimals import is_number
 from hps_ros.scenario.errors import InputError
 from hps_ros.scenario.limits import MAX_AGENTS, MAX_LINKS, MAX_NAME_LENGTH, MAX_SCENARIO_BYTES
 from hps_ros.scenario.problems import show, some
@@ -21,6 +23,10 @@ _ONE_WAY_HEADER = ("sender", "receiver")
 _EDGE_HEADERS = (_ONE_WAY_HEADER, ("source", "target"), ("from", "to"), ("src", "dst"))
 _NAME_COLUMNS = ("agent", "name", "id")
 _HEAD_LENGTH = 20_000
+# NetworkX ends each row with the edge's data, as a dict with unquoted delimiters in it.
+_EDGE_DATA = re.compile(r"""[,;\t| ]"?\{(?:\}|["'\d].*\})"?[,;\t ]*$""", re.MULTILINE)
+_NUMBERED_ID = re.compile(r"n?\d+(::n\d+)*")
+_EDITORS_MARKS = ("yworks.com", "gephi", 'id="label"')
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,13 +49,15 @@ def read_connectivity(
     is_xml = path.suffix.lower() == ".graphml" or content.lstrip().startswith("<")
     if is_xml and (radio_range is not None or directed):
         raise InputError(f"{path}: GraphML gives its own links. Remove --range and --directed.")
+    if not is_xml and radio_range is None:
+        content = _EDGE_DATA.sub("", content)
     words = set(re.findall(r"\w+", content[:_HEAD_LENGTH].lower()))
     if is_xml:
         graph = _read_graphml(path, content)
     elif radio_range is not None:
         graph = _read_positions(path, words, radio_range)
     else:
-        graph = _read_edges(path, words, directed)
+        graph = _read_edges(path, content, words, directed)
     if not graph.agents:
         raise InputError(f"{path}: the file names no agents. Check that it is the right file.")
     if len(graph.agents) > MAX_AGENTS:
@@ -96,18 +104,15 @@ def _read_positions(path: Path, words: set[str], radio_range: float) -> Connecti
     return replace(graph, warnings=tuple(table.unused_columns((column, *"xyz"))))
 
 
-def _read_edges(path: Path, words: set[str], directed: bool) -> Connectivity:
+def _read_edges(path: Path, content: str, words: set[str], directed: bool) -> Connectivity:
     header = next((pair for pair in _EDGE_HEADERS if words.issuperset(pair)), None)
     if header is None and words.issuperset("xy") and words.intersection(_NAME_COLUMNS):
         raise InputError(f"{path}: this looks like positions. Give the radio range with --range.")
     columns = header or _EDGE_HEADERS[1]
-    try:
-        table = read_table(path, columns, header_optional=True)
-    except InputError as error:
-        try:  # NetworkX writes a third column, of weights or attributes
-            table = read_table(path, (*columns, "third"), header_optional=True)
-        except InputError:
-            raise error from None
+    table = read_table(path, columns, header_optional=True, content=content)
+    more = table.columns[3:] if not table.header_line else []
+    if more and not any(is_number(table.text[name][0]) for name in table.columns[2:]):
+        raise table.error(0, "this is not two names and their link's weights. Give one link a row.")
     rows = list(zip(*(_names_in(table, column) for column in columns), strict=True))
     index = {name: n for n, name in enumerate(dict.fromkeys(name for row in rows for name in row))}
     warnings = table.unused_columns(columns)
@@ -133,7 +138,35 @@ def _read_graphml(path: Path, content: str) -> Connectivity:
         raise InputError(f"{path}: cannot read it as GraphML: {error}. Export it again.") from None
     index = {name: number for number, name in enumerate(drawn)}
     pairs = [[index[sender], index[receiver]] for sender, receiver in drawn.edges()]
-    return _graph(list(index), pairs, two_way=not drawn.is_directed())
+    graph = _graph(list(index), pairs, two_way=not drawn.is_directed())
+    numbered = all(_NUMBERED_ID.fullmatch(name) for name in index)
+    if not numbered and not any(mark in content[:_HEAD_LENGTH] for mark in _EDITORS_MARKS):
+        return graph
+    shown = [_label(data) or name for name, data in drawn.nodes(data=True)]
+    return _with_labels(graph, shown, path)
+
+
+def _label(data: dict[str, object]) -> str:
+    labels = (data.get(key) for key in ("label", "Label", "name"))
+    return " ".join(str(next((label for label in labels if label is not None), "")).split())
+
+
+def _with_labels(graph: Connectivity, labels: list[str], path: Path) -> Connectivity:
+    """Editors number their nodes, and show labels, which need not differ."""
+    counts, names = Counter(labels), []
+    taken = set(labels)
+    for node, label in zip(graph.agents, labels, strict=True):
+        name = label
+        while counts[label] > 1 and name in taken:
+            name += f"_{node}"
+        taken.add(name)
+        names.append(name)
+    warnings: tuple[str, ...] = ()
+    if shared := [show(label) for label, count in counts.items() if count > 1]:
+        warnings = (
+            f"{path}: several nodes have the label {some(shared, 4)}, so each has its id added.",
+        )
+    return replace(graph, agents=tuple(names), warnings=warnings)
 
 
 def _node_name(name: str | None) -> str:

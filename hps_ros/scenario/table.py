@@ -3,8 +3,8 @@
 import csv
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
-from itertools import islice
+from dataclasses import dataclass, field, replace
+from itertools import compress, islice
 from pathlib import Path
 
 import numpy as np
@@ -43,6 +43,14 @@ class Table:
     def __len__(self) -> int:
         return len(self.lines)
 
+    def only(self, rows: Bools) -> "Table":
+        return replace(
+            self,
+            lines=list(compress(self.lines, rows)),
+            numbers={name: column[rows] for name, column in self.numbers.items()},
+            text={name: list(compress(column, rows)) for name, column in self.text.items()},
+        )
+
     def error(self, row: int | None, cause: str) -> InputError:
         """An error that names the line of a row, or of the header."""
         line = self.header_line if row is None else self.lines[row]
@@ -71,14 +79,20 @@ class Table:
 
 
 def read_table(
-    path: Path, required: Sequence[str], numeric: str = "", *, header_optional: bool = False
+    path: Path,
+    required: Sequence[str],
+    numeric: str = "",
+    *,
+    header_optional: bool = False,
+    content: str | None = None,
 ) -> Table:
     """Read the table whose header has the `required` columns, in any order and letter case.
 
     Columns whose names match the regular expression `numeric` must hold finite numbers. With
-    `header_optional`, a file that has no such header is read as those columns, in that order.
+    `header_optional`, a file that has no such header is read as those columns, in that order,
+    and any more as "column 3" and so on. `content` is the file's text, if it has been read.
     """
-    lines = read_text(path, MAX_TABLE_BYTES).content.split("\n")
+    lines = (read_text(path, MAX_TABLE_BYTES).content if content is None else content).split("\n")
     header_line, delimiter, header = _find_header(path, lines, required, header_optional)
     columns = [name for name in header if name]
     table = Table(path, header_line, columns, DecimalReader(str(path), delimiter))
@@ -134,9 +148,18 @@ def _find_header(
         # A title that mentions the columns splits into them only at spaces, and among other words.
         return min(complete, key=lambda found: (found[1] == " ", len(found[2]) * (found[1] == " ")))
     if header_optional:
-        for number, delimiter, cells in candidates:
-            if len(cells) == len(required) and not lines[number - 1].lstrip().startswith("#"):
-                return 0, delimiter, list(required)
+        fitting = [
+            (number, delimiter, cells)
+            for number, delimiter, cells in candidates
+            if all(cells[: len(required)]) and len(cells) >= len(required)
+            if not lines[number - 1].lstrip().startswith("#")
+        ]
+        if fitting:
+            # A name may hold a space, and a weight a decimal comma.
+            _, delimiter, cells = min(fitting, key=lambda at: (at[0], "\t;|, ".index(at[1])))
+            width = max(place for place, cell in enumerate(cells, start=1) if cell)
+            more = [f"column {place + 1}" for place in range(len(required), width)]
+            return 0, delimiter, [*required, *more]
     number, _, names = max(candidates, key=lambda found: len(wanted & set(found[2])))
     missing = [name for name in required if name not in names]
     if len(missing) == len(required):

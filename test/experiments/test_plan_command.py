@@ -7,6 +7,7 @@ import pytest
 
 from benchmarks.planning import gain
 from hps_ros import load_scenario, simulate
+from hps_ros.scenario.connectivity import read_connectivity
 
 # Two stars, whose tips touch.
 EDGES = [("hub", tip) for tip in "abc"] + [("nave", tip) for tip in "xyz"] + [("c", "x")]
@@ -55,6 +56,63 @@ def test_it_finds_the_clusters_and_their_centres(plan, content, words, options):
     assert simulate(scenario).errors()[-1].max() < 1e-6
 
 
+@pytest.mark.parametrize("delimiter", [" ", ",", "\t", ";"])
+@pytest.mark.parametrize("data", [True, ["weight"], ["weight", "name"]], ids=str)
+def test_what_networkx_says_of_an_edge_is_no_part_of_a_name(tmp_path, delimiter, data):
+    graph = nx.cycle_graph("abc")
+    nx.set_edge_attributes(graph, 1.5, "weight")
+    nx.set_edge_attributes(graph, "uhf", "name")
+    graph.edges["a", "b"].update(source="x, y", target={"z": 1})
+    nx.write_edgelist(graph, tmp_path / "edges", delimiter=delimiter, data=data)
+    found = read_connectivity(tmp_path / "edges")
+    assert (found.agents, len(found.senders)) == (("a", "b", "c"), 6)
+
+
+@pytest.mark.parametrize("text", ["a b,c,1.5\n", "a b;c;1,5\n", 'a b,c,"{""w"": 1, ""v"": 2}"\n'])
+def test_a_weight_does_not_split_a_name(tmp_path, text):
+    (tmp_path / "edges").write_text(text)
+    assert read_connectivity(tmp_path / "edges").agents == ("a_b", "c")
+
+
+YED = (
+    '<key for="node" id="d6" yfiles.type="nodegraphics"/>',
+    '<data key="d6"><y:ShapeNode><y:NodeLabel>{}</y:NodeLabel></y:ShapeNode></data>',
+)
+GEPHI = (
+    '<key attr.name="label" attr.type="string" for="node" id="label"/>',
+    '<data key="label">{}</data>',
+)
+
+
+@pytest.mark.parametrize("editor", [YED, GEPHI], ids=["yEd", "Gephi"])
+@pytest.mark.parametrize(
+    ("labels", "agents"),
+    [
+        (["dock", "crane", "gate"], ("dock", "crane", "gate")),
+        (["buoy", "buoy", "buoy_n0"], ("buoy_n0_n0", "buoy_n1", "buoy_n0")),
+        (["", "n0", " big\ncrane "], ("n0_n0", "n0_n1", "big_crane")),
+    ],
+)
+def test_agents_take_the_labels_that_an_editor_shows(tmp_path, editor, labels, agents):
+    key, data = editor
+    nodes = "".join(f'<node id="n{n}">{data.format(text)}</node>' for n, text in enumerate(labels))
+    (tmp_path / "drawn.graphml").write_text(
+        '<graphml xmlns="http://graphml.graphdrawing.org/xmlns" '
+        f'xmlns:y="http://www.yworks.com/xml/graphml">{key}<graph edgedefault="directed">{nodes}'
+        '<edge source="n2" target="n1"/></graph></graphml>'
+    )
+    found = read_connectivity(tmp_path / "drawn.graphml")
+    assert (found.agents, found.senders.tolist(), found.receivers.tolist()) == (agents, [2], [1])
+    assert any("several nodes" in text for text in found.warnings) == ("dock" not in labels)
+
+
+def test_ids_that_are_names_are_kept(tmp_path):
+    graph = nx.path_graph(["dock", "crane"])
+    nx.set_node_attributes(graph, "robot", "label")
+    nx.write_graphml(graph, tmp_path / "named.graphml")
+    assert read_connectivity(tmp_path / "named.graphml").agents == ("dock", "crane")
+
+
 def test_a_dearer_server_is_used_less_often(plan):
     cheap = plan(edge_list(), "--server-cost=0.01").design.fusion_period
     dear = plan(edge_list(), "--server-cost=50", "--overwrite").design.fusion_period
@@ -86,6 +144,7 @@ def test_names_that_differ_only_in_case_are_pointed_out(hps, tmp_path):
         ("agent,x,y\na,0,0\na,1,1\n", ["--range=5"], "two positions"),
         ("agent,x,y\na,0,0\nb,nan,1\n", ["--range=5"], "graph.csv:3"),
         ("<graphml><graph", [], "cannot read it as GraphML"),
+        ("a b c d\n", [], "one link a row"),
         ("a,b\n", ["--clusters=3"], "only 2 agents"),
         ("a,b\n", ["--set=fusion_period=3"], "the plan chooses this"),
     ],
