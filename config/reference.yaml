@@ -123,12 +123,14 @@ loss: {model: bernoulli, probability: 0.3}
 # A rosbag2 recording.
 #> observations:
 #>   bag: field_test
+#>   pass: 1                   # which pass to read, if its time jumps back
 #>   inputs:
 #>     - agent: a0
 #>       topic: /a0/detections
 #>       variance: 0.04        # for messages that carry none
 #>       pose_topic: /a0/pose  # the robot's pose, for sightings in its own frame
 #>       mount: [0.2, 0, 0.5, 0, 0, 0]  # the sensor on the robot: x, y, z, roll, pitch, yaw
+#>       tf_namespace: /a0     # whose tf and tf_static to use; by default the topic's
 #>       offset: 0             # the index of the target's x in the state
 #>       use_velocity: false   # also take the velocity from Odometry
 

@@ -1,9 +1,13 @@
 """A rosbag2 recording, MCAP or SQLite, whose faults come out as InputError."""
 
+import shutil
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from difflib import get_close_matches
+from importlib import import_module
+from io import BytesIO
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from hps_ros.scenario.bag_types import typestore
@@ -11,6 +15,8 @@ from hps_ros.scenario.errors import InputError
 from hps_ros.scenario.sightings_checks import Rejected
 
 TOPICS_LISTED = 8
+_ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
+_STORAGE_SUFFIXES = {b"\x89MCAP": ".mcap", b"SQLit": ".db3"}
 
 
 class Bag:
@@ -25,6 +31,13 @@ class Bag:
 
     def __contains__(self, topic: str) -> bool:
         return topic in self._connections
+
+    def topics_of(self, message_type: str) -> list[str]:
+        return [
+            topic
+            for topic, connections in self._connections.items()
+            if all(connection.msgtype == message_type for connection in connections)
+        ]
 
     def type_of(self, topic: str, allowed: Collection[str]) -> str:
         if topic not in self:
@@ -75,6 +88,9 @@ def full_name(topic: str) -> str:
 def decode(data: bytes, message_type: str) -> Any:
     store = typestore()
     try:
+        if data[:4] == _ZSTD_MAGIC:  # Only metadata.yaml says that each message is compressed.
+            with _zstd().open(BytesIO(data), "rb") as packed:
+                data = packed.read()
         return store.deserialize_cdr(data, message_type)
     except Exception as error:  # Which one depends on the damage and on the rosbags version.
         raise Rejected("malformed", f"the bytes are not a {message_type}: {error}") from None
@@ -82,7 +98,7 @@ def decode(data: bytes, message_type: str) -> Any:
 
 @contextmanager
 def open_bag(path: Path) -> Iterator[Bag]:
-    """`path` is the bag's folder, its metadata.yaml, or one .mcap or .db3 file."""
+    """`path` is the bag's folder, its metadata.yaml, or one .mcap or .db3 file, perhaps .zstd."""
     typestore()  # Explains a missing rosbags.
     from rosbags.rosbag2 import Reader
 
@@ -97,13 +113,43 @@ def open_bag(path: Path) -> Iterator[Bag]:
             f"{path}: there is no metadata.yaml here. Name the .mcap or .db3 file itself, "
             "or run `ros2 bag reindex` on the folder."
         )
-    with _explained(path):
-        reader = Reader(path)
-        reader.open()
-    try:
+    with ExitStack() as stack:
+        storage = path
+        if path.is_file() and path.suffix in (".zstd", ".zst"):
+            storage = _unpacked(path, Path(stack.enter_context(TemporaryDirectory())))
+        with _explained(path):
+            reader = Reader(storage)
+            reader.open()
+        stack.callback(reader.close)
         yield Bag(path, reader)
-    finally:
-        reader.close()
+
+
+def _unpacked(path: Path, folder: Path) -> Path:
+    """Both storage formats need to seek, which a zstd stream cannot."""
+    zstd, copy = _zstd(), folder / "bag"
+    try:
+        with zstd.open(path, "rb") as packed, copy.open("wb") as plain:
+            signature = packed.read(5)
+            suffix = _STORAGE_SUFFIXES.get(signature)
+            if suffix:
+                plain.write(signature)
+                shutil.copyfileobj(packed, plain)
+    except (OSError, EOFError, zstd.ZstdError) as error:
+        mend = f"Check that it is readable, and that {folder.parent} has room (TMPDIR moves that)"
+        mend = mend if isinstance(error, OSError) else "Copy it again"
+        cause = str(error).rstrip(".")
+        raise InputError(f"{path}: cannot decompress it: {cause}. {mend}.") from None
+    if not suffix:
+        raise InputError(f"{path}: it holds neither MCAP nor SQLite. Name a rosbag2 recording.")
+    return copy.rename(copy.with_suffix(suffix))
+
+
+def _zstd() -> Any:
+    """Whichever binding came with this version of rosbags."""
+    for name in ("compression.zstd", "backports.zstd"):
+        with suppress(ImportError):
+            return import_module(name)
+    return import_module("zstandard")
 
 
 @contextmanager

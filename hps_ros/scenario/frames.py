@@ -9,7 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hps_ros.core.arrays import Floats
-from hps_ros.scenario.sightings_checks import Rejected, check_values, frame_name, stamp_of
+from hps_ros.scenario.sightings_checks import (
+    LARGEST_VALUE,
+    Rejected,
+    check_values,
+    frame_name,
+    stamp_of,
+)
 
 POSE_TYPES = {
     "odometry": "nav_msgs/msg/Odometry",
@@ -92,16 +98,17 @@ class Pose(NamedTuple):
         return Transform(rotation_of(self.quaternion), np.array(self.position))
 
 
-def read_pose(message: Any) -> Pose:
-    """From any of POSE_TYPES, or a TransformStamped."""
+def read_pose(message: Any, plane: str | None = None) -> Pose:
+    """From any of POSE_TYPES, or a TransformStamped. In the frame `plane`, z may hold anything."""
     if hasattr(message, "transform"):
         point, orientation = message.transform.translation, message.transform.rotation
     else:
         pose = getattr(message.pose, "pose", message.pose)
         point, orientation = pose.position, pose.orientation
-    position = (point.x, point.y, point.z)
-    check_values("the position", position)
     parent = frame_name(message.header.frame_id)
+    has_height = parent != plane or abs(point.z) <= LARGEST_VALUE
+    position = (point.x, point.y, point.z if has_height else 0.0)
+    check_values("the position", position)
     if not parent:
         raise Unresolved("the pose's frame_id is empty", may_arrive=False)
     child = frame_name(getattr(message, "child_frame_id", ""))
@@ -128,8 +135,13 @@ class PoseHistory:
     """One frame's poses, which may arrive in any order. Never extrapolates."""
 
     def __init__(
-        self, source: str, capacity: int | None = None, longest_gap: int = LONGEST_POSE_GAP_NS
+        self,
+        source: str,
+        capacity: int | None = None,
+        longest_gap: int = LONGEST_POSE_GAP_NS,
+        plane: str | None = None,
     ) -> None:
+        self._plane = plane
         self._source = source
         self._capacity = capacity
         self._longest_gap = longest_gap
@@ -137,7 +149,7 @@ class PoseHistory:
         self._stamps: list[int] = []
 
     def add(self, message: Any) -> None:
-        stamp, pose = stamp_of(message.header), read_pose(message)
+        stamp, pose = stamp_of(message.header), read_pose(message, self._plane)
         if stamp not in self._poses:
             insort(self._stamps, stamp)
         self._poses[stamp] = pose
@@ -177,18 +189,36 @@ class PoseHistory:
 class TransformTree:
     """A whole recording's /tf and /tf_static, for when there is no tf2."""
 
-    def __init__(self) -> None:
-        self._fixed: dict[str, Pose] = {}
+    def __init__(self, topic: str = "/tf", plane: str | None = None) -> None:
+        self._topic = topic
+        self._plane = plane
+        self._fixed: dict[str, list[tuple[float, Pose]]] = {}  # each value, and since when
         self._moving: dict[str, PoseHistory] = {}
 
-    def add(self, message: Any, *, static: bool) -> None:
+    def __contains__(self, child: str) -> bool:
+        return child in self._moving or child in self._fixed
+
+    def add(self, message: Any, *, static: bool, since: float = -math.inf) -> None:
+        """A static transform replaces the earlier ones from the stamp `since` on."""
         child = frame_name(message.child_frame_id)
         if static:
-            self._fixed[child] = read_pose(message)
+            pose = read_pose(message, self._plane)
+            values = self._fixed.setdefault(child, [])
+            if not values or values[-1][1] != pose:
+                values.append((since, pose))
             return
         if child not in self._moving:
-            self._moving[child] = PoseHistory(f"/tf for {child!r}", None, LONGEST_TF_GAP_NS)
+            source = f"{self._topic} for {child!r}"
+            self._moving[child] = PoseHistory(source, None, LONGEST_TF_GAP_NS, self._plane)
         self._moving[child].add(message)
+
+    def pose(self, child: str, stamp: int) -> Pose | None:
+        """In its parent frame, if it has one. Raises Unresolved where its poses have a gap."""
+        if child in self._moving:
+            return self._moving[child].at(stamp)
+        if values := self._fixed.get(child):
+            return next((pose for since, pose in reversed(values) if since <= stamp), values[0][1])
+        return None
 
     def lookup(self, parent: str, child: str, stamp: int) -> Transform:
         above_child, child_gap = self._ancestors(child, stamp)
@@ -204,14 +234,11 @@ class TransformTree:
         so_far = IDENTITY
         while frame not in reached:
             reached[frame] = so_far
-            if frame in self._moving:
-                try:
-                    pose = self._moving[frame].at(stamp)
-                except Unresolved as gap:
-                    return reached, gap
-            elif frame in self._fixed:
-                pose = self._fixed[frame]
-            else:
+            try:
+                pose = self.pose(frame, stamp)
+            except Unresolved as gap:
+                return reached, gap
+            if pose is None:
                 break
             frame, so_far = pose.parent, pose.transform @ so_far
         return reached, None

@@ -11,13 +11,22 @@ import numpy as np
 from hps_ros.core.arrays import Floats
 from hps_ros.core.design import Design
 from hps_ros.core.rows import Rows
+from hps_ros.scenario.clocks import RunSpan, Timeline, other_clock
 from hps_ros.scenario.clusters import find_agent
 from hps_ros.scenario.magnitudes import check_recorded_rows
 from hps_ros.scenario.model import Recording, Truth
 from hps_ros.scenario.observability import describe_unobserved
 from hps_ros.scenario.problems import Key, KeyProblem, some
-from hps_ros.scenario.stamps import Stamps, start_stamp, table_stamps, unix_stamps
+from hps_ros.scenario.stamps import (
+    EARLIEST_UNIX_TIME,
+    Stamps,
+    rough_seconds,
+    start_stamp,
+    table_stamps,
+    unix_stamps,
+)
 from hps_ros.scenario.table import Table, read_table
+from hps_ros.scenario.table_times import on_time, screened_rows
 from hps_ros.scenario.timing import round_of
 from hps_ros.scenario.values import Document
 
@@ -46,19 +55,23 @@ def read_recorded(
     section = document.get("observations", {})
     stamps: dict[str, Stamps] = {}
     rows = truth_table = None
+    run = RunSpan(design.rate_hz, document.get("rounds"), "start" in section)
     if source in ("file", "bag"):
         path = existing_file(document, "observations", source)
         if source == "file":
-            stamps["observations"], rows = _read_observations(path, design, warnings)
+            stamps["observations"], rows = _read_observations(path, section, design, run, warnings)
         else:
             frame = document.get("frame", "map")
-            stamps["observations"], rows = _read_bag(path, section, design, frame, warnings)
+            stamps["observations"], rows = _read_bag(path, section, design, frame, run, warnings)
         _check_observable(rows, ("observations", source), design, warnings)
     if "truth" in document:
         truth_table = _read_truth(existing_file(document, "truth", "file"), design, warnings)
         if len(truth_table) > 1:
+            truth_table = _without_strays(truth_table, run, warnings)
             stamps["truth"] = table_stamps(truth_table)
     times = _on_run_clock(stamps, section.get("start"), warnings)
+    if len(times) > 1 and all(part.clock != "run" for part in stamps.values()):
+        _check_truth_overlaps(stamps, run)
     return (
         None if rows is None else _recording(times["observations"], rows, design.rate_hz),
         None if truth_table is None else _truth(truth_table, times.get("truth", np.zeros(1))),
@@ -111,12 +124,14 @@ def _check_bag_inputs(inputs: list[Document] | None, design: Design) -> None:
 
 
 def _read_bag(
-    path: Path, section: Document, design: Design, frame: str, warnings: list[str]
+    path: Path, section: Document, design: Design, frame: str, run: RunSpan, warnings: list[str]
 ) -> tuple[Stamps, Rows]:
     from hps_ros.scenario.bag_reader import read_bag
 
     inputs = [{**entry, "offset": int(entry.get("offset", 0))} for entry in section["inputs"]]
-    times, rows, notes = read_bag(path, inputs, design, frame)
+    times, rows, notes = read_bag(
+        path, inputs, design, frame, chosen_pass=_chosen_pass(section), run=run
+    )
     warnings += notes
     if not len(rows):
         cause = f"{path} has no usable observations. Check observations.inputs."
@@ -124,7 +139,13 @@ def _read_bag(
     return unix_stamps(times), rows
 
 
-def _read_observations(path: Path, design: Design, warnings: list[str]) -> tuple[Stamps, Rows]:
+def _chosen_pass(section: Document) -> int | None:
+    return int(section["pass"]) if "pass" in section else None
+
+
+def _read_observations(
+    path: Path, section: Document, design: Design, run: RunSpan, warnings: list[str]
+) -> tuple[Stamps, Rows]:
     required = ("time", "agent", "y", "variance", "h0")
     table = read_table(path, required, numeric=r"y|variance|h\d+")
     h_names = _numbered_columns(table, "h")
@@ -141,7 +162,8 @@ def _read_observations(path: Path, design: Design, warnings: list[str]) -> tuple
     check_recorded_rows(table, h_names)
     agents = table.agents("agent", design.network.agent_index)
     h = np.column_stack([table.numbers[name] for name in h_names])
-    return table_stamps(table), Rows(agents, h, table.numbers["y"], table.numbers["variance"])
+    rows = Rows(agents, h, table.numbers["y"], table.numbers["variance"])
+    return screened_rows(table, rows, design.network.agents, run, _chosen_pass(section), warnings)
 
 
 def _read_truth(path: Path, design: Design, warnings: list[str]) -> Table:
@@ -157,6 +179,20 @@ def _read_truth(path: Path, design: Design, warnings: list[str]) -> Table:
         raise table.error(None, "there are no rows below the header. Add the true states.")
     warnings += table.unused_columns({"time", *names})
     return table
+
+
+def _without_strays(truth: Table, run: RunSpan, warnings: list[str]) -> Table:
+    """Among absolute times, a stray one would move the start of the run."""
+    seconds = rough_seconds(truth)
+    if seconds.max() < EARLIEST_UNIX_TIME:
+        return truth
+    return truth.only(on_time(truth, seconds, np.zeros(len(truth), np.int64), run, warnings))
+
+
+def _check_truth_overlaps(stamps: dict[str, Stamps], run: RunSpan) -> None:
+    timelines = {f"the {name}": Timeline(part.since(Decimal(0))) for name, part in stamps.items()}
+    if not run.has_start and (cause := other_clock(timelines, run, None)):
+        raise KeyProblem(("truth", "file"), f"{cause} Bring the times onto one clock.")
 
 
 def _numbered_columns(table: Table, letter: str) -> list[str]:

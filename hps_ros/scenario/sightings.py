@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hps_ros.core.arrays import Floats
+from hps_ros.core.arrays import Bools, Floats
 from hps_ros.core.motion import Motion
 from hps_ros.core.rows import Rows
 from hps_ros.scenario.errors import InputError
@@ -30,6 +30,12 @@ INPUT_TYPES = {
 }
 # The span before a stamp over which the observer's own velocity is measured.
 VELOCITY_SPAN_NS = 100_000_000
+UNKNOWN_VARIANCE = -1.0  # as a covariance's first entry, by the convention of sensor_msgs
+_VERTICAL_WITHIN = 1e-6  # radians; a quaternion made in single precision is this far off
+
+
+def position_axes(motion: Motion) -> int:
+    return motion.axes or (3 if motion.dimension == 3 else 2)
 
 
 def observation_rows(message: Any, dimension: int, shared_frame: str) -> Rows:
@@ -67,10 +73,11 @@ def observation_rows(message: Any, dimension: int, shared_frame: str) -> Rows:
 
 @dataclass(frozen=True, eq=False)
 class Measured:
-    """A 3-D vector with its covariance."""
+    """A 3-D vector with its covariance, unchecked until it is known which axes are used."""
 
     value: Floats
     covariance: Floats
+    turn: Floats | None = None  # into the sighting's frame, if it is given in another
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +90,13 @@ class Sighting:
     velocity: Measured | None = None
     measured_axes: int = 3  # 2 when it says nothing about the frame's z
 
+    @property
+    def identity(self) -> int:
+        """Equal for a message and its repeats."""
+        parts = [part for part in (self.position, self.velocity) if part is not None]
+        numbers = b"".join(part.value.tobytes() + part.covariance.tobytes() for part in parts)
+        return hash((self.stamp, self.frame, numbers))
+
 
 @dataclass(frozen=True, eq=False)
 class SightingReader:
@@ -91,13 +105,13 @@ class SightingReader:
     kind: str
     motion: Motion
     frames: Frames
-    variance: float = 0.0  # stands in for a covariance that is all zeros
+    variance: float = 0.0  # stands in for a covariance that is all zeros, or marked as unknown
     offset: int = 0
     use_velocity: bool = False
 
     @property
     def axes(self) -> int:
-        return self.motion.axes or (3 if self.motion.dimension == 3 else 2)
+        return position_axes(self.motion)
 
     def check(self, prefix: str) -> None:
         """Refuse settings that can never work. `prefix` is what comes before a key's name."""
@@ -133,25 +147,28 @@ class SightingReader:
             return Sighting(stamp, frame, self._from_polar(message), measured_axes=2)
         if self.kind in ("point", "pose"):
             point = message.point if self.kind == "point" else message.pose.position
-            return Sighting(stamp, frame, self._measured("position", point, np.zeros(36)))
+            return Sighting(stamp, frame, _measured(point, np.zeros(36)))
         pose = message.pose
-        position = self._measured("position", pose.pose.position, pose.covariance)
-        if not self.use_velocity:
+        position = _measured(pose.pose.position, pose.covariance)
+        twist = message.twist if self.use_velocity else None
+        if twist is None or (twist.covariance[0] == UNKNOWN_VARIANCE and not self.variance):
             return Sighting(stamp, frame, position)
-        velocity = self._measured("velocity", message.twist.twist.linear, message.twist.covariance)
+        turn = None
         if frame_name(message.child_frame_id) != frame:
             turn = rotation_of(unit_quaternion(pose.pose.orientation))
-            velocity = Measured(turn @ velocity.value, turn @ velocity.covariance @ turn.T)
-        return Sighting(stamp, frame, position, velocity)
+        return Sighting(
+            stamp, frame, position, _measured(twist.twist.linear, twist.covariance, turn)
+        )
 
     def rows(self, sighting: Sighting) -> Rows:
         """The sighting in the shared frame. Raises Unresolved while its frame has no place."""
         now = self.frames.to_shared(sighting.frame, sighting.stamp)
-        seen, velocity = sighting.position, sighting.velocity
+        seen = self._usable("position", sighting.position, now)
         position = now.apply(seen.value)
         rows = self._rows(position, seen.covariance, now, sighting.measured_axes, self.offset)
-        if velocity is None:
+        if sighting.velocity is None:
             return rows
+        velocity = self._usable("velocity", sighting.velocity, now)
         # A velocity seen from a moving frame lacks that of the frame at the target's place.
         earlier = self.frames.to_shared(sighting.frame, sighting.stamp - VELOCITY_SPAN_NS)
         carried = (position - earlier.apply(seen.value)) * (1e9 / VELOCITY_SPAN_NS)
@@ -177,19 +194,30 @@ class SightingReader:
         h[:, start : start + axes] = directions
         return Rows(np.zeros(len(y), np.int64), h, y, variances)
 
-    def _measured(self, what: str, vector: Any, six_by_six: Any) -> Measured:
-        value = (vector.x, vector.y, vector.z)
+    def _usable(self, what: str, given: Measured, frame: Transform) -> Measured:
+        """Checked, in the sighting's frame, and with zeros on an axis that the state ignores."""
+        turn = given.turn
+        rotation = frame.rotation if turn is None else frame.rotation @ turn
+        used = abs(rotation[: self.axes]).max(axis=0) > _VERTICAL_WITHIN
+        value = np.where(used, given.value, 0.0)
         check_values(f"the {what}", value)
-        covariance = np.array(six_by_six, np.float64).reshape(6, 6)[:3, :3]
+        covariance = self._covariance(what, given.covariance, used)
+        if turn is None:
+            return Measured(value, covariance)
+        return Measured(turn @ value, turn @ covariance @ turn.T)
+
+    def _covariance(self, what: str, given: Floats, used: Bools) -> Floats:
+        covariance = np.where(np.outer(used, used), given, 0.0)
+        first = used.argmax()
+        if covariance[first, first] == UNKNOWN_VARIANCE or not covariance.any():
+            return self._stand_in(what)
         check_values(f"the {what}'s covariance", covariance.flat, LARGEST_VARIANCE)
-        if not covariance.any():
-            return Measured(np.array(value), self._stand_in(what))
         if covariance.diagonal().min() < 0:
             raise Rejected("bad_covariance", f"the {what}'s covariance has a negative variance")
         deviations = np.sqrt(covariance.diagonal())
         if (abs(covariance - covariance.T) > 1e-4 * np.outer(deviations, deviations)).any():
             raise Rejected("bad_covariance", f"the {what}'s covariance is not symmetric")
-        return Measured(np.array(value), (covariance + covariance.T) / 2)
+        return np.asarray((covariance + covariance.T) / 2)
 
     def _from_polar(self, message: Any) -> Measured:
         distance, bearing = message.range, message.bearing
@@ -197,7 +225,8 @@ class SightingReader:
         if distance <= 0:
             raise Rejected("bad_range", f"the range is {distance:g}; it must be above zero")
         along = np.array([math.cos(bearing), math.sin(bearing), 0.0])
-        if message.range_variance == 0 and message.bearing_variance == 0:
+        variances = (message.range_variance, message.bearing_variance)
+        if variances == (0, 0) or variances[0] == UNKNOWN_VARIANCE:
             return Measured(distance * along, self._stand_in("sighting") * [1.0, 1.0, 0.0])
         check_variances("range_variance", (message.range_variance,))
         check_variances("bearing_variance", (message.bearing_variance,))
@@ -210,9 +239,15 @@ class SightingReader:
         if not self.variance:
             raise Rejected(
                 "bad_covariance",
-                f"the {what}'s covariance is all zeros; fill it in, or give the input a variance",
+                f"the {what}'s covariance is all zeros, or -1 for unknown; "
+                "fill it in, or give the input a variance",
             )
         return self.variance * np.eye(3)
+
+
+def _measured(vector: Any, six_by_six: Any, turn: Floats | None = None) -> Measured:
+    covariance = np.array(six_by_six, np.float64).reshape(6, 6)[:3, :3]
+    return Measured(np.array((vector.x, vector.y, vector.z), np.float64), covariance, turn)
 
 
 def _principal_axes(covariance: Floats) -> tuple[Floats, Floats]:

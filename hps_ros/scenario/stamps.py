@@ -13,6 +13,8 @@ from hps_ros.scenario.problems import KeyProblem, show
 from hps_ros.scenario.table import Table
 
 EARLIEST_UNIX_TIME = 10**8  # March 1973, or three years into a run
+_LATEST = 4.1e9  # From 1973 to 2100 the four units do not overlap.
+_UNITS = (1, 10**3, 10**6, 10**9)
 _UNIX_EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
 _ISO = re.compile(
     r"(\d{4})[-/]?(\d\d)[-/]?(\d\d)(?:[T_ ]\s*(\d\d?):?(\d\d)(?::?(\d\d)(?:[.,](\d+))?)?)?"
@@ -71,6 +73,22 @@ def table_stamps(table: Table) -> Stamps:
     return Stamps(base, np.array([offsets[cell] for cell in cells]), clock)
 
 
+def rough_seconds(table: Table) -> Floats:
+    """The column `time` in seconds, each on its own clock, to see whether they agree."""
+    cells = table.text["time"]
+    distinct = set(cells)
+    if all(is_number(tidy_number(cell)) for cell in distinct):
+        numbers = table.decimals.convert("time", cells, table.lines)
+        table.decimals.check_marks()
+        for unit in _UNITS[1:]:
+            numbers[(numbers >= EARLIEST_UNIX_TIME * unit) & (numbers < _LATEST * unit)] /= unit
+        return numbers
+    parsed = {cell: stamp[0] for cell in distinct if (stamp := _parse(cell))}
+    if len(parsed) < len(distinct):
+        return table_stamps(table).offsets  # which names the line
+    return np.array([float(parsed[cell]) for cell in cells])
+
+
 def unix_stamps(seconds: Floats) -> Stamps:
     """Stamps of messages, which are small if they were recorded on a simulated clock."""
     base = int(seconds.min())
@@ -109,8 +127,7 @@ def _parse_number(text: str) -> tuple[Decimal, str] | None:
     size = float(text)
     if abs(size) < EARLIEST_UNIX_TIME:
         return Decimal(text) if size else Decimal(0), "run"
-    # From 1973 to 2100 the four units do not overlap.
-    for unit in (1, 10**3, 10**6, 10**9):
-        if EARLIEST_UNIX_TIME * unit <= size < 4.1e9 * unit:
+    for unit in _UNITS:
+        if EARLIEST_UNIX_TIME * unit <= size < _LATEST * unit:
             return Decimal(text) / unit, "utc"
     return None

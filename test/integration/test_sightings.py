@@ -131,31 +131,82 @@ def test_each_fault_has_its_cause(kind, message, cause):
     assert caught.value.cause == cause
 
 
-@pytest.mark.filterwarnings("error")
-@given(st.lists(st.floats() | st.floats(0.1, 2), min_size=9, max_size=9), st.sampled_from((2, 3)))
-def test_any_numbers_give_usable_rows_or_a_rejection(numbers, axes):
+SOUND = [1.0, 2.0, 3.0, 2.0, 0.5, 1.0, 4.0]
+# Each attempt, and the places in SOUND of the numbers that it reads in 2-D and in 3-D.
+READS = {
+    "pose": ({0, 1, 3, 4, 5}, {0, 1, 2, 3, 4, 5, 6}),
+    "range_bearing": ({0, 1, 3, 4},) * 2,
+    "own_pose": ({3, 4}, {3, 4, 5}),
+    "observation": ({0, 1, 3, 4},) * 2,
+}
+
+
+def attempt(name, numbers, axes):
     model, own = f"constant_velocity_{axes}d", [make.plain_pose((1, 2, 3), yawed(1))]
     a, b, c = numbers[3:6]
-    covariance = [[a, b, 0], [b, c, 0], [0, 0, numbers[6]]]
-    attempts = [
-        lambda: convert(COVARIED, make.pose(numbers[:3], covariance, frame="base"), model, own),
-        lambda: convert("range_bearing", make.range_bearing(a, b, numbers[:2], "base"), model, own),
-        lambda: convert(
-            "point",
-            make.point((1, 1, 1), "base"),
-            model,
-            [make.plain_pose((a, b, c))],
-            variance=1.0,
-        ),
-        lambda: observation_rows(make.observation(numbers[:1], numbers[1:2], [a, b]), 2, "map"),
-    ]
-    for attempt in attempts:
+    if name == "pose":
+        covariance = [[a, b, 0], [b, c, 0], [0, 0, numbers[6]]]
+        return convert(COVARIED, make.pose(numbers[:3], covariance, frame="base"), model, own)
+    if name == "range_bearing":
+        return convert(name, make.range_bearing(a, b, numbers[:2], "base"), model, own)
+    if name == "observation":
+        return observation_rows(make.observation(numbers[:1], numbers[1:2], [a, b]), 2, "map")
+    poses = PoseHistory("/own", plane="map" if axes == 2 else None)
+    poses.add(make.plain_pose((a, b, c)))
+    frames = Frames("map", poses=poses)
+    return convert("point", make.point((1, 1, 1), "base"), model, frames=frames, variance=1.0)
+
+
+@pytest.mark.filterwarnings("error")
+@given(
+    st.lists(st.floats(0.7, 1.3), min_size=7, max_size=7),
+    st.dictionaries(st.integers(0, 6), st.floats()),
+    st.sampled_from((2, 3)),
+)
+def test_only_a_wild_number_that_is_used_can_get_a_message_rejected(scales, wild, axes):
+    sound = (np.array(SOUND) * scales).tolist()
+    numbers = [wild.get(place, number) for place, number in enumerate(sound)]
+    for name, places in READS.items():
+        expected = attempt(name, sound, axes)
+        used = [wild[place] for place in places[axes - 2] & wild.keys()]
         try:
-            rows = attempt()
+            rows = attempt(name, numbers, axes)
         except Rejected:
+            assert used
             continue
+        assert np.isfinite(used).all()
+        assert len(rows) == len(expected) > 0
         assert (rows.variance > 0).all()
         assert np.isfinite(rows.h.T @ (np.column_stack([rows.h, rows.y]).T / rows.variance).T).all()
+        if not used:
+            np.testing.assert_allclose([rows.y, rows.variance], [expected.y, expected.variance])
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("junk", [math.nan, math.inf, -1, -7, 1.7976931348623157e308])
+def test_a_planar_state_ignores_the_vertical_axis_of_any_frame(junk):
+    covariance = np.full((6, 6), junk)
+    covariance[:2, :2] = np.diag([1, 4])
+    level = make.odometry((3, 4, junk), (5, 6, junk), covariance, covariance=covariance)
+    mean, spread = solve(convert("odometry", level, use_velocity=True))
+    np.testing.assert_allclose([mean, spread.diagonal()], [[3, 4, 5, 6], [1, 4, 1, 4]])
+
+    optical = make.pose((-4, junk, 3), np.diag([4, junk, 1]), frame="lens")
+    own = [make.plain_pose((0, 0, 0), (-0.5, 0.5, -0.5, 0.5))]
+    mean, spread = solve(convert(COVARIED, optical, poses=own))
+    np.testing.assert_allclose([mean, spread.diagonal()], [[3, 4], [1, 4]])
+    with pytest.raises(Rejected):  # There y is level, so it is used.
+        convert(COVARIED, optical, poses=[make.plain_pose((0, 0, 0))])
+
+
+def test_minus_one_marks_a_covariance_as_unknown():
+    unknown = make.odometry((3, 4, 0), (5, 6, 0), [[-1]], covariance=[[-1, 0], [0, math.nan]])
+    mean, spread = solve(convert("odometry", unknown, variance=0.5, use_velocity=True))
+    np.testing.assert_allclose([mean, spread.diagonal()], [[3, 4, 5, 6], [0.5] * 4])
+    with pytest.raises(Rejected, match="give the input a variance"):
+        convert("odometry", unknown)
+    no_twist = make.odometry((3, 4, 0), (5, 6, 0), [[-1]], covariance=np.eye(2))
+    assert convert("odometry", no_twist, use_velocity=True).y.tolist() == [3, 4]
 
 
 @pytest.mark.parametrize(

@@ -106,7 +106,10 @@ BAD_FILES = {
     "no header": (ROWS, "found no header"),
     "no rows": (HEADER, "no rows"),
     "day or month first": (stamped("01/03/2026 12:00:0{}.{}"), ":2: cannot read the time"),
-    "two kinds of time": (with_times(0, 1, 1772366400, 3), ":4: the time '1772366400' is not"),
+    "two kinds of time": (
+        stamped("2026-03-01T12:00:0{}.{}Z").replace("01.250Z", "01.250"),
+        ":5: the time '2026-03-01T12:00:01.250' is not",
+    ),
     "shortened times": (with_times(*["1.77E+09"] * 4), "lost its last digits"),
 }
 
