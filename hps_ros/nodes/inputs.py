@@ -1,6 +1,6 @@
 """An agent's subscriptions to its own sensors."""
 
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -11,18 +11,31 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from hps_ros.core.rows import Rows
-from hps_ros.nodes.inputs_settings import DEFAULT_TOPIC, InputSettings, declare_inputs
+from hps_ros.nodes.inputs_settings import (
+    DEFAULT_TOPIC,
+    InputSettings,
+    declare_input_timeout,
+    declare_inputs,
+)
 from hps_ros.nodes.inputs_tf import TfFrames
+from hps_ros.nodes.inputs_watch import InputWatch, Watched
 from hps_ros.nodes.parameters import about, declare, with_qos_overrides
 from hps_ros.scenario.frames import POSE_TYPES, Frames, PoseHistory, Unresolved, mount_transform
 from hps_ros.scenario.model import Scenario
-from hps_ros.scenario.sightings import INPUT_TYPES, Sighting, SightingReader, observation_rows
+from hps_ros.scenario.repeats import Repeats, rows_identity
+from hps_ros.scenario.sightings import (
+    INPUT_TYPES,
+    Sighting,
+    SightingReader,
+    observation_rows,
+    position_axes,
+)
 from hps_ros.scenario.sightings_checks import Rejected, frame_name, stamp_of
 
 QUEUE_DEPTH = 256
 POSES_KEPT = 4096
 MOST_WAITING = 1024
-TYPE_CHECK_SECONDS = 2.0
+MOST_REMEMBERED = 65_536  # messages of one input, in which to look for a repeat
 
 
 class _Waiting(NamedTuple):
@@ -55,10 +68,13 @@ class Inputs:
         self._tf: TfFrames | None = None
         self._waiting: deque[_Waiting] = deque()
         self._polls = 0
-        self._unmatched: list[tuple[str, str, str]] = []  # topic, message type, parameter
-        self._polls_per_type_check = max(1, round(TYPE_CHECK_SECONDS * self._design.rate_hz))
+        self._watch = InputWatch(node, self._design.rate_hz, reject)
+        self._repeats: dict[str, Repeats] = defaultdict(partial(Repeats, MOST_REMEMBERED))
+        # A stamp may be a horizon early, and its repeat a horizon late.
+        self._polls_remembered = 2 * self._design.horizon + 2
+        self._polled_at = 0
         try:
-            self._open(lossless)
+            self._open(lossless, scenario.live)
         except BaseException:
             self.close()
             raise
@@ -68,12 +84,20 @@ class Inputs:
         self._polls += 1
         for _ in range(len(self._waiting)):
             self._place(self._waiting.popleft())
-        if self._unmatched and self._polls % self._polls_per_type_check == 0:
-            self._unmatched = [entry for entry in self._unmatched if not self._matches(*entry)]
+        self._watch.poll()
+        self._polled_at = self._node.get_clock().now().nanoseconds
+        if self._polls % self._polls_remembered == 0:
+            for repeats in self._repeats.values():
+                repeats.age()
+
+    def assess(self) -> tuple[list[str], dict[str, object]]:
+        """The conditions that hold, and the figures."""
+        return self._watch.assess()
 
     def reset(self) -> None:
         """The clock jumped back: forget what was heard before."""
         self._waiting.clear()
+        self._repeats.clear()
         for history in self._histories.values():
             history.clear()
         if self._tf is not None:
@@ -81,17 +105,26 @@ class Inputs:
 
     def close(self) -> None:
         self.reset()
-        self._unmatched.clear()
+        self._watch.watched.clear()
         while self._subscriptions:
             self._node.destroy_subscription(self._subscriptions.pop())
         if self._tf is not None:
             self._tf.close()
             self._tf = None
 
-    def _open(self, lossless: bool) -> None:
-        inputs = declare_inputs(self._node, self._design.motion)
-        on_default = partial(self._on_observation, DEFAULT_TOPIC)
-        self._subscribe(INPUT_TYPES["observation"], DEFAULT_TOPIC, on_default, lossless)
+    def _open(self, lossless: bool, live: bool) -> None:
+        self._timeout = declare_input_timeout(self._node, self._design.rate_hz)
+        inputs = declare_inputs(self._node, self._design.motion, self._timeout)
+        # The simulator is silent whenever an agent observes nothing.
+        built_in = Watched(
+            DEFAULT_TOPIC,
+            DEFAULT_TOPIC,
+            INPUT_TYPES["observation"],
+            "the built-in input takes",
+            self._timeout if live else 0.0,
+            required=False,
+        )
+        self._subscribe(built_in, partial(self._on_observation, DEFAULT_TOPIC), lossless)
         if any(settings.kind != "observation" for settings in inputs) and declare(
             self._node, "use_tf", True, "Listen to /tf and /tf_static, if tf2_ros is installed."
         ):
@@ -101,9 +134,11 @@ class Inputs:
             callback = partial(self._on_observation, settings.name)
             if settings.kind != "observation":
                 callback = partial(self._on_sighting, settings.name, self._reader(settings))
-            message_type = INPUT_TYPES[settings.kind]
-            topic = self._subscribe(message_type, settings.topic, callback)
-            self._unmatched.append((topic, message_type, f"{settings.name}.type"))
+            name, message_type = settings.name, INPUT_TYPES[settings.kind]
+            rule = f"{name}.type means"
+            self._subscribe(
+                Watched(name, settings.topic, message_type, rule, settings.timeout), callback
+            )
 
     def _reader(self, settings: InputSettings) -> SightingReader:
         frames = Frames(
@@ -128,40 +163,38 @@ class Inputs:
         topic = self._node.resolve_topic_name(settings.pose_topic)
         message_type = POSE_TYPES[settings.pose_type]
         if topic not in self._histories:
-            history = self._histories[topic] = PoseHistory(topic, POSES_KEPT)
-            on_pose = partial(self._on_pose, topic, history)
-            self._subscribe(message_type, settings.pose_topic, on_pose)
-            self._unmatched.append((topic, message_type, f"{settings.name}.pose_type"))
+            plane = self._frame if position_axes(self._design.motion) == 2 else None
+            history = self._histories[topic] = PoseHistory(topic, POSES_KEPT, plane=plane)
+            name, rule = f"{settings.name}.pose_topic", f"{settings.name}.pose_type means"
+            self._subscribe(
+                Watched(name, settings.pose_topic, message_type, rule, self._timeout),
+                partial(self._on_pose, topic, history),
+            )
         return self._histories[topic]
 
     def _subscribe(
-        self, message_type: str, topic: str, callback: Callable[[Any], None], lossless: bool = False
-    ) -> str:
+        self, watched: Watched, handle: Callable[[Any], None], lossless: bool = False
+    ) -> None:
+        def callback(message: Any) -> None:
+            watched.hear()
+            handle(message)
+
         # A best-effort subscription matches reliable publishers too.
         qos = QoSProfile(
             depth=QUEUE_DEPTH,
             reliability=ReliabilityPolicy.RELIABLE if lossless else ReliabilityPolicy.BEST_EFFORT,
             durability=DurabilityPolicy.TRANSIENT_LOCAL if lossless else DurabilityPolicy.VOLATILE,
         )
-        package, _, name = message_type.split("/")
+        package, _, name = watched.message_type.split("/")
         message_class = getattr(import_module(f"{package}.msg"), name)
         node = self._node
         subscription = with_qos_overrides(
-            node, node.create_subscription, message_class, topic, callback, qos
+            node, node.create_subscription, message_class, watched.topic, callback, qos
         )
         self._subscriptions.append(subscription)
-        return str(subscription.topic_name)
-
-    def _matches(self, topic: str, message_type: str, parameter: str) -> bool:
-        """A publisher of another type never reaches the callback, so look for one in the graph."""
-        publishers = self._node.get_publishers_info_by_topic(topic)
-        offered = sorted({publisher.topic_type for publisher in publishers})
-        if offered and message_type not in offered:
-            self._reject(
-                "wrong_type",
-                f"{topic} carries {', '.join(offered)}, but {parameter} means {message_type}",
-            )
-        return message_type in offered
+        watched.topic = str(subscription.topic_name)
+        if not lossless:
+            self._watch.watched.append(watched)
 
     def _on_observation(self, name: str, message: Any) -> None:
         try:
@@ -169,7 +202,8 @@ class Inputs:
         except Rejected as error:
             self._refuse(name, error)
         else:
-            self._accept(stamp_of(message.header), rows)
+            stamp = stamp_of(message.header)
+            self._accept_once(name, stamp, rows, rows_identity(stamp, rows))
 
     def _on_pose(self, topic: str, history: PoseHistory, message: Any) -> None:
         try:
@@ -195,7 +229,22 @@ class Inputs:
             else:
                 self._refuse(entry.name, error)
         else:
-            self._accept(entry.sighting.stamp, rows)
+            self._accept_once(entry.name, entry.sighting.stamp, rows, entry.sighting.identity)
+
+    def _accept_once(self, name: str, stamp: int, rows: Rows, identity: int) -> None:
+        try:
+            if len(rows):
+                self._repeats[name].admit(identity)
+        except Rejected as error:
+            if not self._clock_went_back():
+                self._refuse(name, error)
+                return
+        self._accept(stamp, rows)
+
+    def _clock_went_back(self) -> bool:
+        """A looping bag sends the same messages again, and they are what shows the jump."""
+        back = self._polled_at - self._node.get_clock().now().nanoseconds
+        return bool(back > (self._design.max_skew + 1) * self._design.period_ns)
 
     def _refuse(self, name: str, error: Rejected) -> None:
         self._reject(error.cause, f"{name}: {error.detail}")

@@ -19,6 +19,7 @@ from hps_ros.scenario.frames import POSE_TYPES
 from hps_ros.scenario.sightings import INPUT_TYPES
 
 DEFAULT_TOPIC = "observations"
+COMMON_KEYS = ("type", "topic", "timeout")
 SIGHTING_KEYS = ("variance", "offset", "use_velocity", "pose_topic", "pose_type", "mount")
 
 
@@ -35,10 +36,17 @@ class InputSettings:
     pose_topic: str = ""
     pose_type: str = "odometry"
     mount: tuple[float, ...] = ()
+    timeout: float = 0.0
 
 
-def declare_inputs(node: Node, motion: Motion) -> list[InputSettings]:
-    """The inputs besides the default one."""
+def declare_input_timeout(node: Node, rate_hz: float) -> float:
+    default = max(5.0, 10 / rate_hz)
+    description = "Seconds of silence after which an input is reported. 0 allows any silence."
+    return declare(node, "input_timeout", default, description, minimum=0.0)
+
+
+def declare_inputs(node: Node, motion: Motion, timeout: float = 0.0) -> list[InputSettings]:
+    """The inputs besides the default one. `timeout` is for those that set none."""
     none: list[str] = []
     names = declare(node, "inputs", none, "Names of the inputs besides `observations`.")
     listeners = {node.resolve_topic_name(DEFAULT_TOPIC): "the built-in input"}
@@ -49,7 +57,7 @@ def declare_inputs(node: Node, motion: Motion) -> list[InputSettings]:
                 f"{about(node, 'inputs')} holds {name!r}. "
                 "Name each input once, with letters, digits and _."
             )
-        settings = _declare_input(node, name)
+        settings = _declare_input(node, name, timeout)
         topic = resolved_topic(node, settings.topic, f"{name}.topic")
         if topic in listeners:
             raise InputError(
@@ -86,13 +94,20 @@ def _check_topics(node: Node, motion: Motion, inputs: list[InputSettings]) -> No
                 )
 
 
-def _declare_input(node: Node, name: str) -> InputSettings:
-    refuse_unknown(node, name, ("type", "topic", *SIGHTING_KEYS))
+def _declare_input(node: Node, name: str, timeout: float) -> InputSettings:
+    refuse_unknown(node, name, (*COMMON_KEYS, *SIGHTING_KEYS))
     kind = declare(node, f"{name}.type", "", "The kind of message.", choices=tuple(INPUT_TYPES))
     topic = declare(node, f"{name}.topic", name, "The topic on which the detector publishes.")
+    timeout = declare(
+        node,
+        f"{name}.timeout",
+        timeout,
+        "Seconds of silence after which it is reported. 0 allows any silence.",
+        minimum=0.0,
+    )
     if kind == "observation":
-        refuse_unknown(node, name, ("type", "topic"))
-        return InputSettings(name, kind, topic)
+        refuse_unknown(node, name, COMMON_KEYS)
+        return InputSettings(name, kind, topic, timeout=timeout)
     variance = declare(
         node,
         f"{name}.variance",
@@ -128,5 +143,14 @@ def _declare_input(node: Node, name: str) -> InputSettings:
             "which is not set. Set that too, or remove the mount and publish it on /tf_static."
         )
     return InputSettings(
-        name, kind, topic, variance, offset, use_velocity, pose_topic, pose_type, tuple(mount)
+        name,
+        kind,
+        topic,
+        variance,
+        offset,
+        use_velocity,
+        pose_topic,
+        pose_type,
+        tuple(mount),
+        timeout,
     )

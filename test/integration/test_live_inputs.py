@@ -23,7 +23,7 @@ def camera(**settings):
 class Robot:
     """An agent's inputs, and the drivers that feed them."""
 
-    def __init__(self, graph, parameters=None, lossless=False, **options):
+    def __init__(self, graph, parameters=None, lossless=False, live=False, **options):
         self.graph = graph
         self.accepted, self.rejected = [], []
         self.node = graph.node(parameters, **options)
@@ -31,7 +31,7 @@ class Robot:
         self.publishers = {}
         self.inputs = Inputs(
             self.node,
-            team(horizon=3),
+            team(horizon=3, live=live),
             lambda *heard: self.accepted.append(heard),
             lambda *why: self.rejected.append(why),
             lossless=lossless,
@@ -48,6 +48,12 @@ class Robot:
         self.send(topic, self.publishers[topic].msg_type())
         self.graph.until(lambda: self.rejected and "frame_id is empty" in self.rejected[-1][1])
         self.rejected.pop()
+
+    def pass_seconds(self, seconds):
+        """The conditions after that many seconds' rounds."""
+        for _ in range(10 * seconds):
+            self.inputs.poll()
+        return self.inputs.assess()[0]
 
     def await_frame(self, frame, stamp):
         """Offer sightings until tf2 has heard enough to place one."""
@@ -177,20 +183,88 @@ def test_an_unknown_frame_is_never_taken_for_the_shared_one(graph, use_tf):
     assert [cause for cause, _ in robot.rejected] == ["unresolved_frame"] * 4
 
 
-def test_a_publisher_of_another_type_is_reported(graph):
+@pytest.mark.parametrize("matched_before", [False, True])
+def test_a_publisher_of_another_type_is_reported(graph, matched_before):
     robot = Robot(graph, camera(type="pose_with_covariance"))
+    if matched_before:
+        robot.send("camera", make.pose((0, 0, 0)))
+        robot.outcome()
+        assert robot.pass_seconds(4) == []
+        robot.accepted.clear()
+        robot.drivers.destroy_publisher(robot.publishers["camera"])
     context = rclpy.Context()  # A DDS participant of its own, as another process would have.
     rclpy.init(args=[], context=context)
     other = rclpy.create_node("detector", namespace=robot.node.get_namespace(), context=context)
     try:
         other.create_publisher(type(make.plain_pose((0, 0, 0))), "camera", 1)
         robot.outcome(polling=True)
+        assert robot.inputs.assess()[0] == ["wrong_type"]
     finally:
         other.destroy_node()
         context.shutdown()
     cause, detail = robot.rejected[0]
     assert cause == "wrong_type"
     assert "carries geometry_msgs/msg/PoseStamped, but camera.type means" in detail
+
+
+def test_a_detector_that_falls_silent_is_reported_until_it_is_heard(graph):
+    robot = Robot(graph, camera())
+    for count in (1, 2):
+        robot.send("camera", make.point((count, 0, 0)))
+        robot.outcome(count)
+        assert robot.pass_seconds(5) == []
+        assert robot.pass_seconds(1) == ["input_silent"]
+    assert robot.inputs.assess()[1] == {"input/camera/state": "silent", "input/camera/age": 60}
+
+
+def test_a_detector_that_may_be_silent_is_missed_only_without_a_publisher(graph):
+    robot = Robot(graph, camera(timeout=0))
+    assert robot.pass_seconds(4) == []
+    assert robot.pass_seconds(2) == ["input_missing"]
+    assert robot.inputs.assess()[1]["input/camera/age"] == "never"
+    robot.send("camera", make.point((1, 0, 0)))
+    robot.outcome()
+    assert robot.pass_seconds(60) == []
+    robot.drivers.destroy_publisher(robot.publishers["camera"])
+    graph.until(lambda: robot.pass_seconds(2) == ["input_missing"])
+
+
+@pytest.mark.parametrize("live", [True, False])
+def test_the_built_in_input_is_missed_only_if_it_was_a_live_one(graph, live):
+    robot = Robot(graph, {"input_timeout": 2}, live=live)
+    assert robot.pass_seconds(10) == []
+    robot.send("observations", make.observation([], [], []))
+    robot.outcome()
+    assert robot.pass_seconds(3) == ["input_silent"] * live
+
+
+@pytest.mark.parametrize("topic", ["camera", "observations"])
+def test_a_repeat_counts_once_and_another_detection_is_no_repeat(graph, topic):
+    def seen(x):
+        row = make.observation([x], [1], [1, 0, 0, 0])
+        return make.point((x, 0, 0)) if topic == "camera" else row
+
+    robot = Robot(graph, camera())
+    for count, x in enumerate([*range(300), 0, 299, 0], start=1):
+        robot.send(topic, seen(x))
+        robot.outcome(count)
+        if count % 50 == 0:
+            robot.inputs.poll()
+    assert [rows.y[0] for _, rows in robot.accepted] == list(range(300))
+    assert [cause for cause, _ in robot.rejected] == ["duplicate"] * 3
+    robot.inputs.reset()
+    robot.send(topic, seen(0))
+    robot.outcome(304)
+    assert len(robot.accepted) == 301
+
+
+def test_a_planar_state_ignores_the_heights_of_sighting_and_robot(graph):
+    robot = Robot(graph, camera(type="pose_with_covariance", pose_topic="own"))
+    robot.send("own", make.odometry((1, 1, math.nan)))
+    robot.settle("own")
+    robot.send("camera", make.pose((2, 3, math.nan), np.diag([1, 1, 1.79e308]), frame="base"))
+    robot.outcome()
+    assert [rows.y.tolist() for _, rows in robot.accepted] == [[3, 4]]
 
 
 @needs_tf2
