@@ -29,6 +29,14 @@
     # Follow /clock, as from a simulator or `ros2 bag play --clock`.
     # use_sim_time: true
 
+    # ---- Warnings ----
+
+    # Report target_lost after this many seconds with no news of a moving target.
+    lost_after: 3.0
+
+    # Report it too while the position's sigma is above this many metres. Default: 0, no limit.
+    # max_sigma: 0.5
+
     # ---- For experiments ----
 
     # Drop received running sums as the scenario's `loss` says.

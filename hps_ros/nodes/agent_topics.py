@@ -1,5 +1,6 @@
 """An agent's connections to its team: running sums, the fusion service and its estimate."""
 
+import time
 from collections import deque
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -15,9 +16,10 @@ from hps_ros.core.arrays import to_triangle
 from hps_ros.core.messages import Answers, Broadcast, Reports
 from hps_ros.msg import Estimate, RunningSum
 from hps_ros.nodes import qos
+from hps_ros.nodes.admission import Admission, server_keys_topic
 from hps_ros.nodes.outputs import Outputs
 from hps_ros.nodes.parameters import team_topic, with_qos_overrides
-from hps_ros.nodes.wire import Wire, doubles
+from hps_ros.nodes.wire import Wire, carries_frame, doubles
 from hps_ros.scenario.model import Scenario
 from hps_ros.scenario.sightings_checks import Rejected
 from hps_ros.srv import Fuse
@@ -45,7 +47,8 @@ class AgentTopics:
             on_answer,
             on_rejected,
         )
-        self._wire = Wire(scenario.design)
+        self._wire = Wire(scenario.design, scenario.frame)
+        self._frameless_lives: dict[str, tuple[int, float]] = {}  # the incarnation, and since when
         self._estimate = Estimate(agent=network.agents[agent])
         self._estimate.header.frame_id = scenario.frame
         self._neighbours_topics: list[str] = []
@@ -58,6 +61,9 @@ class AgentTopics:
         except BaseException:
             self.close()
             raise
+
+    def new_incarnation(self) -> int:
+        return self._wire.new_incarnation()
 
     def broadcast(self, message: Broadcast) -> None:
         self._sums.publish(self._wire.encode_broadcast(message))
@@ -84,6 +90,8 @@ class AgentTopics:
     def send_report(self, report: Reports) -> None:
         if len(self._requests) == _MOST_OPEN_REQUESTS:
             self._client.remove_pending_request(self._requests.popleft())
+        if self._wire.seals_reports is None and self._node.count_publishers(self._server_keys):
+            self._wire.seals_reports = True
         future = self._client.call_async(self._wire.encode_report(report))
         future.add_done_callback(self._take_reply)
         self._requests.append(future)
@@ -107,6 +115,12 @@ class AgentTopics:
         node, agent, network = self._node, self._agent, scenario.design.network
         self.outputs = Outputs(node, scenario, agent)
         self._entities.callback(self.outputs.close)
+        in_team = partial(team_topic, node)
+        self.admission = Admission(
+            node, scenario, self._wire, network.agents[agent], in_team, lockstep=self._lockstep
+        )
+        self._entities.callback(self.admission.close)
+        self._server_keys = server_keys_topic(node, in_team("fuse"))
 
         def sums_of(sender: int) -> str:
             return team_topic(node, f"{network.agents[sender]}/running_sum")
@@ -134,14 +148,32 @@ class AgentTopics:
         try:
             broadcast = self._wire.decode_broadcast(message)
         except Rejected as error:
-            self._on_rejected(error.cause, f"Dropped a running sum from {sender}: {error.detail}")
-        else:
+            self._drop(sender, self.admission.explained(sender, error))
+            return
+        if carries_frame(broadcast.incarnation):
+            self.admission.admit(sender)
             self._on_broadcast(link, broadcast)
+            return
+        life = self._frameless_lives.get(sender)
+        if life is None or life[0] != broadcast.incarnation:
+            life = self._frameless_lives[sender] = broadcast.incarnation, time.monotonic()
+
+        def take(error: Rejected | None) -> None:
+            if error is None:
+                self._on_broadcast(link, broadcast)
+            else:
+                self._drop(sender, error)
+
+        self.admission.check_frame(sender, life[1], take)
+
+    def _drop(self, sender: str, error: Rejected) -> None:
+        self._on_rejected(error.cause, f"Dropped a running sum from {sender}: {error.detail}")
 
     def _take_reply(self, future: Future) -> None:
-        answer = None
+        answer, response = None, future.result()
+        self.admission.note_answer(response.refusal)
         try:
-            answer = self._wire.decode_answer(future.result(), self._agent)
+            answer = self._wire.decode_answer(response, self._agent)
         except Rejected as error:
             self._on_rejected(error.cause, f"No fusion: {error.detail}")
         self._on_answer(answer)

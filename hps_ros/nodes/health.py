@@ -1,25 +1,73 @@
 """Reads an agent's state of health off its core."""
 
 from collections import Counter
+from dataclasses import dataclass
 
 import numpy as np
+from rclpy.node import Node
 
 from hps_ros.core.agents import NEVER
+from hps_ros.core.arrays import Floats
+from hps_ros.core.design import Design
+from hps_ros.core.lookout import LOST_AFTER_SECONDS, Lookout, position_sigma
 from hps_ros.core.peer import Peer
 from hps_ros.core.robust import RobustAgents
+from hps_ros.nodes.parameters import about, declare
+from hps_ros.scenario.errors import InputError
 
 _RATE_MEMORY_ROUNDS = 100
+
+
+@dataclass(frozen=True)
+class TargetLimits:
+    """When the target counts as lost."""
+
+    lost_after: float  # seconds
+    max_sigma: float  # 0 for no limit
+
+
+def declare_target_limits(node: Node, design: Design) -> TargetLimits:
+    lost_after = declare(
+        node,
+        "lost_after",
+        LOST_AFTER_SECONDS,
+        "Report target_lost after this many seconds with no news of a moving target.",
+        minimum=0.0,
+        maximum=1e9,
+    )
+    description = "Report target_lost while the position's sigma is above this. 0 for no limit."
+    max_sigma = declare(node, "max_sigma", 0.0, description, minimum=0.0)
+    if max_sigma and design.algorithm != "information":
+        raise InputError(
+            f"{about(node, 'max_sigma')} is {max_sigma}, but {design.algorithm} gives no "
+            "covariance. Remove it, or use algorithm: information."
+        )
+    return TargetLimits(lost_after, max_sigma)
 
 
 class Health:
     """Follows one life of an agent."""
 
-    def __init__(self, peer: Peer) -> None:
-        self._peer = peer
+    def __init__(self, peer: Peer, limits: TargetLimits) -> None:
+        self._peer, self._max_sigma = peer, limits.max_sigma
+        self._lookout = None
+        if peer.design.algorithm != "consensus":
+            self._lookout = Lookout.for_team(
+                peer.design, peer.agents.ids, peer.round, limits.lost_after
+            )
+        self._covariance: Floats | None = None
         self._born = self._measured_at = peer.round
         self._measured_deliveries = peer.agents.deliveries.copy()
         self.rounds_run = 0
         self.delivery_rates = np.ones(len(peer.agents.links))
+
+    def look_for_target(self) -> None:
+        """Between rounds."""
+        peer, lookout = self._peer, self._lookout
+        if lookout is not None and lookout.is_due(peer.round):
+            estimate = peer.estimate()
+            lookout.look(peer.round, estimate.state, estimate.covariance)
+            self._covariance = None if estimate.covariance is None else estimate.covariance[0]
 
     def counts(self) -> Counter[str]:
         peer = self._peer
@@ -60,6 +108,14 @@ class Health:
             "speaks_to_server": bool(agents.leads[0]),
             "group_size": len(group),
         }
+        if (lookout := self._lookout) is not None:
+            holds["no_fix"], holds["target_lost"] = not lookout.has_fix[0], lookout.lost[0]
+            if not design.motion.is_static:
+                values["target_age"] = lookout.unseen_rounds()[0]
+            if self._covariance is not None:
+                sigma = position_sigma(self._covariance, design.motion)
+                values["sigma"] = f"{min(sigma, 1e300):.4g}"
+                holds["target_lost"] |= 0.0 < self._max_sigma < sigma
         for link, sender in enumerate(agents.senders):
             prefix = f"link/{network.agents[sender]}"
             values[f"{prefix}/delivery_rate"] = f"{self.delivery_rates[link]:.3f}"

@@ -4,6 +4,7 @@ import sys
 import time
 import warnings
 from collections import Counter
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from std_srvs.srv import Trigger
 from hps_ros.core.messages import Answers, Reports
 from hps_ros.core.profiles import make_server
 from hps_ros.nodes import diagnostics, qos
+from hps_ros.nodes.admission import SERVER, Admission
 from hps_ros.nodes.process import run_nodes
 from hps_ros.nodes.scenario_parameters import declare_lockstep, declare_scenario
 from hps_ros.nodes.timers import Alarm, wall_timer
@@ -23,6 +25,8 @@ from hps_ros.sim.loss import server_deliveries
 from hps_ros.srv import Fuse
 
 _LONGEST_HOLD = 0.5  # of a round
+# A frame that was read off an estimate holds for less time than a restart takes.
+_FRAME_HOLDS_SECONDS, _FRAME_HOLDS_ROUNDS = 0.5, 1.5
 _SHORTEST_PAUSE, _LONGEST_PAUSE = 0.1, 2.0  # seconds without replies, after one has failed
 
 
@@ -34,19 +38,21 @@ class ParameterServerNode(Node):
         self._scenario = declare_scenario(self, scenario)
         self._design = design = self._scenario.design
         self._lockstep = declare_lockstep(self)
-        self._wire = Wire(design)
-        self._diagnostics = diagnostics.Diagnostics(self, "server")
+        self._wire = Wire(design, self._scenario.frame)
+        self._admission = Admission(
+            self, self._scenario, self._wire, SERVER, str, lockstep=self._lockstep, service="fuse"
+        )
+        self._diagnostics = diagnostics.Diagnostics(self, SERVER)
         self._counts: Counter[str] = Counter()
         self._alarm = Alarm(self, self._release)
         self._held: list[tuple[Reports, Fuse.Response, Any]] = []
         self._forget()
 
         profile = qos.fusion(self._lockstep)
-        service = self.create_service(Fuse, "fuse", self._decode, qos_profile=profile)
+        service = self.create_service(Fuse, "fuse", self._keep_request, qos_profile=profile)
         # An async callback could wait too, but the events executor spins a core while it does.
         self._send_response, service.send_response = service.send_response, self._take_request
-        self._asker = 0
-        self._decoded: Reports | None = None
+        self._request = Fuse.Request()
         self._pauses: dict[int, tuple[float, float]] = {}  # by agent: its length and its end
         self.create_service(Trigger, "~/reset", self._reset)
         wall_timer(self, diagnostics.PERIOD_SECONDS, self._report_health)
@@ -79,35 +85,52 @@ class ParameterServerNode(Node):
         self._latest_round = max(self._latest_round, present)
         return present
 
-    def _decode(self, request: Fuse.Request, response: Fuse.Response) -> Fuse.Response:
-        self._asker, self._decoded = request.agent, None
-        try:
-            report = self._wire.decode_report(request)
-            skew = 0 if self._lockstep else report.round - self._present_round()
-            if abs(skew) > self._design.max_skew:
-                raise Rejected("clock_skew", f"it is {skew:+} rounds from the server's clock")
-        except Rejected as error:
-            response.refusal = error.detail
-            self._counts[f"rejected_messages/{error.cause}"] += 1
-            self._diagnostics.warn(error.cause, f"Refused a fusion request: {error.detail}")
-        else:
-            self._decoded = report
+    def _keep_request(self, request: Fuse.Request, response: Fuse.Response) -> Fuse.Response:
+        self._request = request
         return response
 
     def _take_request(self, response: Fuse.Response, header: Any) -> None:
-        """The executor calls this straight after `_decode`, to send the reply."""
-        report = self._decoded
-        if report is None:
-            self._reply(self._asker, response, header)
+        """The executor calls this straight after `_keep_request`, to send the reply."""
+        request, design = self._request, self._design
+        names = design.network.agents
+        name = names[request.agent] if request.agent < len(names) else "a stranger"
+        try:
+            report = self._wire.decode_report(request)
+            skew = 0 if self._lockstep else report.round - self._present_round()
+            if abs(skew) > design.max_skew:
+                raise Rejected("clock_skew", f"it is {skew:+} rounds from the server's clock")
+        except Rejected as error:
+            self._refuse(request.agent, response, header, self._admission.explained(name, error))
             return
-        answered = self._last_answers.get(self._asker)
+        if request.scenario == self._wire.seal:
+            self._admission.admit(name)
+            self._take_report(report, response, header)
+        else:
+            holds = max(_FRAME_HOLDS_SECONDS, _FRAME_HOLDS_ROUNDS / design.rate_hz)
+            then = partial(self._take_report, report, response, header)
+            self._admission.check_frame(name, time.monotonic() - holds, then)
+
+    def _refuse(self, agent: int, response: Fuse.Response, header: Any, error: Rejected) -> None:
+        response.refusal = error.detail
+        self._counts[f"rejected_messages/{error.cause}"] += 1
+        self._diagnostics.warn(error.cause, f"Refused a fusion request: {error.detail}")
+        self._reply(agent, response, header)
+
+    def _take_report(
+        self, report: Reports, response: Fuse.Response, header: Any, error: Rejected | None = None
+    ) -> None:
+        asker = int(report.agents[0])
+        if error is not None:
+            self._refuse(asker, response, header, error)
+            return
+        answered = self._last_answers.get(asker)
         if answered is not None and answered.round == report.round:
-            self._reply(self._asker, answered, header)  # the others may have moved on since
+            self._reply(asker, answered, header)  # the others may have moved on since
             return
         if not self._counts_as_lost(report):
             self._server.take_reports(report)
         self._held.append((report, response, header))
-        self._heard_at[self._asker] = report.round if self._lockstep else self._latest_round
+        self._heard_at[asker] = report.round if self._lockstep else self._latest_round
         if self._lockstep:
             self._release_in_lockstep()
         elif self._everyone_has_reported():
@@ -173,7 +196,9 @@ class ParameterServerNode(Node):
         missing = bool(ages) and (
             len(ages) < len(network.clusters) or max(ages.values()) > design.fusion_expiry
         )
-        self._diagnostics.publish(["cluster_missing"] * missing, self._counts, values)
+        conditions, differences = self._admission.assess()
+        conditions += ["cluster_missing"] * missing
+        self._diagnostics.publish(conditions, self._counts, {**values, **differences})
 
     def _reset(self, request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self._release()

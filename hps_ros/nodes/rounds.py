@@ -1,6 +1,5 @@
 """The steps of an agent's round, whatever it is that says when."""
 
-import secrets
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterator
@@ -14,7 +13,7 @@ from hps_ros.core.peer import Peer
 from hps_ros.core.rows import Rows
 from hps_ros.nodes.agent_topics import AgentTopics
 from hps_ros.nodes.diagnostics import Diagnostics
-from hps_ros.nodes.health import Health
+from hps_ros.nodes.health import Health, declare_target_limits
 from hps_ros.nodes.inputs import Inputs
 from hps_ros.nodes.timers import round_at
 from hps_ros.scenario.model import NoLoss, Scenario
@@ -44,6 +43,7 @@ class Rounds(ABC):
         self.phase = Phase.NEXT_ROUND
         self.counts = Counter({"missed_rounds": 0})
         self._health: Health | None = None
+        self._target_limits = declare_target_limits(node, self.design)
         self._inject_loss = inject_loss and not isinstance(scenario.loss, NoLoss)
         self._losses: Iterator[Bools] | None = None
         self._inject_server_loss = inject_loss and scenario.server_loss > 0
@@ -92,13 +92,15 @@ class Rounds(ABC):
         self.diagnostics.close()
 
     def come_to_life(self, start_round: int) -> Peer:
-        self.peer = Peer(self.design, self.agent, secrets.randbits(63), start_round)
-        self._health = Health(self.peer)
+        self.peer = Peer(self.design, self.agent, self.topics.new_incarnation(), start_round)
+        self._health = Health(self.peer, self._target_limits)
         self._losses = deliveries(self.scenario) if self._inject_loss else None
         self._server_losses = server_deliveries(self.scenario) if self._inject_server_loss else None
         return self.peer
 
     def begin(self, peer: Peer, round_: int) -> None:
+        assert self._health is not None
+        self._health.look_for_target()
         self.inputs.poll()
         self.topics.broadcast(peer.begin_round(round_))
         self.phase = Phase.NEIGHBOURS
@@ -118,16 +120,20 @@ class Rounds(ABC):
     def report_health(self) -> None:
         conditions = self.check_up() if self.active else ["inactive"]
         counts = self.counts.copy()
-        values: dict[str, object] = {}
+        strangers, values = self.topics.admission.assess()
+        conditions += strangers
         if self._health is not None and self.peer is not None:
             counts.update(self._health.counts())
-            found, values = self._health.assess()
+            found, figures = self._health.assess()
             conditions += found
+            values.update(figures)
             self.topics.outputs.show_links(
                 self.node.get_clock().now().to_msg(),
                 self.peer.agents.senders.tolist(),
                 self._health.delivery_rates.tolist(),
             )
+        elif not conditions and self.design.algorithm != "consensus":
+            conditions.append("no_fix")
         self.diagnostics.publish(conditions, counts, values)
 
     def _accept(self, stamp_ns: int, rows: Rows) -> None:

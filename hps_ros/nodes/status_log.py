@@ -7,7 +7,7 @@ from hps_ros.nodes.diagnostics import HEALTHY
 from hps_ros.sim.outages import Event
 from hps_ros.sim.run_folder import RunWriter
 
-_NOT_EVENTS = {HEALTHY, "waiting_for_start"}
+_NOT_EVENTS = {HEALTHY, "waiting_for_start", "no_fix"}  # every run begins with these
 
 
 class StatusLog:

@@ -1,5 +1,12 @@
-"""Converts the core's messages to ROS messages and back, and refuses malformed ones."""
+"""Converts the core's messages to ROS messages and back, and refuses malformed ones.
 
+Neither `RunningSum` nor `Fuse` has a field for the frame, and release 0.1.0 must still read both.
+So an incarnation with its top bit set holds a digest of the frame, and a request to a server that
+is known to understand it bears a *seal* in place of the fingerprint: the two, combined by xor.
+"""
+
+import hashlib
+import secrets
 from array import array
 from math import hypot
 from typing import Any
@@ -12,12 +19,28 @@ from hps_ros.core.design import Design
 from hps_ros.core.messages import Answers, Broadcast, Reports, View
 from hps_ros.core.payload import make_payload
 from hps_ros.msg import RunningSum
-from hps_ros.scenario.sightings_checks import Rejected
+from hps_ros.scenario.sightings_checks import Rejected, frame_name
 from hps_ros.srv import Fuse
 
 _LARGEST_VALUE = 1e150  # its square is still finite
 _LARGEST_STEP = 2**53
 _LARGEST_VERSION = 2**32 - 2**16
+_CARRIES_FRAME = 1 << 63  # release 0.1.0 draws 63 bits
+_RANDOM_BITS, _FRAME_BITS = 32, 31
+OTHER_SCENARIO = "it is from another scenario"
+_UNREAD_SEAL = f"{OTHER_SCENARIO}; give every node the same one"  # in 0.1.0's words
+
+
+class OtherScenario(Rejected):
+    """`stamp` is the sender's seal, or its fingerprint if it gave no frame."""
+
+    def __init__(self, stamp: int, only_frame: bool) -> None:
+        super().__init__("other_scenario", OTHER_SCENARIO)
+        self.stamp, self.only_frame = stamp, only_frame
+
+
+def carries_frame(incarnation: int) -> bool:
+    return incarnation >= _CARRIES_FRAME
 
 
 def doubles(values: Floats | None) -> "array[float]":
@@ -37,11 +60,18 @@ def nanoseconds_of(stamp: Time) -> int:
 class Wire:
     """Decoders raise `Rejected`."""
 
-    def __init__(self, design: Design) -> None:
+    def __init__(self, design: Design, frame: str = "map") -> None:
         self._fingerprint = design.fingerprint
+        digest = hashlib.sha256(frame_name(frame).encode(errors="replace")).digest()
+        self._frame_digest = int.from_bytes(digest[:4], "big") % (2**_FRAME_BITS - 1) + 1
+        self.seal = self._fingerprint ^ self._frame_digest
+        self.seals_reports: bool | None = None  # None until the server's release is known
         self._width = make_payload(design).width
         self._team_size = len(design.network.agents)
         self._outgoing = RunningSum(format=RunningSum.FORMAT, scenario=self._fingerprint)
+
+    def new_incarnation(self) -> int:
+        return _CARRIES_FRAME | self._frame_digest << _RANDOM_BITS | secrets.randbits(_RANDOM_BITS)
 
     def encode_broadcast(self, broadcast: Broadcast) -> RunningSum:
         """The message is reused by the next call."""
@@ -59,7 +89,11 @@ class Wire:
         return message
 
     def decode_broadcast(self, message: RunningSum) -> Broadcast:
-        self._check_origin(message)
+        if carries_frame(message.incarnation):
+            frame_digest = (message.incarnation - _CARRIES_FRAME) >> _RANDOM_BITS
+            self._check_origin(message, message.scenario ^ frame_digest, self.seal)
+        else:
+            self._check_origin(message, message.scenario, self._fingerprint)
         sums, carry, fused = message.sigma, message.carry, message.fused
         if fused and message.fusion_round > message.round:
             raise Rejected("malformed", "its fused total is from its own future")
@@ -77,7 +111,7 @@ class Wire:
     def encode_report(self, report: Reports) -> Fuse.Request:
         return Fuse.Request(
             format=Fuse.Request.FORMAT,
-            scenario=self._fingerprint,
+            scenario=self.seal if self.seals_reports else self._fingerprint,
             agent=int(report.agents[0]),
             round=report.round,
             step=int(report.steps[0]),
@@ -86,7 +120,8 @@ class Wire:
         )
 
     def decode_report(self, request: Fuse.Request) -> Reports:
-        self._check_origin(request)
+        expected = self._fingerprint if request.scenario == self._fingerprint else self.seal
+        self._check_origin(request, request.scenario, expected)
         members = sorted(set(request.members))
         if request.agent not in members or members[-1] >= self._team_size:
             raise Rejected("malformed", "its members are not agents of this team")
@@ -105,6 +140,8 @@ class Wire:
 
     def decode_answer(self, response: Fuse.Response, agent: int) -> Answers:
         if response.refusal:
+            if self.seals_reports and response.refusal == _UNREAD_SEAL:
+                self.seals_reports = False  # an older server has taken the place of ours
             raise Rejected("fusion_refused", f"the server says: {response.refusal}")
         inheritances = {agent: self._row(response.inheritance)} if response.inheritance else {}
         if not 0 <= response.step < _LARGEST_STEP or any(r[-1] == 0 for r in inheritances.values()):
@@ -112,15 +149,13 @@ class Wire:
         value = self._row(response.value)[None]
         return Answers(response.round, response.step, np.array([agent]), value, inheritances)
 
-    def _check_origin(self, message: Any) -> None:
+    def _check_origin(self, message: Any, stamp: int, expected: int) -> None:
         if message.format != RunningSum.FORMAT:
             raise Rejected(
                 "other_format", f"it has format {message.format}, not {RunningSum.FORMAT}"
             )
-        if message.scenario != self._fingerprint:
-            raise Rejected(
-                "other_scenario", "it is from another scenario; give every node the same one"
-            )
+        if stamp != expected:
+            raise OtherScenario(stamp, only_frame=(stamp ^ expected) >> _FRAME_BITS == 0)
         if not 0 <= message.step < _LARGEST_STEP:
             raise Rejected("malformed", f"its step is {message.step}")
 

@@ -9,6 +9,7 @@ from hps_ros.core.agents import Estimates
 from hps_ros.scenario.model import Scenario
 from hps_ros.sim.central import CentralFilter
 from hps_ros.sim.engine import Simulation, is_recorded
+from hps_ros.sim.lost_target import LostTargetLog
 from hps_ros.sim.run_folder import CentralTrack, RunWriter, read_summary, write_summary
 from hps_ros.sim.world import World
 
@@ -26,6 +27,7 @@ def record_simulation(
     scenario = simulation.scenario
     writer = RunWriter(folder, scenario, "sim", every)
     central = CentralFilter(scenario.design, simulation.rows)
+    lost_target = LostTargetLog(simulation)
 
     def save(status: str) -> None:
         writer.sent[:], writer.delivered[:] = simulation.round, simulation.agents.deliveries
@@ -40,6 +42,7 @@ def record_simulation(
         while simulation.round < scenario.rounds and not stopping:
             simulation.step()
             central.step(simulation.rows)
+            lost_target.step()
             stopping = should_stop()
             if stopping or is_recorded(simulation.round, every, scenario.rounds):
                 _add_round(writer, simulation)

@@ -1,0 +1,72 @@
+"""The keys of a scenario that a team's nodes must agree on, and how two sets of them differ."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+
+from hps_ros.core.arrays import Floats
+from hps_ros.scenario.model import Scenario
+from hps_ros.scenario.sightings_checks import frame_name
+
+Keys = Mapping[str, str]
+
+_DIGEST_MARK = "#"  # begins a value that is too long to send or show
+_LONGEST_SHOWN = 60
+_DYNAMICS = "target.model or target.dynamics"
+_NOISE = "target.noise_density or target.process_noise"
+
+
+def model_keys(scenario: Scenario) -> dict[str, str]:
+    """What gives a state and a round their meaning."""
+    design = scenario.design
+    return {
+        "frame": frame_key(scenario.frame),
+        "algorithm": design.algorithm,
+        "profile": design.profile,
+        "rate_hz": f"{1e9 / design.period_ns:.10g}",
+        _DYNAMICS: _matrix_digest(design.motion.dynamics),
+        _NOISE: _matrix_digest(design.motion.process_noise),
+    }
+
+
+def push_sum_keys(scenario: Scenario) -> dict[str, str]:
+    """The frame, and everything in `Design.fingerprint`."""
+    design, network = scenario.design, scenario.design.network
+    links = network.senders.tolist(), network.receivers.tolist()
+    return {
+        **model_keys(scenario),
+        "fusion_period": str(design.fusion_period),
+        "link_timeout": str(design.link_timeout),
+        "clusters.agents": _digest([network.agents, network.cluster_of.tolist()]),
+        "clusters.designated": _digest([network.agents[agent] for agent in network.designated]),
+        "clusters.links": _digest(links),
+    }
+
+
+def frame_key(frame: str) -> str:
+    return repr(frame_name(frame))
+
+
+def differences(theirs: Keys, ours: Keys, them: str, us: str) -> str:
+    """Names each key that both have and that differs. Empty if there is none."""
+    keys = [key for key in ours if theirs.get(key, ours[key]) != ours[key]]
+    if "rate_hz" in keys:  # a named model's matrices follow from it
+        keys = [key for key in keys if key not in (_DYNAMICS, _NOISE)]
+    return "; ".join(
+        f"{key} differs between {them} and {us}"
+        if ours[key].startswith(_DIGEST_MARK)
+        else f"{key} is {_shown(theirs[key])} at {them} but {_shown(ours[key])} at {us}"
+        for key in keys
+    )
+
+
+def _shown(value: str) -> str:
+    return "".join(c if c.isprintable() else "?" for c in value[:_LONGEST_SHOWN])
+
+
+def _matrix_digest(matrix: Floats) -> str:
+    return _digest([f"{x:.9e}" for x in matrix.flat])  # rounded as the fingerprint is
+
+
+def _digest(value: object) -> str:
+    return _DIGEST_MARK + hashlib.sha256(json.dumps(value).encode()).hexdigest()[:12]
