@@ -2,6 +2,8 @@
 <!--
   Fast DDS settings for a radio network that drops many packets. On every machine:
     export FASTDDS_DEFAULT_PROFILES_FILE=/path/to/lossy_radio.xml
+    export FASTRTPS_DEFAULT_PROFILES_FILE=$FASTDDS_DEFAULT_PROFILES_FILE
+  Fast DDS 2, which Humble and Jazzy have, reads only the second.
   docs/faults.md has the reasons and the measurements.
 -->
 <dds xmlns="http://www.eprosima.com">
