@@ -1,5 +1,6 @@
 """Array types and helpers, and the triangle form in which symmetric matrices travel."""
 
+from collections.abc import Iterator
 from functools import cache, lru_cache
 
 import numpy as np
@@ -10,6 +11,7 @@ Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
 _MANY_ROWS = 200
+_NUMBERS_IN_A_BATCH = 2**21
 
 
 @cache
@@ -42,6 +44,25 @@ def from_triangle(triangles: Floats, size: int) -> Floats:
 def per_agent(column: Floats) -> Floats | float:
     """A lone agent's number as a float, on which arithmetic is ten times as quick."""
     return column.item() if len(column) == 1 else column
+
+
+def batch_size(numbers_each: int) -> int:
+    """How many items to work on at once, so that temporary arrays stay small."""
+    return max(1, _NUMBERS_IN_A_BATCH // numbers_each)
+
+
+def batches(count: int, numbers_each: int) -> Iterator[slice]:
+    step = batch_size(numbers_each)
+    return (slice(start, start + step) for start in range(0, count, step))
+
+
+def add_carrying(total: Floats, values: Floats, remainder: Floats) -> None:
+    """total += values, by Kahan's sum: what is rounded off waits in `remainder` for next time."""
+    remainder += values
+    grown = total + remainder
+    total -= grown
+    remainder += total
+    total[:] = grown
 
 
 def add_rows(target: Floats, rows: Ints, values: Floats) -> None:

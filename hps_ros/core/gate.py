@@ -1,5 +1,7 @@
 """Rejects outliers without locking out a target that really moved."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from hps_ros.core.arrays import Bools, Floats, Ints
@@ -35,23 +37,35 @@ class Gate:
         if self._probation is not None:
             self._probation.forget(agents)
 
-    def admit(self, rows: Rows, totals: Floats, rounds_ago: int = 0) -> Rows:
+    def admit(
+        self,
+        rows: Rows,
+        totals: Floats,
+        rounds_ago: int = 0,
+        last: Callable[[], Floats] | None = None,
+    ) -> Rows:
         """The rows to use in this round. `totals` is what each agent knew `rounds_ago`."""
-        means, covariances = self._layout.solve(totals)
+        if not len(rows):
+            return rows if self._probation is None else self._review(rows, totals)
+        known, h, noise = self._layout.solution(totals, last), rows.h, 0.0
         if rounds_ago and self._probation is None:
             motion = self._motion if rounds_ago == 1 else self._motion.over(rounds_ago)
-            means = means @ motion.dynamics.T
-            covariances = motion.dynamics @ covariances @ motion.dynamics.T + motion.process_noise
-        residuals = rows.y - (rows.h * means[rows.agent]).sum(axis=1)
-        spreads = np.abs(np.einsum("ri,rij,rj->r", rows.h, covariances[rows.agent], rows.h))
+            h, noise = h.dot(motion.dynamics), (h.dot(motion.process_noise) * h).sum(axis=1)
+        residuals = rows.y - (h * known.mean[rows.agent]).sum(axis=1)
+        spreads = known.variances_along(rows.agent, h) + noise
         scores = np.abs(residuals) / np.sqrt(spreads + rows.variance)
         if self._probation is None:
             return rows[self._passes(rows.agent, scores)]
         checkable = spreads <= _VAGUEST_CHECK * rows.variance
-        released, rejected = self._probation.review(rows[~checkable], totals)
-        np.add.at(self._rejected, rejected.agent, 1)
+        released = self._review(rows[~checkable], totals)
         rows = rows[checkable]
         return Rows.join([released, rows[self._passes(rows.agent, scores[checkable])]])
+
+    def _review(self, unchecked: Rows, totals: Floats) -> Rows:
+        assert self._probation is not None
+        released, rejected = self._probation.review(unchecked, totals)
+        np.add.at(self._rejected, rejected.agent, 1)
+        return released
 
     def _passes(self, agents: Ints, scores: Floats) -> Bools:
         passed: Bools = scores <= self._standard_deviations * self._widths[agents]

@@ -9,18 +9,26 @@ from functools import cached_property
 
 import numpy as np
 
-from hps_ros.core.arrays import Floats, add_rows, square_positions, triangle_positions
+from hps_ros.core.arrays import Floats, add_rows, batches, square_positions, triangle_positions
 from hps_ros.core.motion import Motion
 from hps_ros.core.rows import Rows
+from hps_ros.core.solving import (
+    RELATIVE_NOISE,
+    Solution,
+    solve_if_well_seen,
+    solve_pairs,
+    without_noise,
+)
 
 try:  # The public wrappers take longer than the routines do on a 4 × 4 matrix.
     from numpy.linalg._umath_linalg import inv, solve  # type: ignore[import-not-found]
 except ImportError:
     from numpy.linalg import inv, solve  # type: ignore[assignment]
 
+# A variance of this order means that nothing is known.
 UNSEEN_VARIANCE = 1e12
-# Well above the rounding noise that running sums leave in Y, relative to its diagonal.
-RELATIVE_RIDGE = 1e-11
+# From this many products in an agent's rows, one matrix product for each agent is quickest.
+_MANY_PRODUCTS = 2_000
 # Up to this dimension a linear map of pairs is fastest as one matrix on the packed rows.
 _LARGEST_TABULATED_DIMENSION = 9
 _SMALLEST_INVERTED_SINGULAR_VALUE = 1e-2
@@ -31,8 +39,8 @@ LinearMap = Callable[[Floats], Floats]
 class PairLayout:
     """Converts between packed rows and matrices [Y | y]."""
 
-    def __init__(self, dimension: int) -> None:
-        self.dimension = dimension
+    def __init__(self, dimension: int, axes: int = 0) -> None:
+        self.dimension, self._axes = dimension, axes
         rows, columns = np.divmod(triangle_positions(dimension), dimension)
         every = np.arange(dimension)
         self.width = len(rows) + dimension
@@ -42,8 +50,6 @@ class PairLayout:
         self._matrix, self._vector = square_positions(dimension), len(rows) + every[:, None]
         self._unpacked = np.column_stack([self._matrix, self._vector])
         self.diagonal = np.diagonal(self._unpacked).copy()
-        self._ridge_factor = 1.0 + RELATIVE_RIDGE * np.eye(dimension)
-        self._ridge = np.eye(dimension) / UNSEEN_VARIANCE
 
     def unpack(self, rows: Floats) -> Floats:
         return rows.take(self._unpacked, 1)
@@ -58,23 +64,36 @@ class PairLayout:
             return (both.T / rows.variance).dot(both).take(self._packed)[None]
         weighted = both / rows.variance[:, None]
         totals = np.zeros((agents, self.width))
-        add_rows(totals, rows.agent, weighted.take(self._left, 1) * both.take(self._right, 1))
+        if len(rows) * self.width >= _MANY_PRODUCTS * agents:
+            order = np.argsort(rows.agent, kind="stable")
+            owners, starts = np.unique(rows.agent[order], return_index=True)
+            for agent, own in zip(owners.tolist(), np.split(order, starts[1:]), strict=True):
+                totals[agent] = weighted[own].T.dot(both[own]).take(self._packed)
+            return totals
+        for part in batches(len(rows), self.width):
+            products = weighted[part].take(self._left, 1) * both[part].take(self._right, 1)
+            add_rows(totals, rows.agent[part], products)
         return totals
 
     def solve(self, rows: Floats) -> tuple[Floats, Floats]:
-        """The means and covariances. An unseen direction gets mean 0 and a huge variance."""
-        if len(rows) == 1:  # dot is three times as quick as matmul, but takes no stacks
-            mean, covariance = self._solve(rows[0], np.ndarray.dot)
-            return mean.T, covariance[None]
-        mean, covariance = self._solve(rows, np.matmul)
-        return mean[:, :, 0], covariance
+        """The means and covariances, for a caller that remembers no earlier ones."""
+        solution = self.solution(rows)
+        return solution.mean, solution.covariance()
 
-    def _solve(self, rows: Floats, times: Callable[..., Floats]) -> tuple[Floats, Floats]:
-        matrix, vector = rows.take(self._matrix, -1), rows.take(self._vector, -1)
-        covariance: Floats = inv(matrix * self._ridge_factor + self._ridge)
-        mean = times(covariance, vector)
-        # The second pass squares the ridge's pull to zero, which would show far from the origin.
-        return mean + times(covariance, vector - times(matrix, mean)), covariance
+    def solution(self, rows: Floats, last: Callable[[], Floats] | None = None) -> Solution:
+        """What is unseen keeps its `last()` value, or else is 0."""
+        if len(rows) == 1:
+            if quick := solve_if_well_seen(rows.take(self._matrix), rows.take(self._vector)):
+                return quick
+        return solve_pairs(rows.take(self._matrix, 1), rows.take(self._vector, 1), last, self._axes)
+
+    def drop_noise(self, rows: Floats, means: Floats) -> None:
+        """Clear the directions that hold only rounding, which the dynamics would amplify."""
+        for part in batches(len(rows), self.dimension**2):
+            pairs = self.unpack(rows[part])
+            noisy, cleaned = without_noise(pairs[:, :, :-1], pairs[:, :, -1:], means[part])
+            if len(noisy):
+                rows[part][noisy, :-1] = self.pack(cleaned)
 
     def tabulated(self, linear: LinearMap) -> LinearMap:
         """The same map of rows, as one product where that is quicker."""
@@ -112,10 +131,13 @@ class PairPredictor:
         if self.invertible:
             self._discount(rows, self._shifted_pairs(rows), self._shifted_noise(rows * scales))
             return
-        mean, covariance = self._layout.solve(rows)
+        mean = self._layout.solution(rows).mean
+        # With a ridge, as one matrix must hold both the seen and the unseen.
+        matrix = self._layout.unpack(rows)[:, :, :-1] * (1.0 + RELATIVE_NOISE * self._identity)
+        covariance = inv(matrix + self._identity / UNSEEN_VARIANCE)
         covariance = self._dynamics @ covariance @ self._dynamics.T
         covariance += np.reshape(scales, (-1, 1, 1)) * self._noise
-        matrix = inv(covariance * (1.0 + RELATIVE_RIDGE * self._identity))
+        matrix = inv(covariance * (1.0 + RELATIVE_NOISE * self._identity))
         # Symmetric before y is formed, or packing would change Y under it.
         symmetric: Floats = (matrix + matrix.transpose(0, 2, 1)) / 2
         vector = symmetric @ (mean @ self._dynamics.T)[:, :, None]

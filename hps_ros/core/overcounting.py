@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from hps_ros.core.arrays import Floats, Ints, add_rows
+from hps_ros.core.arrays import Floats, Ints, add_rows, batches
 from hps_ros.core.network import Network
 
 _EXCHANGES = 32
@@ -25,16 +25,29 @@ class Overcounting:
     def __init__(self, network: Network, agents: Ints, retention: float) -> None:
         excess = _excess_by_exchanges(network, retention)[agents]
         self._first_excess, self._changes = excess[:, 0], np.diff(excess, axis=1)
+        self._last_excess = np.maximum(excess[:, -1], 0.0)
         self._exchanges = np.arange(_EXCHANGES - 1)
         self._margins = _STATIC_MARGINS if retention == 1.0 else _TRACKING_MARGINS
 
-    def factors(self, turnover: Floats, delivery_rates: Floats, group_sizes: Floats) -> Floats:
-        """The factor for each agent, given the share of its information that is new each round."""
+    def factors(
+        self,
+        turnover: Floats,
+        delivery_rates: Floats,
+        group_sizes: Floats,
+        unsettled: Floats | float,
+    ) -> Floats:
+        """The factor for each agent, given the share of its information that is new each round.
+
+        In a long, thin cluster some excess outlasts the exchanges that were worked out. It is
+        scaled by `unsettled`, from 1 to 0, or clusters would be weighted unequally for ever.
+        """
         # The chances that an observation lasts from one exchange to the next, and to its first.
         delivered = delivery_rates * (1.0 - turnover)
         lasts = delivered / (turnover + delivered + 1e-12)
         lasts_at_first = delivery_rates + (1.0 - delivery_rates) * lasts
         later = (self._changes * lasts[:, None] ** self._exchanges).sum(axis=1)
+        outlasting = self._last_excess * lasts ** (_EXCHANGES - 2)
+        later -= (1.0 - unsettled) * outlasting
         excess = np.clip(self._first_excess + lasts_at_first * later, 0.0, group_sizes - 1.0)
         return 1.0 + excess * np.interp(1.0 - delivery_rates, (0.0, 1.0), self._margins)
 
@@ -52,8 +65,10 @@ def _excess_by_exchanges(network: Network, retention: float) -> Floats:
     def exchange(x: Floats) -> Floats:
         masses = retention * x[:, -1:] + 1.0 - retention
         x = x * (shares * masses / x[:, -1:])
-        add_rows(x, network.receivers, x[network.senders])
-        return x
+        mixed = x.copy()
+        for part in batches(len(network.senders), x.shape[1]):
+            add_rows(mixed, network.receivers[part], x[network.senders[part]])
+        return mixed
 
     settled = np.ones((count, 1))
     for _ in range(_EXCHANGES):

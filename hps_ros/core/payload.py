@@ -7,7 +7,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from hps_ros.core.arrays import Floats
+from hps_ros.core.arrays import Floats, batch_size, batches
 from hps_ros.core.design import Design
 from hps_ros.core.information_form import LinearMap, PairLayout, PairPredictor
 from hps_ros.core.motion import Motion
@@ -57,11 +57,13 @@ class InformationPayload(Payload):
 
     def __init__(self, design: Design) -> None:
         super().__init__(design)
-        self.layout = PairLayout(design.dimension)
+        self.layout = PairLayout(design.dimension, design.motion.axes)
         self.width = self.layout.width + 1
+        self._batch = batch_size(self.width)
         self.moves = self.tracks = not design.motion.is_static
         slowest = float(np.abs(np.linalg.eigvals(design.motion.dynamics)).min())
-        motion = _with_variance_floor(design.motion) if slowest < 1 - 1e-9 else design.motion
+        self.contracts = slowest < 1 - 1e-9
+        motion = _with_variance_floor(design.motion) if self.contracts else design.motion
         self._predictor = lru_cache(maxsize=64)(
             lambda rounds: PairPredictor(self.layout, motion.over(rounds))
         )
@@ -76,6 +78,10 @@ class InformationPayload(Payload):
         if self.retention == 0.0 and rounds:
             sums[:] = 0.0
             return
+        if len(sums) > self._batch:
+            for part in batches(len(sums), self.width):
+                self.advance(sums[part], rounds)
+            return
         for _ in range(rounds):
             sums[:] = self._advanced(sums)
 
@@ -84,7 +90,11 @@ class InformationPayload(Payload):
         return self.layout.tabulated(lambda sums: self.retention * self._predictor(1).shifted(sums))
 
     def predict(self, totals: Floats, rounds: int, noise_scales: Floats | float = 1.0) -> None:
-        if self.moves and rounds:
+        if len(totals) > self._batch:
+            scales = np.broadcast_to(noise_scales, (len(totals), 1))
+            for part in batches(len(totals), self.width):
+                self.predict(totals[part], rounds, scales[part])
+        elif self.moves and rounds:
             self._predictor(rounds).predict(totals, noise_scales)
 
     def take_late(self, sums: Floats, taken: Floats, rounds: int, team_size: int) -> Floats:

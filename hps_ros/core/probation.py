@@ -51,8 +51,8 @@ class Probation:
     def _check_each_by_the_rest(self, rows: Rows, known: Floats) -> tuple[Floats, Floats]:
         """Standardised residuals, and the share of each row's error that the rest reveal."""
         pooled = known[:-1] + self._layout.observed(rows, 1)
-        means, covariances = self._layout.solve(pooled)
-        leverages = ((rows.h @ covariances[0]) * rows.h).sum(axis=1) / rows.variance
+        solution = self._layout.solution(pooled)
+        leverages = solution.variances_along(rows.agent, rows.h) / rows.variance
         redundancies = np.maximum(1.0 - leverages, 1e-4)
-        residuals = np.abs(rows.y - rows.h @ means[0])
+        residuals = np.abs(rows.y - rows.h @ solution.mean[0])
         return residuals / np.sqrt(rows.variance * redundancies), redundancies

@@ -4,11 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from hps_ros.core.arrays import Floats
+from hps_ros.core.arrays import Floats, add_carrying
 from hps_ros.core.design import Design
 from hps_ros.core.gate import Gate
 from hps_ros.core.payload import InformationPayload
 from hps_ros.core.rows import Rows
+
+_ROUNDS_BETWEEN_CLEANINGS = 8
 
 
 class CentralFilter:
@@ -18,6 +20,8 @@ class CentralFilter:
         self._mean = design.initial.mean(axis=0) if design.algorithm == "consensus" else None
         self._payload = InformationPayload(design)
         self._pair = np.zeros((1, self._payload.width))
+        self._remainder = np.zeros((1, self._payload.layout.width))
+        self._round = 0
         self._gate = None
         if design.gate is not None:
             self._gate = Gate(design, self._payload.layout, rejected=np.zeros(1, np.int64))
@@ -27,16 +31,28 @@ class CentralFilter:
 
     def step(self, rows: Rows) -> None:
         if self._mean is None:
-            self._payload.predict(self._pair, 1)
+            self._round += 1
+            payload = self._payload
+            due = self._round % _ROUNDS_BETWEEN_CLEANINGS == 0
+            if due and payload.moves and not payload.contracts:
+                known = payload.layout.solution(self._pair)
+                if len(known.partly_blind()):
+                    payload.layout.drop_noise(self._pair, known.mean)
+            payload.predict(self._pair, 1)
             self._observe(rows)
 
     def estimate(self) -> Floats:
         if self._mean is not None:
             return self._mean
-        return self._payload.layout.solve(self._pair)[0][0].copy()
+        return self._payload.layout.solution(self._pair).mean[0].copy()
 
     def _observe(self, rows: Rows) -> None:
         if self._gate is not None:
             rows = self._gate.admit(replace(rows, agent=np.zeros_like(rows.agent)), self._pair)
-        if len(rows):
-            self._pair[:, :-1] += self._payload.layout.observed(rows, 1)
+        if not len(rows):
+            return
+        added = self._payload.layout.observed(rows, 1)
+        if self._payload.moves:
+            self._pair[:, :-1] += added
+        else:
+            add_carrying(self._pair[:, :-1], added, self._remainder)
