@@ -83,7 +83,8 @@ class PairLayout:
     def solution(self, rows: Floats, last: Callable[[], Floats] | None = None) -> Solution:
         """What is unseen keeps its `last()` value, or else is 0."""
         if len(rows) == 1:
-            if quick := solve_if_well_seen(rows.take(self._matrix), rows.take(self._vector)):
+            quick = solve_if_well_seen(rows.take(self._matrix), rows.take(self._vector))
+            if quick is not None:
                 return quick
         return solve_pairs(rows.take(self._matrix, 1), rows.take(self._vector, 1), last, self._axes)
 

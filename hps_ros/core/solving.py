@@ -71,12 +71,10 @@ def solve_pairs(
     position does.
     """
     size = matrices.shape[-1]
-    factor, ridge = _ridges(size)
-    seen = inv(matrices * factor + ridge)
+    seen, pulled = _ridged_inverses(matrices)
     mean = seen @ vectors
     mean += seen @ (vectors - matrices @ mean)
     solution = Solution(mean[:, :, 0], seen)
-    pulled = ~(np.abs(size - np.einsum("aij,aij->a", seen, matrices)) <= _HARMLESS_PULL)
     if not pulled.any():
         return solution
     agents = np.flatnonzero(pulled & _finite(matrices))
@@ -92,9 +90,10 @@ def solve_pairs(
 
 def solve_if_well_seen(matrix: Floats, vector: Floats) -> Solution | None:
     """The usual case for one pair: dot is three times as quick as matmul, but takes no stacks."""
-    factor, ridge = _ridges(len(matrix))
+    size = len(matrix)
+    factor, ridge = _ridges(size)
     seen = inv(matrix * factor + ridge)
-    if not abs(len(matrix) - np.vdot(seen, matrix).item()) <= _HARMLESS_PULL:
+    if not abs(size - float(seen.ravel().dot(matrix.ravel()))) <= _HARMLESS_PULL:
         return None
     mean = seen.dot(vector)
     return Solution((mean + seen.dot(vector - matrix.dot(mean))).T, seen[None])
@@ -102,7 +101,10 @@ def solve_if_well_seen(matrix: Floats, vector: Floats) -> Solution | None:
 
 def without_noise(matrices: Floats, vectors: Floats, means: Floats) -> tuple[Ints, Floats]:
     """The pairs that hold only rounding in some direction, and their [Y | y] without it."""
-    agents = np.flatnonzero(_finite(matrices))
+    suspects = _ridged_inverses(matrices)[1]
+    if not suspects.any():
+        return np.zeros(0, np.int64), matrices[:0]
+    agents = np.flatnonzero(suspects & _finite(matrices))
     scales, strengths, directions = _spectrum(matrices[agents])
     noisy = strengths[:, 0] <= RELATIVE_NOISE
     agents, scales, strengths = agents[noisy], scales[noisy], strengths[noisy, None, :]
@@ -113,6 +115,14 @@ def without_noise(matrices: Floats, vectors: Floats, means: Floats) -> tuple[Int
     residuals = scales * (vectors[agents] - matrices[agents] @ about)
     vectors = cleaned @ about + back @ (kept.transpose(0, 2, 1) @ residuals)
     return agents, np.concatenate((cleaned, vectors), axis=2)
+
+
+def _ridged_inverses(matrices: Floats) -> tuple[Floats, Bools]:
+    """And for which of them the ridge matters: the trace of PY falls short by its pull."""
+    factor, ridge = _ridges(matrices.shape[-1])
+    inverses = inv(matrices * factor + ridge)
+    pulls = len(ridge) - np.einsum("aij,aij->a", inverses, matrices)
+    return inverses, ~(np.abs(pulls) <= _HARMLESS_PULL)
 
 
 def _solve_from(

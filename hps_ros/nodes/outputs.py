@@ -20,6 +20,7 @@ from visualization_msgs.msg import MarkerArray
 
 from hps_ros.core.arrays import Floats
 from hps_ros.core.motion import Motion
+from hps_ros.core.solving import LARGEST_VARIANCE
 from hps_ros.nodes.markers import Markers, point
 from hps_ros.nodes.parameters import about, declare, team_topic, with_qos_overrides
 from hps_ros.nodes.wire import nanoseconds_of
@@ -74,6 +75,8 @@ class Outputs:
                 wanted["pose"].publish(PoseWithCovarianceStamped(header=header, pose=pose))
             if "odometry" in wanted:
                 wanted["odometry"].publish(self._odometry(header, pose, state, covariance))
+        if covariance is not None and _never_known(position, covariance):
+            return  # a transform or a marker has no variance to say that its zero means nothing
         if "tf" in wanted:
             transform = TransformStamped(header=header, child_frame_id=self._target_frame)
             transform.transform.translation = _vector(position)
@@ -164,6 +167,11 @@ class Outputs:
             block = slice(start, start + self._axes)
             matrix[: self._axes, : self._axes] = covariance[block, block]
         return matrix.ravel()
+
+
+def _never_known(position: Floats, covariance: Floats) -> bool:
+    variances = covariance.diagonal()[: len(position)]
+    return not position.any() and bool((variances >= LARGEST_VARIANCE).all())
 
 
 def _vector(components: Floats) -> Vector3:

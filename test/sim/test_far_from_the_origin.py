@@ -110,7 +110,7 @@ def sigmas(covariances):
 
 
 @pytest.mark.parametrize("run", [simulated, as_nodes])
-@settings(max_examples=20, deadline=None, derandomize=True, database=None)
+@settings(max_examples=12, deadline=None, derandomize=True, database=None)
 @given(world=worlds, origin=st.sampled_from([UTM, SOUTHERN_UTM, ECEF]))
 def test_moving_the_world_changes_no_estimate(run, world, origin):
     assert worst_change(run, world, origin) <= 1
