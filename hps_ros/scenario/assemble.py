@@ -21,6 +21,7 @@ from hps_ros.scenario.graphs import cluster_diameters
 from hps_ros.scenario.limits import MAX_ROUNDS
 from hps_ros.scenario.loss import automatic_link_timeout, delivery_window, read_loss
 from hps_ros.scenario.magnitudes import check_simulated_rows
+from hps_ros.scenario.memory import check_run_fits, check_team_fits
 from hps_ros.scenario.model import AcousticLoss, Loss, Recording, Scenario
 from hps_ros.scenario.problems import KeyProblem, some
 from hps_ros.scenario.recorded import existing_file, observation_source, read_recorded, within_run
@@ -42,9 +43,7 @@ def assemble(document: Document, read_data: bool, warnings: list[str]) -> Scenar
         network, layout = generate_network(document["clusters"], seed)
     count = len(network.agents)
     algorithm = document["algorithm"]
-    # In information form each sum has a symmetric matrix beside the vector.
-    width = motion.dimension * (motion.dimension + 3 if algorithm == "information" else 2) // 2
-    values.check_array_size(count + len(network.senders), width, ("clusters",), "agents and links")
+    check_team_fits(network, algorithm, motion.dimension)
     settings = read_agents(document.get("agents", {}), network, motion.dimension)
     positions = agent_positions(settings, count, layout)
     loss = _loss(document, network, warnings)
@@ -74,6 +73,7 @@ def assemble(document: Document, read_data: bool, warnings: list[str]) -> Scenar
         document=document,
     )
     scenario = _with_observations(scenario, settings, read_data, warnings)
+    check_run_fits(scenario)
     warnings += cautions(scenario)
     return scenario
 

@@ -9,10 +9,11 @@ from hps_ros.core.arrays import Floats
 from hps_ros.core.motion import Motion
 from hps_ros.core.network import Network
 from hps_ros.scenario.agents import AgentSettings
+from hps_ros.scenario.memory import check_rows_fit
 from hps_ros.scenario.model import Sensors
 from hps_ros.scenario.observability import describe_unobserved
 from hps_ros.scenario.problems import KeyProblem
-from hps_ros.scenario.values import Document, check_array_size, random_stream, variances
+from hps_ros.scenario.values import Document, random_stream, variances
 
 
 def build_sensors(
@@ -57,7 +58,7 @@ def _generated_rows(section: Document, network: Network, motion: Motion, seed: i
             "Give target.model or target.axes, or use identity.",
         )
     rows = motion.axes if kind == "position" else dimension
-    check_array_size(count * rows, dimension, ("sensors",))
+    check_rows_fit(count * rows, dimension, ("sensors",))
     return np.broadcast_to(np.eye(dimension)[:rows], (count, rows, dimension))
 
 
@@ -66,7 +67,7 @@ def _random_rows(section: Document, network: Network, dimension: int, seed: int)
     # Twice the rows that are needed, so that the problem is not barely determined.
     ample = math.ceil(2 * dimension / (clusters * int(network.cluster_sizes.min())))
     rows = int(section.get("rows", min(ample, dimension)))
-    check_array_size(len(network.agents) * rows, dimension, ("sensors", "rows"))
+    check_rows_fit(len(network.agents) * rows, dimension, ("sensors", "rows"))
     h = random_stream(seed, "sensors").standard_normal((len(network.agents), rows, dimension))
     groups = min(clusters, dimension)
     if groups > 1:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from hps_ros.core.arrays import Floats
-from hps_ros.scenario.limits import MAX_ARRAY_SIZE, MAX_MAGNITUDE, MAX_NESTING, MAX_VALUES
+from hps_ros.scenario.limits import MAX_MAGNITUDE, MAX_NESTING, MAX_VALUES
 from hps_ros.scenario.problems import Key, KeyProblem, show, unknown_key
 
 Document = dict[str, Any]
@@ -131,12 +131,3 @@ def square_matrix(value: Any, key: Key, size: int) -> Floats:
             key, f"expected {size} rows, as the state has {size} components; found {len(value)}."
         )
     return matrix(value, key, size)
-
-
-def check_array_size(rows: int, dimension: int, key: Key, what: str = "rows") -> None:
-    if rows * dimension > MAX_ARRAY_SIZE:
-        raise KeyProblem(
-            key,
-            f"{rows:,} {what}, of {dimension:,} numbers each, pass the limit of "
-            f"{MAX_ARRAY_SIZE:,} numbers. Use fewer of them, or a smaller state.",
-        )

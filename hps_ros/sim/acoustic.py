@@ -12,6 +12,7 @@ from hps_ros.scenario.model import AcousticLoss, Scenario
 _NO_LINK = -1
 _ARRIVALS_AT_ONCE = 1 << 14
 _MOST_ROUNDS_AT_ONCE = 1 << 10
+_MOST_FLAGS_AT_ONCE = 1 << 26
 _MOST_ARRIVALS = 10_000_000  # held in memory at a time
 
 
@@ -44,7 +45,9 @@ class AcousticChannel:
         per_second = len(paths) * loss.send_rate
         _check_size(scenario, per_second * (self._period + self._memory))
         rounds = _ARRIVALS_AT_ONCE / max(per_second * self._period, 1.0)
-        self._rounds_at_once = min(math.ceil(rounds), _MOST_ROUNDS_AT_ONCE)
+        self._rounds_at_once = min(
+            math.ceil(rounds), _MOST_ROUNDS_AT_ONCE, _MOST_FLAGS_AT_ONCE // max(self._links, 1)
+        )
 
     def deliveries(self, random: np.random.Generator) -> Iterator[Bools]:
         span = self._rounds_at_once * self._period

@@ -122,27 +122,41 @@ def simulate(scenario: Scenario, every: int = 1) -> Result:
     """Run a scenario without ROS, keeping each `every`-th round and the last."""
     if every < 1:
         raise InputError(f"every: expected a whole number of rounds, at least 1; found {every}")
-    simulation, design = Simulation(scenario), scenario.design
-    rounds, states, covariances, means, truths = [], [], [], [], []
+    simulation, result = Simulation(scenario), _empty_result(scenario, every)
+    place = 0
     for round_ in range(1, scenario.rounds + 1):
         simulation.step()
         if not is_recorded(round_, every, scenario.rounds):
             continue
-        estimates = simulation.agents.estimates()
-        rounds.append(round_)
-        states.append(np.where(simulation.outages.agents_up[:, None], estimates.state, np.nan))
-        if estimates.covariance is not None:
-            covariances.append(estimates.covariance)
-        if estimates.running_mean is not None:
-            means.append(estimates.running_mean)
-        truths.append(np.full(design.dimension, np.nan))
+        estimates, up = simulation.agents.estimates(), simulation.outages.agents_up
+        result.rounds[place] = round_
+        result.estimates[place] = np.where(up[:, None], estimates.state, np.nan)
+        if result.covariances is not None:
+            result.covariances[place] = estimates.covariance
+        if result.running_means is not None:
+            result.running_means[place] = estimates.running_mean
+        result.truth[place] = np.nan
         if simulation.truth is not None:
-            truths[-1][: len(simulation.truth)] = simulation.truth
-    return Result(
-        design.network.agents,
-        np.array(rounds),
-        np.array(states),
-        np.array(truths),
-        np.array(covariances) if covariances else None,
-        np.array(means) if means else None,
-    )
+            result.truth[place, : len(simulation.truth)] = simulation.truth
+        place += 1
+    return result
+
+
+def _empty_result(scenario: Scenario, every: int) -> Result:
+    """Made at once, so that it is never copied, and one that is too large fails before the run."""
+    design, kept = scenario.design, -(-scenario.rounds // every)
+    shape = (kept, len(design.network.agents), design.dimension)
+    try:
+        return Result(
+            design.network.agents,
+            np.empty(kept, np.int64),
+            np.empty(shape),
+            np.empty((kept, design.dimension)),
+            np.empty((*shape, design.dimension)) if design.algorithm == "information" else None,
+            np.empty(shape) if design.algorithm == "dual_averaging" else None,
+        )
+    except (MemoryError, ValueError):
+        raise InputError(
+            f"every: the results of {kept:,} rounds do not fit in memory. Raise every, or use "
+            "hps sim, which writes them to disk."
+        ) from None

@@ -27,6 +27,7 @@ RUN_FILES = (
 )
 _LARGEST_FULL_COVARIANCE = 9
 _SECONDS_BETWEEN_SAVES = 0.5
+_MOST_PENDING_CHARACTERS = 2**24
 _FORMULA = re.compile(r"[\s']*[-=+@]|'*[\t\r]")
 _NEEDS_QUOTES = re.compile(r'[,;"\t\r\n]')
 
@@ -112,6 +113,7 @@ class Table:
     def __init__(self, path: Path) -> None:
         self._path = path
         self._pending: list[str] = []
+        self._pending_characters = 0
         self.started = False
 
     def start(self, columns: Sequence[str]) -> None:
@@ -120,6 +122,9 @@ class Table:
 
     def add(self, lines: str) -> None:
         self._pending.append(lines)
+        self._pending_characters += len(lines)
+        if self._pending_characters > _MOST_PENDING_CHARACTERS:
+            self.save()
 
     def add_state(self, round_: int, state: Floats) -> None:
         if not self.started:
@@ -131,6 +136,7 @@ class Table:
             with self._path.open("ab") as file:
                 file.write("".join(self._pending).encode())
             self._pending.clear()
+            self._pending_characters = 0
 
 
 class Errors:

@@ -102,7 +102,7 @@ GRADIENT = f"algorithm=projected_gradient;{STEP}"
         ("clusters={generate: ring, count: 1000, size: 1000}", "limit of 200,000"),
         ("clusters={generate: random_directed, count: 1, size: 100000}", "5,000,000 links"),
         ("target.dimension=501", "at most 500"),
-        ("target.dimension=500;clusters={generate: ring, count: 99, size: 9}", "100,000,000"),
+        ("target.dimension=500;clusters={generate: ring, count: 99, size: 9}", "limit of 4 GB"),
     ],
 )
 def test_refusals(refusal, overrides, expected):
