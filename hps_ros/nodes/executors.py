@@ -7,9 +7,8 @@ from typing import Any
 
 from rclpy.context import Context
 from rclpy.executors import Executor, SingleThreadedExecutor, TimeoutException
-from rclpy.service import Service
+from rclpy.node import Node
 from rclpy.task import Future
-from rclpy.waitable import Waitable
 
 from hps_ros.scenario.errors import InputError
 from hps_ros.srv import Fuse
@@ -17,36 +16,20 @@ from hps_ros.srv import Fuse
 _CHOICE = "HPS_EXECUTOR"
 
 
-class _LeanExecutor(SingleThreadedExecutor):
-    """rclpy builds its wait set anew, in Python, for each wait.
+class _WithoutChores:
+    """A node as an executor sees it, less what no round needs.
 
-    Most of an agent's entities are chores that no round needs: parameter and lifecycle services,
-    and QoS events. `spin_for` waits without them, and looks at them once at its end.
+    That is most of it: the parameter and lifecycle services, and the QoS events.
     """
 
-    _skips_chores = False
+    waitables = ()
 
-    def can_execute(self, entity: Any) -> bool:
-        return not (self._skips_chores and _is_chore(entity)) and super().can_execute(entity)
+    def __init__(self, node: Node) -> None:
+        self._node = node
+        self.services = [service for service in node.services if service.srv_type is Fuse]
 
-    def spin_for(self, seconds: float) -> None:
-        end, self._skips_chores = time.monotonic() + seconds, True
-        try:
-            while time.monotonic() < end:
-                self.spin_once(seconds)  # with another timeout, rclpy forgets what is ready
-        finally:
-            self._skips_chores = False
-        with suppress(TimeoutException):
-            while True:
-                handler, _, _ = self.wait_for_ready_callbacks(timeout_sec=0.0)
-                handler()
-                if error := handler.exception():
-                    raise error
-
-
-def _is_chore(entity: Any) -> bool:
-    kind = type(entity)
-    return entity.srv_type is not Fuse if kind is Service else isinstance(entity, Waitable)
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._node, name)
 
 
 def make_executor(context: Context | None = None) -> Executor:
@@ -59,11 +42,29 @@ def make_executor(context: Context | None = None) -> Executor:
             from rclpy.experimental import EventsExecutor
 
             return EventsExecutor(context=context)
-    return _LeanExecutor(context=context)
+    return SingleThreadedExecutor(context=context)
 
 
 def spin_for(executor: Executor, seconds: float) -> None:
-    if isinstance(executor, _LeanExecutor):
-        executor.spin_for(seconds)
-    else:
+    """The single-threaded executor builds its wait set anew, in Python, each time that it waits.
+
+    So it waits without the chores, and looks at them once at the end.
+    """
+    if not isinstance(executor, SingleThreadedExecutor):
         executor.spin_until_future_complete(Future(), seconds)
+        return
+    end = time.monotonic() + seconds
+    lean = [_WithoutChores(node) for node in executor.get_nodes()]
+    with suppress(TimeoutException):
+        while time.monotonic() < end:
+            _call_one(executor, seconds, lean)  # given another timeout, it forgets what is ready
+    with suppress(TimeoutException):
+        while True:  # with no time to wait, it makes one pass
+            _call_one(executor, 0.0, None)
+
+
+def _call_one(executor: Executor, timeout: float, nodes: Any) -> None:
+    handler, _, _ = executor.wait_for_ready_callbacks(timeout_sec=timeout, nodes=nodes)
+    handler()
+    if (error := handler.exception()) is not None:
+        raise error
