@@ -88,6 +88,9 @@ def _names_in(table: Table, column: str) -> list[str]:
     names = table.text[column]
     if "" in names:
         raise table.error(names.index(""), "a name is empty. Fill it in, or remove the row.")
+    for row, name in enumerate(names):
+        if name.startswith(("{'", '{"', "{}")):
+            raise table.error(row, f"{show(name)} is no name. Put the two names first.")
     return names
 
 

@@ -156,7 +156,14 @@ def _find_header(
         ]
         if fitting:
             # A name may hold a space, and a weight a decimal comma.
-            _, delimiter, cells = min(fitting, key=lambda at: (at[0], "\t;|, ".index(at[1])))
+            _, delimiter, cells = min(
+                fitting,
+                key=lambda at: (
+                    at[0],
+                    "," in "".join(at[2][: len(required)]),
+                    "\t;|, ".index(at[1]),
+                ),
+            )
             width = max(place for place, cell in enumerate(cells, start=1) if cell)
             more = [f"column {place + 1}" for place in range(len(required), width)]
             return 0, delimiter, [*required, *more]

@@ -68,7 +68,9 @@ def test_what_networkx_says_of_an_edge_is_no_part_of_a_name(tmp_path, delimiter,
     assert (found.agents, len(found.senders)) == (("a", "b", "c"), 6)
 
 
-@pytest.mark.parametrize("text", ["a b,c,1.5\n", "a b;c;1,5\n", 'a b,c,"{""w"": 1, ""v"": 2}"\n'])
+@pytest.mark.parametrize(
+    "text", ["a b,c,1.5\n", "a b;c;1,5\n", "a b,\tc\n", 'a b,c,"{""w"": 1, ""v"": 2}"\n']
+)
 def test_a_weight_does_not_split_a_name(tmp_path, text):
     (tmp_path / "edges").write_text(text)
     assert read_connectivity(tmp_path / "edges").agents == ("a_b", "c")
@@ -144,6 +146,7 @@ def test_names_that_differ_only_in_case_are_pointed_out(hps, tmp_path):
         ("agent,x,y\na,0,0\na,1,1\n", ["--range=5"], "two positions"),
         ("agent,x,y\na,0,0\nb,nan,1\n", ["--range=5"], "graph.csv:3"),
         ("<graphml><graph", [], "cannot read it as GraphML"),
+        ("{'weight': 1},a,b\n", [], "names first"),
         ("a b c d\n", [], "one link a row"),
         ("a,b\n", ["--clusters=3"], "only 2 agents"),
         ("a,b\n", ["--set=fusion_period=3"], "the plan chooses this"),
