@@ -68,7 +68,7 @@ class BagTimes:
         """As when a robot that booted in 1970 first reaches a time server."""
         marks, pace, run = self._marks[source], clocks.pace_of([timeline]), self._run
         least = run.long_gap if pace is not None else max(run.long_gap, clocks.ENDLESS_GAP)
-        if run.rounds is not None and run.has_start:
+        if run.rounds is not None and run.start is not None:
             return
         for at in np.flatnonzero(np.diff(timeline.stamps) > least):
             before, after = timeline.only(np.array([at])), timeline.only(np.array([at + 1]))

@@ -35,7 +35,7 @@ class RunSpan:
 
     rate_hz: float
     rounds: int | None = None
-    has_start: bool = False
+    start: float | None = None
 
     @property
     def long_gap(self) -> float:
@@ -109,7 +109,7 @@ def _far_from_crowd(timeline: Timeline, least: float, run: RunSpan, pace: float 
             meant = run.covers(group[0] - first)
         else:
             gap = unexplained_gap(timeline.only(members), crowd, pace)
-            meant = run.has_start
+            meant = run.start is not None and run.start <= group[0]
         stray[members] = gap > least and not meant
     return stray
 

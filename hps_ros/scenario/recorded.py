@@ -55,7 +55,8 @@ def read_recorded(
     section = document.get("observations", {})
     stamps: dict[str, Stamps] = {}
     rows = truth_table = None
-    run = RunSpan(design.rate_hz, document.get("rounds"), "start" in section)
+    start = float(start_stamp(section["start"]).base) if "start" in section else None
+    run = RunSpan(design.rate_hz, document.get("rounds"), start)
     if source in ("file", "bag"):
         path = existing_file(document, "observations", source)
         if source == "file":
@@ -191,7 +192,7 @@ def _without_strays(truth: Table, run: RunSpan, warnings: list[str]) -> Table:
 
 def _check_truth_overlaps(stamps: dict[str, Stamps], run: RunSpan) -> None:
     timelines = {f"the {name}": Timeline(part.since(Decimal(0))) for name, part in stamps.items()}
-    if not run.has_start and (cause := other_clock(timelines, run, None)):
+    if run.start is None and (cause := other_clock(timelines, run, None)):
         raise KeyProblem(("truth", "file"), f"{cause} Bring the times onto one clock.")
 
 

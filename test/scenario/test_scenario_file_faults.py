@@ -58,6 +58,12 @@ def test_a_stray_time_is_dropped(save, load, clock, stray, place):
     assert f"2 rejected as stray_stamp; the first: line {2 * place + 2}" in scenario.warnings[0]
 
 
+def test_an_early_time_is_kept_only_if_the_start_takes_it_in(save, load):
+    save((UNIX - 5000, "a", 99, 4), (7, "a", 98, 4), *((UNIX + t, "a", 3, 4) for t in TIMES))
+    assert xs(load(*FILE, f"observations.start={UNIX}")) == [3] * 4
+    assert xs(load(*FILE, f"observations.start={UNIX - 5000}")) == [99] + [3] * 4
+
+
 def test_a_clock_that_is_set_forward_is_refused(save, refusal):
     save(*((clock + t, "a", 3, 4) for clock in (UNIX - 10**9, UNIX) for t in TIMES))
     assert "rows.csv:10: time jumps forward" in refusal(*FILE)
