@@ -58,8 +58,12 @@
     # hps_ros/Observation on `observations`, whatever is listed here.
     inputs: [camera, radar]
 
+    # Seconds of silence after which /diagnostics reports an input. 0 allows any silence.
+    # Default: 5, or 10 rounds if that is longer.
+    input_timeout: 5.0
+
     camera:
-      # observation           hps_ros/Observation; takes only `type` and `topic`
+      # observation           hps_ros/Observation; takes only `type`, `topic` and `timeout`
       # point                 geometry_msgs/PointStamped
       # pose                  geometry_msgs/PoseStamped
       # pose_with_covariance  geometry_msgs/PoseWithCovarianceStamped
@@ -70,8 +74,11 @@
       # Relative to the agent's namespace unless it starts with /. Default: the input's name.
       topic: camera/target
 
+      # input_timeout for this input alone. Give 0 if it publishes only when it sees something.
+      timeout: 5.0
+
       # The variance of each coordinate, in m², for a message with no covariance or one that is
-      # all zeros. `point` and `pose` need it. Default: 0, which rejects such messages.
+      # all zeros or -1. `point` and `pose` need it. Default: 0, which rejects such messages.
       variance: 0.04
 
       # The index of the target's x in the state, when the state is a map of several landmarks.

@@ -125,8 +125,9 @@ class Rounds(ABC):
         if self._health is not None and self.peer is not None:
             counts.update(self._health.counts())
             found, figures = self._health.assess()
-            conditions += found
-            values.update(figures)
+            unheard, input_figures = self.inputs.assess()
+            conditions += found + unheard
+            values.update(figures | input_figures)
             self.topics.outputs.show_links(
                 self.node.get_clock().now().to_msg(),
                 self.peer.agents.senders.tolist(),

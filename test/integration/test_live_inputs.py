@@ -4,9 +4,12 @@ from importlib.util import find_spec
 import numpy as np
 import pytest
 import rclpy
+from diagnostic_msgs.msg import DiagnosticArray
 from integration.stack import EPOCH, SECOND, ros_messages, solve, team, yawed
+from rclpy.parameter import Parameter
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
+from hps_ros.nodes.agent import AgentNode
 from hps_ros.nodes.inputs import Inputs
 from hps_ros.scenario.errors import InputError
 
@@ -215,6 +218,22 @@ def test_a_detector_that_falls_silent_is_reported_until_it_is_heard(graph):
         assert robot.pass_seconds(5) == []
         assert robot.pass_seconds(1) == ["input_silent"]
     assert robot.inputs.assess()[1] == {"input/camera/state": "silent", "input/camera/age": 60}
+
+
+def test_a_running_agent_reports_its_silent_detector(graph):
+    settings = [Parameter(key, value=value) for key, value in camera(timeout=0.2).items()]
+    options = {"namespace": f"{graph.team}/a", "parameter_overrides": settings}
+    agent = AgentNode(team(live=True), "a", context=graph.context, **options)
+    graph.nodes.append(agent)
+    graph.executor.add_node(agent)
+    drivers, statuses = graph.node(name="drivers"), []
+    drivers.create_publisher(type(make.point((0, 0, 0))), "camera", 1)
+    drivers.create_subscription(
+        DiagnosticArray, "/diagnostics", lambda array: statuses.extend(array.status), 10
+    )
+    graph.until(lambda: statuses and "input_silent" in statuses[-1].message)
+    assert statuses[-1].level == statuses[-1].WARN
+    assert {pair.key: pair.value for pair in statuses[-1].values}["input/camera/state"] == "silent"
 
 
 def test_a_detector_that_may_be_silent_is_missed_only_without_a_publisher(graph):
