@@ -83,7 +83,7 @@ def test_no_cluster_sees_the_whole_state_with_random_sensors(load, count, size, 
 
 @given(st.sets(st.tuples(st.integers(0, 5), st.integers(0, 5)), max_size=14))
 def test_the_suggested_links_mend_any_cluster(pairs):
-    graph = nx.DiGraph(pairs)
+    graph = nx.DiGraph(list(pairs))
     graph.add_nodes_from(range(6))
     links = [sender for sender, _ in pairs], [receiver for _, receiver in pairs]
     assert is_strongly_connected(6, links) == nx.is_strongly_connected(graph)
