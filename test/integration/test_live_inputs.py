@@ -8,6 +8,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from integration.stack import EPOCH, SECOND, ros_messages, solve, team, yawed
 from rclpy.parameter import Parameter
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rosgraph_msgs.msg import Clock
 
 from hps_ros.nodes.agent import AgentNode
 from hps_ros.nodes.inputs import Inputs
@@ -275,6 +276,20 @@ def test_a_repeat_counts_once_and_another_detection_is_no_repeat(graph, topic):
     robot.send(topic, seen(0))
     robot.outcome(304)
     assert len(robot.accepted) == 301
+
+
+def test_what_a_looping_bag_sends_again_is_no_repeat(graph):
+    robot = Robot(graph, camera() | {"use_sim_time": True})
+    for count, now in enumerate([EPOCH + 60 * SECOND, EPOCH], start=1):
+        tick = Clock(clock=make.header("", now).stamp)
+        graph.until(
+            lambda now=now: robot.node.get_clock().now().nanoseconds == now,
+            lambda tick=tick: robot.send("/clock", tick),
+        )
+        robot.send("camera", make.point((1, 0, 0)))
+        robot.outcome(count)
+        robot.inputs.poll()
+    assert (len(robot.accepted), robot.rejected) == (2, [])
 
 
 def test_a_planar_state_ignores_the_heights_of_sighting_and_robot(graph):
