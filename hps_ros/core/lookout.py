@@ -10,12 +10,13 @@ import numpy as np
 
 from hps_ros.core.arrays import Bools, Floats, Ints
 from hps_ros.core.design import Design
+from hps_ros.core.information_form import UNSEEN_VARIANCE
 from hps_ros.core.motion import Motion
 
 LOST_AFTER_SECONDS = 3.0
 _SECONDS_BETWEEN_LOOKS = 0.5
 _FEWEST_ROUNDS_OF_PATIENCE = 30  # a slow team's radio can be silent for seconds by chance
-_UNKNOWN_VARIANCE = 1e8
+_UNKNOWN_VARIANCE = UNSEEN_VARIANCE / 1e4
 _UNKNOWN_THINNESS = 1e-10  # of a correlation matrix, when a slanted direction is unseen
 # A team's covariance only approximates the central filter's, so these leave room.
 _SHARE_OF_PREDICTED_GROWTH = 0.25
@@ -53,6 +54,9 @@ class Lookout:
         self._seen_at = np.full((count, self._watched), start_round)
         # With covariances: the prior and the covariance at the last news, predicted ever since.
         self._prior = None if prior_variance is None else np.diag(prior_variance)
+        self._informed = np.zeros(count, bool)
+        # A variance below this cannot have gone without news for long.
+        self._noise_in_patience = np.diagonal(motion.over(patience).process_noise)[: self._watched]
         self._unaided: Floats | None = None
         self._renewed_at = np.full(count, start_round)
         self._variances_then = np.zeros((count, self._watched))
@@ -82,7 +86,7 @@ class Lookout:
         return rounds
 
     def restart(self, agent: int) -> None:
-        self.has_fix[agent] = self.lost[agent] = False
+        self.has_fix[agent] = self._informed[agent] = self.lost[agent] = False
         self._seen_at[agent] = self._renewed_at[agent] = self._round
         self._states[agent], self._corrections[agent] = self._guesses[agent], 0.0
 
@@ -103,35 +107,44 @@ class Lookout:
         variances = self._variances(covariances)
         if self._prior is not None and self._moves:
             self._prior = _predicted(self._prior, motion)
-        had_fix = self.has_fix.copy()
-        if not had_fix.all():
-            self.has_fix[~had_fix] = self._are_fixes(covariances[~had_fix])
+        new = ~self._informed
+        if new.any():
+            self._informed[new] = self._are_informed(covariances[new])
         if not self._moves:
+            self.has_fix = self._informed.copy()
             return np.zeros(variances.shape, bool)
         then = self._variances_then
         unaided = _predicted(covariances if self._unaided is None else self._unaided, motion)
         growth = self._variances(unaided) - then
         news = variances <= then + _SHARE_OF_PREDICTED_GROWTH * growth
         news &= variances < _UNKNOWN_VARIANCE
-        news[~had_fix] = self.has_fix[~had_fix, None]
+        news |= (growth == 0.0) & (self._noise_in_patience == 0.0)  # a constant needs none
+        news[new] = self._informed[new, None]
         self._seen_at[news] = self._round
         # The comparison starts anew once every coordinate has had news.
         renewed = self._seen_at.min(axis=1) > self._renewed_at
         unaided[renewed], then[renewed] = covariances[renewed], variances[renewed]
         self._renewed_at[renewed] = self._round
         self._unaided = unaided
+        # What a latecomer is first told may be old, so it waits for a sign that it is not.
+        recent = (variances < self._noise_in_patience).all(axis=1)
+        self.has_fix |= self._informed & (recent | renewed & ~new)
         return variances > _WAVERING * then
 
-    def _are_fixes(self, covariances: Floats) -> Bools:
+    def _are_informed(self, covariances: Floats) -> Bools:
         """Whether no direction is unknown, and something has been learnt beyond the prior."""
         variances, watched = self._variances(covariances), self._watched
-        fixes: Bools = ((variances > 0.0) & (variances < _UNKNOWN_VARIANCE)).all(axis=1)
+        informed = np.asarray(((variances > 0.0) & (variances < _UNKNOWN_VARIANCE)).all(axis=1))
         if self._prior is not None:
-            fixes &= (variances < _SHARE_OF_PRIOR * np.diagonal(self._prior)[:watched]).any(axis=1)
-        sigmas = np.sqrt(variances[fixes])
-        correlations = covariances[fixes, :watched, :watched] / sigmas[:, None] / sigmas[:, :, None]
-        fixes[fixes] = np.linalg.eigvalsh(correlations)[:, 0] > _UNKNOWN_THINNESS
-        return fixes
+            informed &= (variances < _SHARE_OF_PRIOR * np.diagonal(self._prior)[:watched]).any(
+                axis=1
+            )
+        sigmas = np.sqrt(variances[informed])
+        correlations = (
+            covariances[informed, :watched, :watched] / sigmas[:, None] / sigmas[:, :, None]
+        )
+        informed[informed] = np.linalg.eigvalsh(correlations)[:, 0] > _UNKNOWN_THINNESS
+        return informed
 
     def _look_at_states(self, motion: Motion, states: Floats) -> None:
         """News is a correction of the usual size: those from mixing alone die away."""

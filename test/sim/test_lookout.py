@@ -37,7 +37,10 @@ def watch(name, overrides, rounds, sees=lambda round_, agents: agents >= 0):
     lookout = Lookout.for_team(scenario.design, simulation.agents.ids, 0)
     fixes, lost = [], []
     for round_ in range(1, rounds + 1):
+        were_up = simulation.outages.agents_up
         simulation.step()
+        for agent in np.flatnonzero(simulation.outages.agents_up & ~were_up):
+            lookout.restart(agent)
         if lookout.is_due(round_):
             estimates = simulation.agents.estimates()
             lookout.look(round_, estimates.state, estimates.covariance)
@@ -61,6 +64,14 @@ def test_a_team_that_has_seen_nothing_has_no_fix(team):
     fixes, lost = watch("tracking", TEAMS[team], 300, lambda r, a: a < 0)
     assert not fixes.any()
     assert lost[100:].all()
+
+
+@pytest.mark.parametrize("agent", ["a0", "a1", "a6"])
+def test_an_agent_that_restarts_takes_no_fix_from_a_team_that_has_lost_the_target(agent):
+    fault = f"faults=[{{agent_down: {agent}, from: 290, until: 305}}]"
+    fixes, _ = watch("tracking", [fault], 500, lambda r, a: (a >= 0) & (not 100 < r < 450))
+    assert not fixes[305:449, int(agent[1:])].any()
+    assert fixes[490:].all()
 
 
 def test_blind_agents_are_fine_while_the_team_sees():
