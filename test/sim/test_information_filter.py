@@ -44,27 +44,27 @@ def test_a_lone_agent_is_a_kalman_filter(name):
     )
 
 
-@pytest.mark.parametrize(("longest_gap", "most"), [(1, 0.995), (5, 1.0)])
+@pytest.mark.parametrize("longest_gap", [1, 5])
 @pytest.mark.parametrize("name", TARGETS)
-def test_the_covariance_of_a_moving_target_is_honest(name, longest_gap, most):
+def test_the_covariance_of_a_moving_target_is_honest(name, longest_gap):
     runs = [tracking(name, seed=seed, loss=window(longest_gap), rounds=600) for seed in range(2)]
-    assert 0.9 <= coverage(runs, every=3) <= most
+    assert 0.9 <= coverage(runs, every=3) <= 0.995
 
 
-@pytest.mark.parametrize(("longest_gap", "most"), [(1, 0.995), (5, 1.0)])
-def test_the_covariance_is_honest_when_each_large_cluster_senses_one_axis(longest_gap, most):
+@pytest.mark.parametrize("longest_gap", [1, 5])
+def test_the_covariance_is_honest_when_each_large_cluster_senses_one_axis(longest_gap):
     sensors = {"generate": "one_axis", "variance": 1}
     keys = {"clusters": LARGE_NETWORK, "sensors": sensors, "rounds": 1000, "fusion_period": 1}
     runs = [scenario_for("tracking", loss=window(longest_gap), **keys)]
-    assert 0.9 <= coverage(runs, every=4) <= most
+    assert 0.9 <= coverage(runs, every=4) <= 0.995
 
 
-@pytest.mark.parametrize(("longest_gap", "most"), [(1, 0.995), (5, 1.0)])
-def test_the_covariance_of_a_static_state_is_honest(longest_gap, most):
+@pytest.mark.parametrize("longest_gap", [1, 5])
+def test_the_covariance_of_a_static_state_is_honest(longest_gap):
     # One run's errors hardly change from round to round, so it takes many runs.
     keys = {"loss": window(longest_gap), "rounds": 60}
     runs = [scenario_for("estimation", seed=seed, **keys) for seed in range(60)]
-    assert 0.9 <= coverage(runs, every=5) <= most
+    assert 0.9 <= coverage(runs, every=5) <= 0.995
 
 
 @pytest.mark.parametrize("prior", [{}, {"prior_variance": 1e4}])

@@ -54,7 +54,11 @@ def paper_tracking_error(longest_gap):
         "step_size": {"schedule": "inverse", "initial": 0.1},
     }
     runs = [large("projected_gradient", longest_gap, seed=seed, **keys) for seed in range(3)]
-    return rms([simulate(scenario, every=10).errors()[15:] for scenario in runs])
+    results = [simulate(scenario, every=10) for scenario in runs]
+    error = rms([result.errors()[15:] for result in results])
+    # The target shrinks to zero, so a team that ignored its sensors would be as good at any B.
+    assert error < 0.8 * rms([np.linalg.norm(result.truth[15:], axis=1) for result in results])
+    return error
 
 
 @pytest.mark.parametrize("longest_gap", [5, 10])

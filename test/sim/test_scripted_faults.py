@@ -19,7 +19,11 @@ ONE_AXIS = {"generate": "one_axis", "variance": 0.25}
 
 
 def late_errors(task, faults, first_round=251, **keys):
-    return simulate(scenario_for(task, faults=faults, **keys)).errors()[first_round - 1 :]
+    errors = simulate(scenario_for(task, faults=faults, **keys)).errors()[first_round - 1 :]
+    # `rms` skips NaN, which only the dead may show.
+    dead = sum("agent_down" in fault and "until" not in fault for fault in faults)
+    assert np.isnan(errors).any(axis=0).sum() == dead
+    return errors
 
 
 @pytest.mark.parametrize("name", FAULTS)
