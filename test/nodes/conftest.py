@@ -48,7 +48,7 @@ def start_run(request, tmp_path_factory):
             started[name] = pool.submit(complete_run, out, source, *words, *module.OPTIONS)
         return started[name]
 
-    tests = (t for t in request.session.items if t.path == request.path and "run" in t.fixturenames)
+    tests = (t for t in request.session.items if t.module is module and "run" in t.fixturenames)
     wanted = {test.callspec.params["run"] for test in tests}
     with ThreadPoolExecutor(3) as pool:
         for name in filter(wanted.__contains__, module.RUNS):

@@ -56,6 +56,7 @@ def test_only_commands_that_may_start_nodes_wait_for_ros():
 
 
 def test_a_sourced_ros_gets_an_environment_of_its_own(tmp_path, monkeypatch):
+    pytest.importorskip("rclpy")
     monkeypatch.setenv("HPS_HOME", str(tmp_path))
     monkeypatch.setenv("AMENT_PREFIX_PATH", "/opt/ros/jazzy")
     monkeypatch.delenv("ROS_DISTRO", raising=False)
