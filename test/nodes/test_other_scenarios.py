@@ -134,3 +134,13 @@ def test_the_keys_that_differ_are_named_whatever_else_is_on_their_topic(observer
     wait_for_difference(observer, "server", "b0", "fusion_period is 3 at b0 but 2 at server")
     wait_for_difference(observer, "b0", "server", "fusion_period is 3 at b0")
     assert "fusion_period is 3 at a1 but 2 at a0" in observer.processes.log("home")
+
+
+def test_a_mixed_team_in_lockstep_does_not_wait_for_a_frame(processes, start, tmp_path):
+    settings = {"lockstep": True, "overrides": ["fusion_period=1", "rounds=30"]}
+    services = ["parameter_server", "target_simulator", "recorder"]
+    start("old", "host", agents=["a1", "b0"], old=True, **settings)
+    start("new", "host", agents=["a0"], services=services, out=tmp_path / "run", **settings)
+    assert processes.wait("new") == 0, processes.log("new")
+    last = (tmp_path / "run" / "estimates.csv").read_text().splitlines()[-3:]
+    assert [float(line.split(",")[2]) for line in last] == pytest.approx([3.0] * 3)
