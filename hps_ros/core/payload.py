@@ -16,6 +16,7 @@ from hps_ros.core.motion import Motion
 _TRACKING_RETENTION = 0.5
 _SMALLEST_CONTRACTED_VARIANCE = 1e-12
 _STALE_FADE = 0.95
+_MOST_STEPS = 4096
 
 
 class Payload:
@@ -94,8 +95,17 @@ class InformationPayload(Payload):
             scales = np.broadcast_to(noise_scales, (len(totals), 1))
             for part in batches(len(totals), self.width):
                 self.predict(totals[part], rounds, scales[part])
+        elif rounds > 1 and self._is_better_in_steps(rounds):
+            for _ in range(rounds):
+                self._predictor(1).predict(totals, noise_scales)
         elif self.moves and rounds:
             self._predictor(rounds).predict(totals, noise_scales)
+
+    def _is_better_in_steps(self, rounds: int) -> bool:
+        """A long leap of a kinematic state looks singular, and would pull what is unseen to 0."""
+        if not self.moves or self.contracts or self.retention == 0.0 or rounds > _MOST_STEPS:
+            return False
+        return not self._predictor(rounds).invertible
 
     def take_late(self, sums: Floats, taken: Floats, rounds: int, team_size: int) -> Floats:
         increment = super().take_late(sums, taken, rounds, team_size)

@@ -1,8 +1,11 @@
 """Refuses a scenario whose simulation would not fit in memory."""
 
+from pathlib import Path
+
 import numpy as np
 
 from hps_ros.core.network import Network
+from hps_ros.scenario.errors import InputError
 from hps_ros.scenario.limits import MAX_MEMORY_BYTES
 from hps_ros.scenario.model import AcousticLoss, Scenario
 from hps_ros.scenario.problems import Key, KeyProblem
@@ -13,6 +16,7 @@ _AGENT, _LINK, _ROW = 2_000, 200, 200  # whatever the size of the state
 _AGENT_NUMBER, _CLUSTER_NUMBER, _LINK_NUMBER = 220, 50, 34  # for each number in a running sum
 _ROW_NUMBER = 56
 _PROBE, _MOST_PROBES = 40, 64  # `information` works out how each cluster mixes
+_LINE, _CELL, _CHARACTER = 170, 26, 2  # while a CSV file is read
 _ARRIVAL, _MOST_ARRIVALS = 100, 10_000_000
 
 
@@ -23,6 +27,13 @@ def check_team_fits(network: Network, algorithm: str, dimension: int) -> None:
 
 def check_rows_fit(rows: int, dimension: int, key: Key) -> None:
     _check(_row_bytes(rows, dimension), key, f"{rows:,} rows of {dimension:,} numbers")
+
+
+def check_table_fits(path: Path, content: str, columns: int) -> None:
+    lines = content.count("\n")
+    cells = min(lines * columns, len(content))
+    if excess := _excess(_LINE * lines + _CELL * cells + _CHARACTER * len(content)):
+        raise InputError(f"{path}: {lines:,} rows of {columns:,} columns {excess}. Split the file.")
 
 
 def check_run_fits(scenario: Scenario) -> None:
@@ -62,9 +73,15 @@ def _team(network: Network, dimension: int) -> str:
 
 
 def _check(needed: float, key: Key, what: str) -> None:
-    if (needed := needed + _PROCESS) > MAX_MEMORY_BYTES:
-        raise KeyProblem(
-            key,
-            f"{what} would take about {needed / 1e9:,.2f} GB of memory, past the limit of "
-            f"{MAX_MEMORY_BYTES / 1e9:g} GB. Use fewer of them, or a smaller state.",
-        )
+    if excess := _excess(needed):
+        raise KeyProblem(key, f"{what} {excess}. Use fewer of them, or a smaller state.")
+
+
+def _excess(needed: float) -> str | None:
+    total = needed + _PROCESS
+    if total <= MAX_MEMORY_BYTES:
+        return None
+    return (
+        f"would take about {total / 1e9:,.2f} GB of memory, past the limit of "
+        f"{MAX_MEMORY_BYTES / 1e9:g} GB"
+    )

@@ -13,6 +13,7 @@ from hps_ros.core.arrays import Bools, Floats, Ints
 from hps_ros.scenario.decimals import DecimalReader
 from hps_ros.scenario.errors import InputError
 from hps_ros.scenario.limits import MAX_TABLE_BYTES
+from hps_ros.scenario.memory import check_table_fits
 from hps_ros.scenario.problems import show, some, suggest
 from hps_ros.scenario.text import read_text
 
@@ -92,8 +93,12 @@ def read_table(
     `header_optional`, a file that has no such header is read as those columns, in that order,
     and any more as "column 3" and so on. `content` is the file's text, if it has been read.
     """
-    lines = (read_text(path, MAX_TABLE_BYTES).content if content is None else content).split("\n")
-    header_line, delimiter, header = _find_header(path, lines, required, header_optional)
+    if content is None:
+        content = read_text(path, MAX_TABLE_BYTES).content
+    head = content.split("\n", _HEADER_SEARCH_LINES)[:_HEADER_SEARCH_LINES]
+    header_line, delimiter, header = _find_header(path, head, required, header_optional)
+    check_table_fits(path, content, len(header))
+    lines = content.split("\n")
     columns = [name for name in header if name]
     table = Table(path, header_line, columns, DecimalReader(str(path), delimiter))
     if len(set(columns)) < len(columns):

@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hps_ros import load_scenario, simulate
+from hps_ros.core.payload import InformationPayload
 from hps_ros.core.rows import Rows
 from hps_ros.scenario.model import Recording
 from hps_ros.sim.engine import Simulation
@@ -120,6 +121,19 @@ def test_one_sighting_stays_put_with_a_large_variance():
     result = simulate(load_scenario(FAULTS / "utm_flies_off_after_first_sighting" / "s.yaml"))
     assert np.abs(result.estimates - [*UTM[:2], 0, 0]).max() < 1e-3
     assert (result.covariances[1:10, 0, 0, 0] > 1e6).all()
+
+
+def test_a_long_leap_leaves_one_sighting_unsure_of_the_velocity():
+    target = {"model": "constant_acceleration_2d"}
+    payload = InformationPayload(scenario_for("tracking", target=target, rate_hz=1).design)
+    pair = np.ones((1, payload.width))
+    pair[:, :-1] = payload.layout.observed(
+        Rows(np.zeros(2, np.int64), np.eye(2, 6), UTM[:2], np.full(2, 0.04)), 1
+    )
+    payload.predict(pair, 40)
+    mean, covariance = payload.layout.solve(pair)
+    assert np.abs(mean - [*UTM[:2], 0, 0, 0, 0]).max() < 0.1
+    assert sigmas(covariance).min() > 1e7
 
 
 def test_the_gate_takes_clean_sightings():

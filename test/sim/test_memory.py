@@ -63,6 +63,13 @@ def test_what_would_not_fit_is_refused_in_one_line(keys):
     assert "\n" not in str(refusal.value)
 
 
+def test_a_table_that_would_not_fit_is_refused_before_it_is_parsed(tmp_path):
+    path = tmp_path / "o.csv"
+    path.write_text("time,agent,y,variance,h0\n" + "0,a,1,1,1\n" * 11_000_000)
+    with pytest.raises(InputError, match=r"o\.csv: 11,000,001 rows .* limit of 4 GB"):
+        scenario_for("estimation", target={"dimension": 1}, observations={"file": str(path)})
+
+
 def test_results_that_cannot_be_held_are_refused_before_the_run():
     with pytest.raises(InputError, match="Raise every"):
         simulate(scenario_for("estimation", target={"dimension": 100}, sensors={}, rounds=10**11))

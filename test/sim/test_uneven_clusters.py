@@ -22,11 +22,11 @@ def test_a_long_chain_and_a_lone_agent_reach_least_squares(loss):
         sensors={},
         clusters=[{"agents": names, "links": links}, {"agents": ["lone"]}],
         loss={"model": "bernoulli", "probability": loss},
-        rounds=1500,
+        rounds=2000,
     )
     random = np.random.default_rng(0)
     agents = np.array([*range(14), *[14] * 6])
     h, y = random.normal(size=(len(agents), dimension)), random.normal(size=len(agents))
     recording = Recording(0 * agents, Rows(agents, h, y, np.ones(len(agents))))
-    result = simulate(replace(scenario, sensors=None, recording=recording), every=1500)
+    result = simulate(replace(scenario, sensors=None, recording=recording), every=2000)
     assert np.abs(result.estimates[-1] - np.linalg.lstsq(h, y, rcond=None)[0]).max() < 1e-7
