@@ -93,7 +93,7 @@ class RoundFile:
     def numbers(self, lines: Iterable[bytes], places: list[int], round_: int) -> Floats:
         try:
             return np.loadtxt(lines, delimiter=",", usecols=places, ndmin=2, comments=None)
-        except ValueError as error:
+        except (IndexError, ValueError) as error:  # NumPy 1.21 gives the first for a short row.
             raise InputError(f"{self._path}: round {round_} is damaged: {error}") from None
 
     def state(self, round_: int) -> Floats | None:
