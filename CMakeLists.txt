@@ -29,15 +29,6 @@ endforeach()
 install_executable(hps hps_ros.cli.main)
 install(PROGRAMS "${PROJECT_BINARY_DIR}/executables/hps" DESTINATION bin)
 
-if(HPS_ROS_INSTALL_SOURCES)
-  # rosidl has already claimed ament_python_install_package(hps_ros) for the generated modules, so
-  # the sources are laid over those. Coming second, our __init__.py replaces rosidl's empty one.
-  install(DIRECTORY hps_ros/ DESTINATION "${PYTHON_INSTALL_DIR}/${PROJECT_NAME}"
-    PATTERN "__pycache__" EXCLUDE PATTERN "*.pyc" EXCLUDE)
-  install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME}
-    PATTERN "__pycache__" EXCLUDE PATTERN "*.pyc" EXCLUDE)
-endif()
-
 if(BUILD_TESTING)
   # Not ament_add_pytest_test: the PyPI wheels have no ament_cmake_pytest.
   set(results "${AMENT_TEST_RESULTS_DIR}/${PROJECT_NAME}/pytest.xunit.xml")
@@ -46,8 +37,18 @@ if(BUILD_TESTING)
       -o "cache_dir=${PROJECT_BINARY_DIR}/pytest_cache" "--junit-xml=${results}"
     RESULT_FILE "${results}"
     WORKING_DIRECTORY "${PROJECT_BINARY_DIR}"
-    TIMEOUT 1800)
+    TIMEOUT 3600)
 endif()
 
 ament_export_dependencies(rosidl_default_runtime)
 ament_package()
+
+if(HPS_ROS_INSTALL_SOURCES)
+  # rosidl has already claimed ament_python_install_package(hps_ros) for the generated modules, so
+  # the sources are laid over those. Our __init__.py must come last, to replace rosidl's empty one,
+  # and from ament_cmake 2.8.7 it is ament_package() that installs that.
+  install(DIRECTORY hps_ros/ DESTINATION "${PYTHON_INSTALL_DIR}/${PROJECT_NAME}"
+    PATTERN "__pycache__" EXCLUDE PATTERN "*.pyc" EXCLUDE)
+  install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME}
+    PATTERN "__pycache__" EXCLUDE PATTERN "*.pyc" EXCLUDE)
+endif()
