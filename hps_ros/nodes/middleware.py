@@ -41,7 +41,7 @@ def why_no_discovery() -> str | None:
 
 def _listening_ports() -> set[int]:
     """From the kernel's tables, so that nothing is sent to whatever holds the port."""
-    rows = []
+    rows: list[list[str]] = []
     for table in ("tcp", "tcp6"):
         with suppress(FileNotFoundError):
             rows += map(str.split, Path("/proc/net", table).read_text().splitlines()[1:])
