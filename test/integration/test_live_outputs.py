@@ -11,6 +11,7 @@ from nav_msgs.msg import Odometry
 from scipy.spatial.transform import Rotation
 from visualization_msgs.msg import Marker, MarkerArray
 
+from hps_ros.core.solving import LARGEST_VARIANCE
 from hps_ros.nodes.markers import Markers, agent_positions
 from hps_ros.nodes.outputs import UNKNOWN_VARIANCE, Outputs
 from hps_ros.scenario.errors import InputError
@@ -60,6 +61,21 @@ def test_what_is_not_estimated_is_not_called_exact(graph):
     twist = first_message(graph, Odometry, "odometry", outputs, state, np.eye(3)).twist
     assert xyz(pose.pose.position) == [1, 2, 3]
     assert set(pose.covariance[::7]) == set(twist.covariance[::7]) == {UNKNOWN_VARIANCE}
+
+
+def test_a_target_that_was_never_seen_is_not_drawn(graph):
+    outputs, seconds = Outputs(graph.node(), team(), 0), itertools.count(1)
+    drawn, unknown = [], LARGEST_VARIANCE * np.eye(4)
+
+    def play_rounds():
+        outputs.publish(Time(sec=next(seconds)), np.zeros(4), unknown)
+        outputs.publish(Time(sec=next(seconds)), np.ones(4), unknown)  # lost, but once known
+
+    graph.node(name="rviz").create_subscription(
+        MarkerArray, f"{graph.team}/markers", drawn.append, 100
+    )
+    graph.until(lambda: len(drawn) >= 4, play_rounds)
+    assert {message.markers[0].pose.position.x for message in drawn} == {1.0}
 
 
 def test_a_team_draws_on_one_topic_under_its_agents_names(graph):
