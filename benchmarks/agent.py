@@ -9,14 +9,14 @@ from filterpy.kalman import KalmanFilter
 
 from benchmarks.figures import Figure, Figures
 from hps_ros import load_scenario
-from hps_ros.core.agents import Agents
 from hps_ros.core.design import Design
-from hps_ros.core.peer import Peer
-from hps_ros.core.profiles import make_agents, make_server
-from hps_ros.core.rows import Rows
+from hps_ros.core.exchange.agents import Agents
+from hps_ros.core.exchange.peer import Peer
+from hps_ros.core.exchange.profiles import make_agents, make_server
+from hps_ros.core.models.observations import Observations
 
 _TRIO = [{"agents": list("abc"), "links": [[x, y] for x in "abc" for y in "abc" if x != y]}]
-_SIGHTING = Rows(np.zeros(2, np.int64), np.eye(2, 4), np.ones(2), np.ones(2))
+_SIGHTING = Observations(np.zeros(2, np.int64), np.eye(2, 4), np.ones(2), np.ones(2))
 _ROUNDS, _REPEATS = 256, 31
 
 

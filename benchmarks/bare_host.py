@@ -7,12 +7,12 @@ from typing import Any
 from rclpy.node import Node
 
 from hps_ros import Scenario
-from hps_ros.core.payload import make_payload
+from hps_ros.core.filters.payload import make_payload
 from hps_ros.msg import Estimate, Observation, RunningSum
-from hps_ros.nodes import qos
-from hps_ros.nodes.parameters import declare
-from hps_ros.nodes.process import parameter_reader, run_nodes
-from hps_ros.nodes.scenario_parameters import declare_scenario
+from hps_ros.nodes.shared import qos
+from hps_ros.nodes.shared.parameters import declare
+from hps_ros.nodes.shared.process import parameter_reader, run_nodes
+from hps_ros.nodes.shared.scenario_parameters import declare_scenario
 from hps_ros.srv import Fuse
 
 

@@ -7,12 +7,12 @@ import numpy as np
 
 from benchmarks.figures import Figure, Figures
 from hps_ros.core.arrays import Ints
-from hps_ros.scenario.connectivity import Connectivity, within_range
+from hps_ros.formats.graph_file import Connectivity, within_range
 from hps_ros.scenario.loader import load_scenario
-from hps_ros.sim.costs import Costs
-from hps_ros.sim.planning import clustering
-from hps_ros.sim.planning.document import scenario_document
-from hps_ros.sim.planning.period import best_trial, try_periods
+from hps_ros.studies.costs import Costs
+from hps_ros.studies.plan import clustering
+from hps_ros.studies.plan.document import scenario_document
+from hps_ros.studies.plan.period import best_trial, try_periods
 
 Layout = tuple[list[Ints], list[int]]  # each cluster's members, and its designated agent
 _NEIGHBOURS = 10

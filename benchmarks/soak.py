@@ -9,10 +9,10 @@ import numpy as np
 
 from benchmarks.figures import Figure, Figures
 from hps_ros.cli.progress import progress_bar
-from hps_ros.cli.supervisor import private_domain, running
-from hps_ros.nodes.plan import plan_team
+from hps_ros.formats.runs.folder import read_summary
+from hps_ros.launching.plan import plan_team
+from hps_ros.launching.supervisor import private_domain, running
 from hps_ros.scenario.loader import load_scenario
-from hps_ros.sim.run_folder import read_summary
 
 _SAMPLES = 120
 _WARM_UP = 0.2  # of the run: queues fill, and DDS first touches its shared memory

@@ -12,9 +12,14 @@ from typing import Any
 from benchmarks.soak import resident_megabytes
 from benchmarks.teams import clusters
 from hps_ros import load_scenario
-from hps_ros.cli.supervisor import local_environment, private_domain, start_child, stop_children
-from hps_ros.nodes.plan import HOST_MODULE, plan_team
-from hps_ros.sim.run_folder import read_summary
+from hps_ros.formats.runs.folder import read_summary
+from hps_ros.launching.plan import HOST_MODULE, plan_team
+from hps_ros.launching.supervisor import (
+    local_environment,
+    private_domain,
+    start_child,
+    stop_children,
+)
 
 _SECONDS_BETWEEN_LOOKS = 0.1
 _SECONDS_TO_START = 120.0

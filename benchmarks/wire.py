@@ -6,7 +6,7 @@ from rclpy.serialization import serialize_message
 from benchmarks.figures import Figure, Figures
 from hps_ros import load_scenario
 from hps_ros.core.design import ALGORITHMS, PROFILES
-from hps_ros.nodes.wire import Wire
+from hps_ros.nodes.shared.wire import Wire
 from hps_ros.sim.engine import Simulation
 
 _ROUNDS = 256  # one generation of the running sums

@@ -5,9 +5,9 @@ from pkgutil import extend_path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from hps_ros.core.constraints import Ball, Box, ConstraintSet
-    from hps_ros.nodes.agent import AgentNode as AgentNode
-    from hps_ros.scenario.errors import InputError
+    from hps_ros.core.models.constraints import Ball, Box, ConstraintSet
+    from hps_ros.errors import InputError
+    from hps_ros.nodes.agent.node import AgentNode as AgentNode
     from hps_ros.scenario.loader import load_scenario
     from hps_ros.scenario.model import Scenario
     from hps_ros.sim.engine import Result, simulate
@@ -31,11 +31,11 @@ __all__ = [
 
 # Imported on first use, so that a user of hps_ros.msg alone pays for none of it.
 _HOMES = {
-    "AgentNode": "nodes.agent",
-    "Ball": "core.constraints",
-    "Box": "core.constraints",
-    "ConstraintSet": "core.constraints",
-    "InputError": "scenario.errors",
+    "AgentNode": "nodes.agent.node",
+    "Ball": "core.models.constraints",
+    "Box": "core.models.constraints",
+    "ConstraintSet": "core.models.constraints",
+    "InputError": "errors",
     "Result": "sim.engine",
     "Scenario": "scenario.model",
     "load_scenario": "scenario.loader",

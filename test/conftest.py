@@ -16,10 +16,15 @@ sys.path.append(str(Path(__file__).resolve().parents[1]))
 import pytest
 from hypothesis import HealthCheck, settings
 
-from hps_ros.cli.supervisor import local_environment, private_domain
+from hps_ros.launching.supervisor import local_environment, private_domain
 from support.cases import write_manoeuvre
 
-pytest_plugins = ["support.without_ros"]
+pytest_plugins = [
+    "support.without_ros",
+    "support.commands",
+    "support.graph",
+    "support.scenario_files",
+]
 
 CASES = Path(__file__).resolve().parents[2] / "shared" / "cases"
 

@@ -1,25 +1,17 @@
 """What `hps sim` and `hps run` do once the last round is written."""
 
 import argparse
-import sys
-from pathlib import Path
-from typing import Any
 
 from hps_ros.cli.main import INTERRUPTED
 from hps_ros.cli.progress import progress_bar
-from hps_ros.scenario.limits import MAX_ROUNDS
+from hps_ros.report.closing import announce_run
 from hps_ros.scenario.model import Scenario
-from hps_ros.sim.run_folder import read_summary
 
 
 def close_run(arguments: argparse.Namespace, scenario: Scenario) -> int:
     """Write the extras, print the summary, and give the exit status."""
     folder = arguments.out
-    summary = read_summary(folder)
-    _print_summary(summary)
-    print(f"  estimates   {folder / 'estimates.csv'}")
-    if not arguments.no_report and (report := try_report(folder)):
-        print(f"  report      {report}")
+    summary = announce_run(folder, draw_report=not arguments.no_report)
     if arguments.mcap and summary["rounds"]:
         from hps_ros.report.mcap import write_mcap
 
@@ -27,38 +19,3 @@ def close_run(arguments: argparse.Namespace, scenario: Scenario) -> int:
             recording = write_mcap(folder, scenario, show)
         print(f"  recording   {recording}")
     return {"complete": 0, "interrupted": INTERRUPTED}.get(summary["status"], 1)
-
-
-def try_report(folder: Path) -> Path | None:
-    """Draw report.html. Whatever goes wrong is only a warning, as the results are saved by now."""
-    try:
-        from hps_ros.report.pages import write_report
-
-        return write_report(folder)
-    except Exception as error:
-        print(
-            f"hps: warning: the results are saved, but the report was not drawn: {error}. "
-            "`hps report` tries again.",
-            file=sys.stderr,
-        )
-        return None
-
-
-def _print_summary(summary: dict[str, Any]) -> None:
-    planned = summary["planned_rounds"]
-    of_planned = f" of {planned}" if planned < MAX_ROUNDS else ""  # a live run has no set end
-    print(
-        f"{summary['scenario']}: {summary['status']}, {summary['rounds']}{of_planned} rounds, "
-        f"{summary['agents']} agents, "
-        f"{summary['algorithm']} ({summary['profile']}), {summary['mode'].replace('_', ' ')}"
-    )
-    if (last := summary.get("final_error")) is not None:
-        print(f"  mean error  {summary['first_error']:.3g} at first, {last:.3g} at last")
-    elif "final_error" in summary:
-        print("  mean error  not finite: the estimates diverged. Lower the step size")
-    if summary.get("rmse") is not None:
-        central = summary.get("central_rmse")
-        beside = f"; a central filter has {central:.3g}" if central else ""
-        print(f"  RMSE        {summary['rmse']:.3g} over the second half{beside}")
-    if "on_time" in summary:
-        print(f"  on time     {summary['on_time']:.1%} of agent-rounds")

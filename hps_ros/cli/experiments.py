@@ -6,12 +6,12 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from hps_ros.cli.closing import try_report
 from hps_ros.cli.main import INTERRUPTED
 from hps_ros.cli.options import positive_integer
-from hps_ros.sim.costs import Costs
-from hps_ros.sim.run_folder import RUN_FILES
-from hps_ros.sim.workers import usable_cores
+from hps_ros.formats.runs.folder import RUN_FILES
+from hps_ros.report.closing import try_report
+from hps_ros.studies.costs import Costs
+from hps_ros.studies.workers import usable_cores
 
 # A run's files too, so that none of another kind of result is left among these.
 EXPERIMENT_FILES = (*RUN_FILES, "curves.csv", "results.csv")

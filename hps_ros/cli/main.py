@@ -8,12 +8,11 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from hps_ros import __version__
-from hps_ros.scenario.errors import InputError
+from hps_ros.errors import BAD_INPUT, InputError
 
-BAD_INPUT = 2
 INTERRUPTED = 130
 
-# Each is a module here with add_arguments() and run(), imported only when it is called for.
+# Each is a module in commands/ with add_arguments() and run(), imported only when called for.
 COMMANDS = {
     "run": "run a scenario as ROS 2 nodes over DDS",
     "sim": "run a scenario in one process, without ROS",
@@ -37,7 +36,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     for name, summary in COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary)
         if words[:1] == [name]:
-            module = import_module(f"hps_ros.cli.{name}")
+            module = import_module(f"hps_ros.cli.commands.{name}")
             module.add_arguments(command)
     arguments = parser.parse_args(words)
     try:

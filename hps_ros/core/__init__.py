@@ -1,1 +1,1 @@
-"""The maths, on arrays with a leading agent axis: NumPy only, no ROS, files or clocks."""
+"""The maths, on arrays with a leading agent axis: no ROS, files or clocks."""

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from hps_ros.core.arrays import Floats
-from hps_ros.core.constraints import ConstraintSet, Unconstrained
-from hps_ros.core.motion import Motion
-from hps_ros.core.network import Network
-from hps_ros.core.step_size import StepSize
+from hps_ros.core.exchange.network import Network
+from hps_ros.core.filters.step_size import StepSize
+from hps_ros.core.models.constraints import ConstraintSet, Unconstrained
+from hps_ros.core.models.motion import Motion
 
 ALGORITHMS = ("consensus", "dual_averaging", "projected_gradient", "information")
 PROFILES = ("robust", "paper")

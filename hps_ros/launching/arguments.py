@@ -10,8 +10,8 @@ from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch.logging import get_logger
 from launch_ros.utilities import make_namespace_absolute, prefix_namespace
 
-from hps_ros.nodes.middleware import why_no_discovery
-from hps_ros.scenario.errors import InputError
+from hps_ros.errors import InputError
+from hps_ros.launching.middleware import why_no_discovery
 from hps_ros.scenario.loader import load_scenario
 from hps_ros.scenario.model import Scenario
 

@@ -9,7 +9,7 @@ import yaml
 from launch.logging import launch_config
 
 from hps_ros.launching.arguments import Arguments, warn
-from hps_ros.nodes.plan import parameter_file
+from hps_ros.launching.plan import parameter_file
 
 _WILDCARDS = {"*": r"/\w+", "**": r"(/\w+)*"}
 _DEEPEST_NAMESPACE = 20

@@ -4,12 +4,11 @@ from launch import Action, LaunchContext
 from launch.events.process import ProcessExited
 from launch_ros.actions import Node
 
+from hps_ros.errors import BAD_INPUT, InputError
 from hps_ros.launching.arguments import Arguments, warn
 from hps_ros.launching.settings import NodeSettings
-from hps_ros.nodes.process import BAD_INPUT
-from hps_ros.scenario.errors import InputError
 from hps_ros.scenario.model import NoLoss, Scenario
-from hps_ros.scenario.problems import suggest
+from hps_ros.wording import suggest
 
 
 def start_agent(arguments: Arguments) -> list[Action]:

@@ -1,6 +1,5 @@
 """Launches a whole scenario, by the plan that `hps run` follows."""
 
-from argparse import Namespace
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -11,12 +10,12 @@ from launch.events import matches_action
 from launch.events.process import ProcessExited, ShutdownProcess
 from launch_ros.actions import Node
 
-from hps_ros.cli.closing import close_run
 from hps_ros.launching.arguments import Arguments
+from hps_ros.launching.middleware import team_variables
+from hps_ros.launching.plan import Process, check_runnable, plan_team
+from hps_ros.launching.recorded_run import begin_run, end_run
 from hps_ros.launching.settings import NodeSettings
-from hps_ros.nodes.middleware import team_variables
-from hps_ros.nodes.plan import Process, check_runnable, plan_team
-from hps_ros.nodes.recorded_run import begin_run, end_run
+from hps_ros.report.closing import announce_run
 from hps_ros.scenario.model import Scenario
 
 
@@ -42,7 +41,7 @@ def start_team(arguments: Arguments) -> list[Action]:
 
 def _close_folder(out: Path, scenario: Scenario, every: int, failed: bool) -> None:
     end_run(out, scenario, every=every, failed=failed)
-    close_run(Namespace(out=out, mcap=False, no_report=False), scenario)
+    announce_run(out)
 
 
 class _Team:

@@ -4,15 +4,15 @@ import sys
 
 from rclpy.node import Node
 
-from hps_ros.nodes.agent import AgentNode
-from hps_ros.nodes.parameter_server import ParameterServerNode
-from hps_ros.nodes.parameters import about, declare
-from hps_ros.nodes.process import in_namespace, parameter_reader, run_nodes
-from hps_ros.nodes.recorder import RecorderNode
-from hps_ros.nodes.scenario_parameters import declare_scenario
-from hps_ros.nodes.shared_alarm import SharedAlarm
-from hps_ros.nodes.target_simulator import TargetSimulatorNode
-from hps_ros.scenario.errors import InputError
+from hps_ros.errors import InputError
+from hps_ros.nodes.agent.node import AgentNode
+from hps_ros.nodes.agent.shared_alarm import SharedAlarm
+from hps_ros.nodes.recorder.node import RecorderNode
+from hps_ros.nodes.server.node import ParameterServerNode
+from hps_ros.nodes.shared.parameters import about, declare
+from hps_ros.nodes.shared.process import in_namespace, parameter_reader, run_nodes
+from hps_ros.nodes.shared.scenario_parameters import declare_scenario
+from hps_ros.nodes.simulator.node import TargetSimulatorNode
 
 _SERVICES = {
     "parameter_server": ParameterServerNode,

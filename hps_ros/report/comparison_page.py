@@ -4,11 +4,11 @@ from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
+from hps_ros.formats.runs.reader import checked_summary, number_or_nan, rows
 from hps_ros.report.markup import Html, card, compact, counted, figure, join, quantity, table, tag
 from hps_ros.report.ranking import bars
-from hps_ros.report.reading import checked_summary, number_or_nan, rows
-from hps_ros.report.run_page import run_body
-from hps_ros.report.samples import spread
+from hps_ros.report.run.page import run_body
+from hps_ros.report.run.samples import spread
 
 _MOST_POINTS = 600
 _LARGEST_GROWTH = 1e3  # a method that diverges leaves the chart rather than flatten the others

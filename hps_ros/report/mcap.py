@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hps_ros.scenario.bag_types import typestore
-from hps_ros.scenario.errors import InputError
+from hps_ros.errors import InputError
+from hps_ros.formats.bags.message_types import typestore
+from hps_ros.formats.runs.folder import read_summary
 from hps_ros.scenario.loader import dump_document
 from hps_ros.scenario.model import Scenario
-from hps_ros.sim.run_folder import read_summary
 from hps_ros.sim.world import World
 
 MOST_AGENTS = 32_000  # MCAP numbers its topics in 16 bits, and an agent has two

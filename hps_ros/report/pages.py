@@ -7,15 +7,15 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
+from hps_ros.errors import InputError
+from hps_ros.formats.runs.reader import checked_summary
+from hps_ros.formats.text import replace_file
+from hps_ros.formats.yaml_text import parse_yaml
 from hps_ros.report.comparison_page import comparison_body, comparison_facts
 from hps_ros.report.markup import Html, card, join, shortened, tag
-from hps_ros.report.reading import checked_summary
-from hps_ros.report.run_page import run_body, run_facts
+from hps_ros.report.run.page import run_body, run_facts
 from hps_ros.report.sweep_page import sweep_body, sweep_facts
-from hps_ros.scenario.errors import InputError
-from hps_ros.scenario.problems import show
-from hps_ros.scenario.yaml_text import parse_yaml
-from hps_ros.sim.run_folder import replace_file
+from hps_ros.wording import show
 
 _KINDS = {
     "run": (run_facts, run_body),

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from hps_ros.formats.runs.reader import number_or_nan, rows
 from hps_ros.report.markup import (
     Html,
     card,
@@ -21,8 +22,7 @@ from hps_ros.report.markup import (
     table,
 )
 from hps_ros.report.ranking import bars
-from hps_ros.report.reading import number_or_nan, rows
-from hps_ros.report.samples import spread
+from hps_ros.report.run.samples import spread
 
 _MOST_ROWS = 200
 _MOST_LINES = 8

@@ -1,1 +1,1 @@
-"""The scenario file, its checks, generated topologies and recorded data."""
+"""The scenario file: its keys, checks and generators."""

@@ -6,29 +6,35 @@ from typing import Any
 import numpy as np
 
 from hps_ros.core.arrays import Floats
-from hps_ros.core.constraints import Unconstrained
 from hps_ros.core.design import Design
-from hps_ros.core.motion import Motion
-from hps_ros.core.network import Network
-from hps_ros.core.step_size import StepSize
+from hps_ros.core.exchange.network import Network
+from hps_ros.core.filters.step_size import StepSize
+from hps_ros.core.models.constraints import Unconstrained
+from hps_ros.core.models.motion import Motion
+from hps_ros.formats.problems import KeyProblem
+from hps_ros.limits import MAX_ROUNDS
 from hps_ros.scenario import values
-from hps_ros.scenario.agents import AgentSettings, agent_positions, initial_values, read_agents
-from hps_ros.scenario.cautions import cautions
-from hps_ros.scenario.clusters import listed_network
-from hps_ros.scenario.constraint import read_constraint
-from hps_ros.scenario.faults import read_faults
+from hps_ros.scenario.checks.cautions import cautions
+from hps_ros.scenario.checks.magnitudes import check_simulated_rows
+from hps_ros.scenario.checks.memory import check_run_fits, check_team_fits
 from hps_ros.scenario.graphs import cluster_diameters
-from hps_ros.scenario.limits import MAX_ROUNDS
-from hps_ros.scenario.loss import automatic_link_timeout, delivery_window, read_loss
-from hps_ros.scenario.magnitudes import check_simulated_rows
-from hps_ros.scenario.memory import check_run_fits, check_team_fits
+from hps_ros.scenario.keys.agents import AgentSettings, agent_positions, initial_values, read_agents
+from hps_ros.scenario.keys.clusters import listed_network
+from hps_ros.scenario.keys.constraint import read_constraint
+from hps_ros.scenario.keys.faults import read_faults
+from hps_ros.scenario.keys.loss import automatic_link_timeout, delivery_window, read_loss
+from hps_ros.scenario.keys.recorded import (
+    existing_file,
+    observation_source,
+    read_recorded,
+    within_run,
+)
+from hps_ros.scenario.keys.sensors import build_sensors
+from hps_ros.scenario.keys.target import outside_paper_conditions, read_motion
+from hps_ros.scenario.keys.topologies import generate_network
 from hps_ros.scenario.model import AcousticLoss, Loss, Recording, Scenario
-from hps_ros.scenario.problems import KeyProblem, some
-from hps_ros.scenario.recorded import existing_file, observation_source, read_recorded, within_run
-from hps_ros.scenario.sensors import build_sensors
-from hps_ros.scenario.target import outside_paper_conditions, read_motion
-from hps_ros.scenario.topologies import generate_network
 from hps_ros.scenario.values import Document
+from hps_ros.wording import some
 
 DEFAULT_RATE_HZ = 20.0
 

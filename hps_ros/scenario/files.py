@@ -5,10 +5,11 @@ import unicodedata
 from itertools import islice
 from pathlib import Path
 
+from hps_ros.errors import InputError
+from hps_ros.formats.problems import Key
 from hps_ros.resources import config_dir
-from hps_ros.scenario.errors import InputError
-from hps_ros.scenario.problems import Key, suggest
 from hps_ros.scenario.values import Document
+from hps_ros.wording import suggest
 
 _MOST_FILES_COMPARED = 200
 _FILE_KEYS = (

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hps_ros.core.network import Network
+from hps_ros.core.exchange.network import Network
 
 _ALWAYS_EXACT_SIZE = 200
 _NEVER_EXACT_SIZE = 20_000

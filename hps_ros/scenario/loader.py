@@ -6,19 +6,20 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from hps_ros.errors import InputError
+from hps_ros.formats.problems import Key, KeyProblem, dotted
+from hps_ros.formats.text import Text, read_text
+from hps_ros.formats.yaml_text import dump_document, line_of, parse_yaml, tidy_spacing
+from hps_ros.limits import MAX_SCENARIO_BYTES
 from hps_ros.scenario.assemble import assemble
-from hps_ros.scenario.errors import InputError
 from hps_ros.scenario.files import bundled_scenarios, find_scenario, make_file_names_absolute
 from hps_ros.scenario.graphs import cluster_diameters
-from hps_ros.scenario.limits import MAX_SCENARIO_BYTES
-from hps_ros.scenario.loss import delivery_window
+from hps_ros.scenario.keys.loss import delivery_window
 from hps_ros.scenario.model import Scenario
 from hps_ros.scenario.overrides import Overrides, apply_overrides
-from hps_ros.scenario.problems import Key, KeyProblem, dotted, show
 from hps_ros.scenario.schema import check_schema
-from hps_ros.scenario.text import Text, read_text
 from hps_ros.scenario.values import plain_copy
-from hps_ros.scenario.yaml_text import dump_document, line_of, parse_yaml, tidy_spacing
+from hps_ros.wording import show
 
 __all__ = [
     "bundled_scenarios",

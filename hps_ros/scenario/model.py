@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from hps_ros.core.arrays import Floats, Ints
-from hps_ros.core.constraints import ConstraintSet
 from hps_ros.core.design import Design
-from hps_ros.core.rows import Rows
+from hps_ros.core.models.constraints import ConstraintSet
+from hps_ros.core.models.observations import Observations
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +24,7 @@ class Recording:
     """Recorded observations, sorted by round. Round 0 holds those at time zero."""
 
     rounds: Ints
-    rows: Rows
+    rows: Observations
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,11 +3,12 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from hps_ros.scenario.errors import InputError
-from hps_ros.scenario.loss import LOSS_KEYS
-from hps_ros.scenario.problems import Key, KeyProblem, dotted, show
+from hps_ros.errors import InputError
+from hps_ros.formats.problems import Key, KeyProblem, dotted
+from hps_ros.formats.yaml_text import parse_yaml
+from hps_ros.scenario.keys.loss import LOSS_KEYS
 from hps_ros.scenario.values import Document, plain_copy
-from hps_ros.scenario.yaml_text import parse_yaml
+from hps_ros.wording import show
 
 Overrides = Sequence[str] | Mapping[str, Any]
 

@@ -8,9 +8,10 @@ from typing import Any
 
 from jsonschema import Draft7Validator, ValidationError
 
+from hps_ros.formats.problems import Key, KeyProblem, unknown_key
 from hps_ros.resources import config_dir
-from hps_ros.scenario.problems import Key, KeyProblem, show, suggest, unknown_key
 from hps_ros.scenario.values import Document, number_mend
+from hps_ros.wording import show, suggest
 
 FORMAT = 1
 _TYPE_NAMES = {

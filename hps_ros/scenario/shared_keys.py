@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 from hps_ros.core.arrays import Floats
 from hps_ros.scenario.model import Scenario
-from hps_ros.scenario.sightings_checks import frame_name
+from hps_ros.sensing.checks import frame_name
 
 Keys = Mapping[str, str]
 

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from hps_ros.core.arrays import Floats
-from hps_ros.scenario.limits import MAX_MAGNITUDE, MAX_NESTING, MAX_VALUES
-from hps_ros.scenario.problems import Key, KeyProblem, show, unknown_key
+from hps_ros.formats.problems import Key, KeyProblem, unknown_key
+from hps_ros.limits import MAX_MAGNITUDE, MAX_NESTING, MAX_VALUES
+from hps_ros.wording import show
 
 Document = dict[str, Any]
 

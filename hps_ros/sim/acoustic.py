@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from hps_ros.core.arrays import Bools, Floats, Ints
-from hps_ros.scenario.errors import InputError
+from hps_ros.errors import InputError
 from hps_ros.scenario.model import AcousticLoss, Scenario
 
 _NO_LINK = -1

@@ -6,9 +6,9 @@ import numpy as np
 
 from hps_ros.core.arrays import Floats, add_carrying
 from hps_ros.core.design import Design
-from hps_ros.core.gate import Gate
-from hps_ros.core.payload import InformationPayload
-from hps_ros.core.rows import Rows
+from hps_ros.core.filters.gate import Gate
+from hps_ros.core.filters.payload import InformationPayload
+from hps_ros.core.models.observations import Observations
 
 _ROUNDS_BETWEEN_CLEANINGS = 8
 
@@ -16,7 +16,7 @@ _ROUNDS_BETWEEN_CLEANINGS = 8
 class CentralFilter:
     """A Kalman filter: weighted least squares if the target is static, the mean in consensus."""
 
-    def __init__(self, design: Design, first_rows: Rows) -> None:
+    def __init__(self, design: Design, first_rows: Observations) -> None:
         self._mean = design.initial.mean(axis=0) if design.algorithm == "consensus" else None
         self._payload = InformationPayload(design)
         self._pair = np.zeros((1, self._payload.width))
@@ -29,7 +29,7 @@ class CentralFilter:
             self._pair[0, self._payload.layout.diagonal] = 1.0 / design.prior_variance
         self._observe(first_rows)
 
-    def step(self, rows: Rows) -> None:
+    def step(self, rows: Observations) -> None:
         if self._mean is None:
             self._round += 1
             payload = self._payload
@@ -46,7 +46,7 @@ class CentralFilter:
             return self._mean
         return self._payload.layout.solution(self._pair).mean[0].copy()
 
-    def _observe(self, rows: Rows) -> None:
+    def _observe(self, rows: Observations) -> None:
         if self._gate is not None:
             rows = self._gate.admit(replace(rows, agent=np.zeros_like(rows.agent)), self._pair)
         if not len(rows):

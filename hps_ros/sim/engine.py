@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from hps_ros.core.arrays import Bools, Floats, Ints
-from hps_ros.core.messages import Answers, Reports
-from hps_ros.core.profiles import make_agents, make_server
-from hps_ros.scenario.errors import InputError
+from hps_ros.core.exchange.messages import Answers, Reports
+from hps_ros.core.exchange.profiles import make_agents, make_server
+from hps_ros.errors import InputError
 from hps_ros.scenario.model import Scenario
 from hps_ros.sim.loss import deliveries, server_deliveries
 from hps_ros.sim.outages import Event, Outages

@@ -5,12 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-from hps_ros.core.agents import Estimates
+from hps_ros.core.filters.estimates import Estimates
+from hps_ros.formats.runs.folder import read_summary, write_summary
 from hps_ros.scenario.model import Scenario
 from hps_ros.sim.central import CentralFilter
 from hps_ros.sim.engine import Simulation, is_recorded
 from hps_ros.sim.lost_target import LostTargetLog
-from hps_ros.sim.run_folder import CentralTrack, RunWriter, read_summary, write_summary
+from hps_ros.sim.run_writer import CentralTrack, RunWriter
 from hps_ros.sim.world import World
 
 _ROUNDS_BETWEEN_SAVES = 1_000

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hps_ros.core.arrays import Floats
-from hps_ros.core.rows import Rows
+from hps_ros.core.models.observations import Observations
 from hps_ros.scenario.model import Scenario
 from hps_ros.sim.streams import Stream, generator
 
@@ -17,7 +17,7 @@ class World:
         design = scenario.design
         self._scenario = scenario
         self._round = -1
-        self._nothing = Rows.empty(design.dimension)
+        self._nothing = Observations.empty(design.dimension)
         self._target_noise = generator(scenario.seed, Stream.TARGET)
         self._sensor_noise = generator(scenario.seed, Stream.SENSORS)
         self._outliers = generator(scenario.seed, Stream.OUTLIERS)
@@ -26,7 +26,7 @@ class World:
         if scenario.sensors is not None:
             self._deviations = np.sqrt(scenario.sensors.variance)
 
-    def next(self) -> tuple[Rows, Floats | None]:
+    def next(self) -> tuple[Observations, Floats | None]:
         self._round += 1
         scenario = self._scenario
         if scenario.design.algorithm == "consensus":
@@ -57,7 +57,7 @@ class World:
         if recorded is not None:  # simulated sensors watch the path in the truth file
             self._state = np.concatenate((recorded, self._state[len(recorded) :]))
 
-    def _observe(self) -> Rows:
+    def _observe(self) -> Observations:
         scenario, sensors = self._scenario, self._scenario.sensors
         assert sensors is not None
         count = len(sensors.variance)
@@ -67,7 +67,7 @@ class World:
         if scenario.outlier_probability:
             struck = self._outliers.random(count) < scenario.outlier_probability
             y += struck * scenario.outlier_size * self._outliers.standard_normal(count)
-        return Rows(sensors.agent, sensors.h, y, sensors.variance)
+        return Observations(sensors.agent, sensors.h, y, sensors.variance)
 
     def _recorded_truth(self) -> Floats | None:
         truth = self._scenario.truth

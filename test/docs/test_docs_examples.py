@@ -15,7 +15,7 @@ import pytest
 
 from hps_ros import load_scenario
 from hps_ros.cli.main import COMMANDS
-from hps_ros.scenario.yaml_text import parse_yaml
+from hps_ros.formats.yaml_text import parse_yaml
 from support.observer import Observer
 from support.pages import PAGES, ROOT, blocks
 from support.processes import Processes, hps_command, wait_until
@@ -162,7 +162,7 @@ def test_the_commands_that_are_not_run_have_valid_arguments():
         for name, *words in filter(None, map(hps_words, commands_of(page, run=False))):
             assert name in COMMANDS, page
             parser = argparse.ArgumentParser(f"{page.name}: hps {name}")
-            import_module(f"hps_ros.cli.{name}").add_arguments(parser)
+            import_module(f"hps_ros.cli.commands.{name}").add_arguments(parser)
             parser.parse_args(words)
 
 

@@ -11,9 +11,9 @@ from rclpy.parameter import Parameter
 from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
 
 from hps_ros import AgentNode
-from hps_ros.nodes.parameter_server import ParameterServerNode
-from hps_ros.nodes.recorder import RecorderNode
-from hps_ros.nodes.target_simulator import TargetSimulatorNode
+from hps_ros.nodes.recorder.node import RecorderNode
+from hps_ros.nodes.server.node import ParameterServerNode
+from hps_ros.nodes.simulator.node import TargetSimulatorNode
 from hps_ros.resources import config_dir, launch_dir
 from support.pages import ROOT, table
 from support.upstream import needs_ros_installation

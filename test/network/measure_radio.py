@@ -4,7 +4,7 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from hps_ros.cli.supervisor import private_domain
+from hps_ros.launching.supervisor import private_domain
 from support.processes import Processes
 from support.radio_team import LOSSY_RADIO, RadioTeam, is_connected
 

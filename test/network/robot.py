@@ -8,10 +8,10 @@ from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.node import Node
 
 from hps_ros.msg import Estimate, Observation
-from hps_ros.nodes.agent import AgentNode
-from hps_ros.nodes.process import run_nodes
-from hps_ros.nodes.timers import Alarm
-from hps_ros.nodes.wire import doubles, nanoseconds_of, time_message
+from hps_ros.nodes.agent.node import AgentNode
+from hps_ros.nodes.shared.process import run_nodes
+from hps_ros.nodes.shared.timers import Alarm
+from hps_ros.nodes.shared.wire import doubles, nanoseconds_of, time_message
 from hps_ros.scenario.loader import load_scenario
 from hps_ros.sim.world import World
 

@@ -8,7 +8,7 @@ import sys
 
 import pytest
 
-from hps_ros.cli.supervisor import private_domain
+from hps_ros.launching.supervisor import private_domain
 from hps_ros.resources import config_dir
 from support.pages import ROOT
 from support.processes import PATIENCE_SECONDS, Processes, dds_profile

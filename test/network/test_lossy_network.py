@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from hps_ros.cli.supervisor import private_domain
+from hps_ros.launching.supervisor import private_domain
 from support.namespaces import why_no_namespaces
 from support.processes import Processes
 from support.radio_team import LOSSY_RADIO, RadioTeam, is_connected

@@ -3,7 +3,7 @@ from contextlib import suppress
 
 import pytest
 
-from hps_ros.cli.supervisor import private_domain
+from hps_ros.launching.supervisor import private_domain
 from support.processes import Processes
 from support.runs import complete_run
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from hps_ros import InputError, load_scenario, simulate
-from hps_ros.nodes.executors import make_executor
+from hps_ros.nodes.shared.executors import make_executor
 from support.runs import complete_run, errors_of
 
 

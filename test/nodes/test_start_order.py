@@ -7,7 +7,7 @@ from rosgraph_msgs.msg import Clock
 
 from hps_ros import load_scenario, simulate
 from hps_ros.msg import Truth
-from hps_ros.nodes.wire import nanoseconds_of, time_message
+from hps_ros.nodes.shared.wire import nanoseconds_of, time_message
 from hps_ros.scenario.loader import dump_document
 from support.processes import node_command, wait_until
 from support.relay import THROUGH_RELAY, Relay

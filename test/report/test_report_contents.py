@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 
 from hps_ros import load_scenario, simulate
 from hps_ros.cli.main import main
+from hps_ros.formats.runs.folder import write_summary
+from hps_ros.formats.runs.reader import RoundFile
 from hps_ros.report.pages import write_report
-from hps_ros.report.reading import RoundFile
-from hps_ros.report.samples import pick_rounds
-from hps_ros.sim.run_folder import write_summary
+from hps_ros.report.run.samples import pick_rounds
 
 
 def change_summary(folder, **changes):

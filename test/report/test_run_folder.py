@@ -21,7 +21,8 @@ from hypothesis import strategies as st
 
 from hps_ros import load_scenario, simulate
 from hps_ros.cli.main import main
-from hps_ros.sim.run_folder import cell_text, csv_lines, read_summary
+from hps_ros.formats.runs.folder import read_summary
+from hps_ros.formats.tables.writer import cell_text, csv_lines
 
 PATIENCE_SECONDS = 120
 

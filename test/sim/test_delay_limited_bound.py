@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from hps_ros import simulate
-from hps_ros.core.rows import Rows
+from hps_ros.core.models.observations import Observations
 from hps_ros.scenario.model import Recording
 from hps_ros.sim.baselines.bound import DelayLimitedBound, TooLarge, history_needed
 from hps_ros.sim.baselines.flat import flat_scenario
@@ -137,7 +137,7 @@ def test_with_no_prior_it_is_the_same_at_utm_coordinates(model, sensors, first_r
     world, shift = World(near), np.zeros(near.design.dimension)
     shift[:2] = 5e5, 5e6
     parts = [world.next()[0] for _ in range(61)]
-    rows, rounds = Rows.join(parts), np.repeat(np.arange(61), len(parts[0]))
+    rows, rounds = Observations.join(parts), np.repeat(np.arange(61), len(parts[0]))
     far = replace(near, recording=Recording(rounds, replace(rows, y=rows.y + rows.h @ shift)))
     differences = played(far)[0] - shift - played(near)[0]
     assert np.abs(differences[first_round - 1 :, :, :2]).max() < 0.01

@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hps_ros import load_scenario, simulate
-from hps_ros.core.payload import InformationPayload
-from hps_ros.core.rows import Rows
+from hps_ros.core.filters.payload import InformationPayload
+from hps_ros.core.models.observations import Observations
 from hps_ros.scenario.model import Recording
 from hps_ros.sim.engine import Simulation
 from hps_ros.sim.scoring import Central
@@ -69,9 +69,11 @@ def watched(origin, seed, axes, model, team, rate, gate, gap, deviations, turnin
         y += spread * random.normal(size=len(y))
         h = np.pad(frame, ((0, 0), (0, design.dimension - axes)))
         agent = random.integers(len(design.network.agents))
-        parts.append(Rows(np.full(len(y), agent), h, y, spread**2))
+        parts.append(Observations(np.full(len(y), agent), h, y, spread**2))
         rounds += [round_] * len(y)
-    return replace(scenario, sensors=None, recording=Recording(np.array(rounds), Rows.join(parts)))
+    return replace(
+        scenario, sensors=None, recording=Recording(np.array(rounds), Observations.join(parts))
+    )
 
 
 def simulated(scenario):
@@ -128,7 +130,7 @@ def test_a_long_leap_leaves_one_sighting_unsure_of_the_velocity():
     payload = InformationPayload(scenario_for("tracking", target=target, rate_hz=1).design)
     pair = np.ones((1, payload.width))
     pair[:, :-1] = payload.layout.observed(
-        Rows(np.zeros(2, np.int64), np.eye(2, 6), UTM[:2], np.full(2, 0.04)), 1
+        Observations(np.zeros(2, np.int64), np.eye(2, 6), UTM[:2], np.full(2, 0.04)), 1
     )
     payload.predict(pair, 40)
     mean, covariance = payload.layout.solve(pair)
@@ -147,8 +149,8 @@ def test_the_gate_takes_clean_sightings():
 
 @pytest.mark.parametrize("mishap", ["server stops", "server restarts", "other robot restarts"])
 def test_a_robot_that_goes_blind_keeps_its_last_value(mishap):
-    sighting = Rows(np.zeros(2, np.int64), np.eye(2, 4), UTM[:2], np.full(2, 0.04))
-    recording = Recording(np.repeat([9, 10, 11], 2), Rows.join([sighting] * 3))
+    sighting = Observations(np.zeros(2, np.int64), np.eye(2, 4), UTM[:2], np.full(2, 0.04))
+    recording = Recording(np.repeat([9, 10, 11], 2), Observations.join([sighting] * 3))
     scenario = scenario_for(
         "tracking",
         target={"model": "constant_velocity_2d"},

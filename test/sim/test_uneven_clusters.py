@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from hps_ros import simulate
-from hps_ros.core.rows import Rows
+from hps_ros.core.models.observations import Observations
 from hps_ros.scenario.model import Recording
 from support.setups import scenario_for
 
@@ -27,6 +27,6 @@ def test_a_long_chain_and_a_lone_agent_reach_least_squares(loss):
     random = np.random.default_rng(0)
     agents = np.array([*range(14), *[14] * 6])
     h, y = random.normal(size=(len(agents), dimension)), random.normal(size=len(agents))
-    recording = Recording(0 * agents, Rows(agents, h, y, np.ones(len(agents))))
+    recording = Recording(0 * agents, Observations(agents, h, y, np.ones(len(agents))))
     result = simulate(replace(scenario, sensors=None, recording=recording), every=2000)
     assert np.abs(result.estimates[-1] - np.linalg.lstsq(h, y, rcond=None)[0]).max() < 1e-7

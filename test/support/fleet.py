@@ -12,10 +12,10 @@ from pathlib import Path
 import numpy as np
 from rosgraph_msgs.msg import Clock
 
-from hps_ros.cli.supervisor import private_domain
+from hps_ros.launching.supervisor import private_domain
 from hps_ros.msg import Observation, RunningSum
-from hps_ros.nodes import qos
-from hps_ros.nodes.wire import doubles, nanoseconds_of, time_message
+from hps_ros.nodes.shared import qos
+from hps_ros.nodes.shared.wire import doubles, nanoseconds_of, time_message
 from hps_ros.scenario.loader import dump_document, load_scenario
 from hps_ros.sim.engine import Simulation
 from support.observer import Observer

@@ -12,8 +12,8 @@ from rclpy.qos import qos_profile_services_default
 from rclpy.signals import SignalHandlerOptions
 
 from hps_ros.msg import Estimate
-from hps_ros.nodes.process import make_executor
-from hps_ros.nodes.wire import nanoseconds_of
+from hps_ros.nodes.shared.process import make_executor
+from hps_ros.nodes.shared.wire import nanoseconds_of
 from support.processes import wait_until
 from support.statuses import Statuses
 

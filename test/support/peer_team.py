@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from hps_ros.core.peer import Peer
-from hps_ros.core.profiles import make_server
+from hps_ros.core.exchange.peer import Peer
+from hps_ros.core.exchange.profiles import make_server
 from hps_ros.sim.world import World
 
 

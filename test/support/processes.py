@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from hps_ros.cli.supervisor import local_environment, start_child, stop_children
-from hps_ros.nodes.plan import parameter_arguments
+from hps_ros.launching.plan import parameter_arguments
+from hps_ros.launching.supervisor import local_environment, start_child, stop_children
 
 PATIENCE_SECONDS = 90  # reached only by a test that is about to fail
 

@@ -1,6 +1,6 @@
 """A go-between for the fusion service, which loses, repeats and delays exchanges at will."""
 
-from hps_ros.nodes import qos
+from hps_ros.nodes.shared import qos
 from hps_ros.srv import Fuse
 
 THROUGH_RELAY = ["-r", "/fuse:=/relayed_fuse"]

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from hps_ros.scenario.sightings_checks import stamp_of
+from hps_ros.sensing.checks import stamp_of
 
 
 class Status:

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from hps_ros.core.arrays import Floats, Ints
-from hps_ros.core.rows import Rows
-from hps_ros.scenario.errors import InputError
+from hps_ros.core.models.observations import Observations
+from hps_ros.errors import InputError
 from hps_ros.scenario.model import Scenario
 from hps_ros.sim.baselines.exact_filters import ExactFilters
 from hps_ros.sim.baselines.reach import NOTHING, Reach
@@ -95,7 +95,7 @@ class DelayLimitedBound:
             pairs += self._filters.prior
         self._pairs[round_ % slots, agents] = pairs
 
-    def _batches_since(self, first: int) -> Iterator[tuple[Ints, Rows]]:
+    def _batches_since(self, first: int) -> Iterator[tuple[Ints, Observations]]:
         """The rows from that round on, with the round of each."""
         most, now = _NUMBERS_AT_ONCE // sum(self._means.shape), self.reach.round
         parts, count = [], 0
@@ -104,7 +104,7 @@ class DelayLimitedBound:
             count += len(parts[-1])
             if count >= most or round_ == now:
                 rounds = np.arange(round_ + 1 - len(parts), round_ + 1)
-                yield np.repeat(rounds, [len(part) for part in parts]), Rows.join(parts)
+                yield np.repeat(rounds, [len(part) for part in parts]), Observations.join(parts)
                 parts, count = [], 0
 
 

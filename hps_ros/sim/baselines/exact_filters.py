@@ -7,7 +7,7 @@ import numpy as np
 
 from hps_ros.core.arrays import Bools, Floats
 from hps_ros.core.design import Design
-from hps_ros.core.rows import Rows
+from hps_ros.core.models.observations import Observations
 
 # As shares of the best-seen direction's information.
 _UNSEEN = 1e-11
@@ -37,7 +37,7 @@ class ExactFilters:
             self._backwards[:-1, :-1] = np.linalg.inv(self._dynamics)
         self._positions = np.flatnonzero((self._dynamics == self._identity).all(axis=0))
 
-    def observed(self, rows: Rows, known: Bools) -> Floats:
+    def observed(self, rows: Observations, known: Bools) -> Floats:
         """The sum of [hᵀh | hᵀy] / variance over the rows that each line of `known` marks."""
         weighted = rows.h / rows.variance[:, None]
         both = np.concatenate((rows.h, rows.y[:, None]), axis=1)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from hps_ros.core.arrays import Floats, add_rows
-from hps_ros.core.payload import InformationPayload
-from hps_ros.core.rows import Rows
+from hps_ros.core.filters.payload import InformationPayload
+from hps_ros.core.models.observations import Observations
 from hps_ros.scenario.model import Scenario
 from hps_ros.sim.baselines.flat import flat_scenario
 from hps_ros.sim.loss import deliveries
@@ -57,7 +57,7 @@ class InformationConsensus:
         values = self._values[self._outages.agents_up]
         return values if self._payload is None else self._payload.layout.solve(values)[0]
 
-    def _observe(self, rows: Rows) -> None:
+    def _observe(self, rows: Observations) -> None:
         if self._payload is not None and len(rows):
             news = self._payload.layout.observed(rows, len(self._values))
             self._values[:, :-1] += self._factor * news

@@ -1,0 +1,131 @@
+"""`hps compare`."""
+
+import argparse
+from collections.abc import Callable
+from itertools import count
+from typing import Any
+
+from hps_ros.cli import experiments, options
+from hps_ros.cli.progress import progress_bar, stop_requests
+from hps_ros.formats.runs.folder import claim_folder, write_summary
+from hps_ros.formats.tables.writer import TableWriter, csv_lines
+from hps_ros.formats.text import replace_file
+from hps_ros.scenario.loader import dump_document
+from hps_ros.scenario.model import Scenario
+from hps_ros.sim.baselines.hybrid_consensus import most_tries, tuned_factor
+from hps_ros.sim.engine import Simulation
+from hps_ros.sim.recording import record_simulation
+from hps_ros.sim.scoring import metric_name, score
+from hps_ros.studies.compare import CENTRAL, HYBRID_CONSENSUS, Contender, contenders, with_factor
+
+_CURVE_POINTS = 2_000
+
+
+class _Stopped(Exception):
+    """Leaves a method's run in the middle."""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_scenario(parser)
+    options.add_output(parser)
+    parser.add_argument(
+        "--every",
+        type=options.positive_integer,
+        default=1,
+        metavar="K",
+        help="record and score each K-th round and the last",
+    )
+    experiments.add_costs(parser)
+    parser.add_argument("--no-report", action="store_true", help="do not draw report.html")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    scenario, folder = options.scenario_from(arguments), arguments.out
+    simulation = Simulation(scenario)
+    methods, warnings = contenders(scenario)
+    experiments.warn(warnings)
+    claim_folder(folder, arguments.overwrite, experiments.EXPERIMENT_FILES)
+    claim_folder(folder / "run", arguments.overwrite)
+    cost_model = str(experiments.costs_from(arguments))
+    if CENTRAL in methods:
+        cost_model += f" A round of the central filter costs {arguments.server_cost:g}."
+    summary: dict[str, Any] = {
+        "kind": "comparison",
+        "status": "running",
+        "scenario": scenario.name,
+        "rounds": scenario.rounds,
+        "metric": metric_name(scenario),
+        "cost_model": cost_model,
+        "conditions": _conditions(scenario),
+        "methods": [],
+    }
+    write_summary(folder, summary)
+    replace_file(folder / "scenario.yaml", dump_document(scenario.document))
+    curves = TableWriter(folder / "curves.csv")
+    curves.start(["method", "round", "delay", "error"])
+    curves.save()
+
+    runs = [1 + (method is HYBRID_CONSENSUS) * most_tries(scenario) for method in methods]
+    status, total = "failed", scenario.rounds * (1 + sum(runs))
+    with stop_requests() as should_stop, progress_bar(total, "rounds") as show:
+
+        def on_round(_: int) -> None:
+            if should_stop():
+                raise _Stopped
+            show(next(played))
+
+        try:
+            record_simulation(simulation, folder / "run", arguments.every, show, should_stop)
+            for place, method in enumerate(methods):
+                played = count(scenario.rounds * (1 + sum(runs[:place])) + 1)
+                summary["methods"].append(_measure(method, scenario, arguments, curves, on_round))
+                write_summary(folder, summary)
+            status = "complete"
+        except _Stopped:
+            status = "interrupted"
+        finally:
+            write_summary(folder, {**summary, "status": status})
+
+    print(f"{scenario.name}: {status}; {summary['metric']} over {scenario.rounds} rounds")
+    experiments.print_table(
+        [("method", "RMSE, second half", "at last")]
+        + [
+            (row["label"], experiments.figure(row["rmse"]), experiments.figure(row["final_error"]))
+            for row in summary["methods"]
+        ]
+    )
+    print(summary["conditions"])
+    return experiments.close_experiment(folder, status, arguments.no_report)
+
+
+def _conditions(scenario: Scenario) -> str:
+    """What the hierarchy's figures owe to the server, which the flat methods do without."""
+    lost = f"{100 * scenario.server_loss:.3g}% each way" if scenario.server_loss else "nothing"
+    return (
+        f"Γ = {scenario.design.fusion_period}, and server_loss drops {lost} on the server's path."
+    )
+
+
+def _measure(
+    method: Contender,
+    scenario: Scenario,
+    arguments: argparse.Namespace,
+    curves: TableWriter,
+    on_round: Callable[[int], None],
+) -> dict[str, Any]:
+    """Add the method's curve to `curves`, and give its entry for the summary."""
+    tuning = {}
+    if method is HYBRID_CONSENSUS:
+        tuning["factor"] = tuned_factor(scenario, arguments.every, on_round)
+        method = with_factor(tuning["factor"])
+    result = score(method.start(scenario), scenario, _CURVE_POINTS, arguments.every, on_round)
+    delays = method.delay(experiments.costs_from(arguments), scenario.design, result.rounds)
+    curves.add(csv_lines((method.name, *point) for point in result.points(delays)))
+    curves.save()
+    return {
+        "name": method.name,
+        "label": method.label,
+        "rmse": result.rmse,
+        "final_error": result.final_error,
+        **tuning,
+    }

@@ -1,0 +1,1 @@
+"""How the sums travel: the profiles, membership, an agent's queues and the server."""

@@ -1,0 +1,1 @@
+"""What the sums mean: the estimators, the information form and the gate."""

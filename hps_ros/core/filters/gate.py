@@ -1,0 +1,78 @@
+"""Rejects outliers without locking out a target that really moved."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from hps_ros.core.arrays import Bools, Floats, Ints
+from hps_ros.core.design import Design
+from hps_ros.core.filters.information_form import PairLayout
+from hps_ros.core.filters.probation import Probation
+from hps_ros.core.models.observations import Observations
+
+_WIDENING = 2.0
+_NARROWING = 0.7
+_WIDEST = 1e15
+# A prediction checks a row only if its variance is at most this many times the row's.
+_VAGUEST_CHECK = 9.0
+
+
+class Gate:
+    """Each agent's gate widens while it rejects round after round, and narrows again after.
+
+    `rejected` counts rows by agent.
+    """
+
+    def __init__(self, design: Design, layout: PairLayout, rejected: Ints) -> None:
+        assert design.gate is not None
+        self._standard_deviations, self._motion, self._layout = design.gate, design.motion, layout
+        self._rejected = rejected
+        self._widths = np.ones(len(rejected))
+        self._probation = None
+        if design.motion.is_static:
+            self._probation = Probation(layout, design.gate, design.horizon)
+
+    def reopen(self, agents: Ints) -> None:
+        self._widths[agents] = 1.0
+        if self._probation is not None:
+            self._probation.forget(agents)
+
+    def admit(
+        self,
+        rows: Observations,
+        totals: Floats,
+        rounds_ago: int = 0,
+        last: Callable[[], Floats] | None = None,
+    ) -> Observations:
+        """The rows to use in this round. `totals` is what each agent knew `rounds_ago`."""
+        if not len(rows):
+            return rows if self._probation is None else self._review(rows, totals)
+        known, h, noise = self._layout.solution(totals, last), rows.h, 0.0
+        if rounds_ago and self._probation is None:
+            motion = self._motion if rounds_ago == 1 else self._motion.over(rounds_ago)
+            h, noise = h.dot(motion.dynamics), (h.dot(motion.process_noise) * h).sum(axis=1)
+        residuals = rows.y - (h * known.mean[rows.agent]).sum(axis=1)
+        spreads = known.variances_along(rows.agent, h) + noise
+        scores = np.abs(residuals) / np.sqrt(spreads + rows.variance)
+        if self._probation is None:
+            return rows[self._passes(rows.agent, scores)]
+        checkable = spreads <= _VAGUEST_CHECK * rows.variance
+        released = self._review(rows[~checkable], totals)
+        rows = rows[checkable]
+        return Observations.join([released, rows[self._passes(rows.agent, scores[checkable])]])
+
+    def _review(self, unchecked: Observations, totals: Floats) -> Observations:
+        assert self._probation is not None
+        released, rejected = self._probation.review(unchecked, totals)
+        np.add.at(self._rejected, rejected.agent, 1)
+        return released
+
+    def _passes(self, agents: Ints, scores: Floats) -> Bools:
+        passed: Bools = scores <= self._standard_deviations * self._widths[agents]
+        seen = np.bincount(agents, minlength=len(self._widths))
+        failed = np.bincount(agents[~passed], minlength=len(self._widths))
+        self._rejected += failed
+        # A third, because a jump along one axis of three fails only that axis's rows.
+        factors = np.where(3 * failed >= seen, _WIDENING, _NARROWING)
+        self._widths = np.clip(self._widths * np.where(seen > 0, factors, 1.0), 1.0, _WIDEST)
+        return passed

@@ -1,0 +1,158 @@
+"""Gaussians as information pairs (Y, y) = (P⁻¹, P⁻¹w), packed in rows.
+
+A row is Y's upper triangle, then y, then a mass. For one small agent the cost is the number of
+NumPy calls, and a call is quickest on contiguous arrays of one shape.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from hps_ros.core.arrays import Floats, add_rows, batches, square_positions, triangle_positions
+from hps_ros.core.filters.solving import (
+    RELATIVE_NOISE,
+    Solution,
+    solve_if_well_seen,
+    solve_pairs,
+    without_noise,
+)
+from hps_ros.core.linalg import inv, solve
+from hps_ros.core.models.motion import Motion
+from hps_ros.core.models.observations import Observations
+
+# A variance of this order means that nothing is known.
+UNSEEN_VARIANCE = 1e12
+# From this many products in an agent's rows, one matrix product for each agent is quickest.
+_MANY_PRODUCTS = 2_000
+# Up to this dimension a linear map of pairs is fastest as one matrix on the packed rows.
+_LARGEST_TABULATED_DIMENSION = 9
+_SMALLEST_INVERTED_SINGULAR_VALUE = 1e-2
+
+LinearMap = Callable[[Floats], Floats]
+
+
+class PairLayout:
+    """Converts between packed rows and matrices [Y | y]."""
+
+    def __init__(self, dimension: int, axes: int = 0) -> None:
+        self.dimension, self._axes = dimension, axes
+        rows, columns = np.divmod(triangle_positions(dimension), dimension)
+        every = np.arange(dimension)
+        self.width = len(rows) + dimension
+        self._left = np.concatenate([rows, every])
+        self._right = np.concatenate([columns, np.full(dimension, dimension)])
+        self._packed = self._left * (dimension + 1) + self._right
+        self._matrix, self._vector = square_positions(dimension), len(rows) + every[:, None]
+        self._unpacked = np.column_stack([self._matrix, self._vector])
+        self.diagonal = np.diagonal(self._unpacked).copy()
+
+    def unpack(self, rows: Floats) -> Floats:
+        return rows.take(self._unpacked, 1)
+
+    def pack(self, pairs: Floats) -> Floats:
+        return pairs.reshape(len(pairs), -1).take(self._packed, 1)
+
+    def observed(self, rows: Observations, agents: int) -> Floats:
+        """Each agent's sum of (hᵀh, hᵀy) / variance, without a mass."""
+        both = np.concatenate((rows.h, rows.y[:, None]), 1)
+        if agents == 1:
+            return (both.T / rows.variance).dot(both).take(self._packed)[None]
+        weighted = both / rows.variance[:, None]
+        totals = np.zeros((agents, self.width))
+        if len(rows) * self.width >= _MANY_PRODUCTS * agents:
+            order = np.argsort(rows.agent, kind="stable")
+            owners, starts = np.unique(rows.agent[order], return_index=True)
+            for agent, own in zip(owners.tolist(), np.split(order, starts[1:]), strict=True):
+                totals[agent] = weighted[own].T.dot(both[own]).take(self._packed)
+            return totals
+        for part in batches(len(rows), self.width):
+            products = weighted[part].take(self._left, 1) * both[part].take(self._right, 1)
+            add_rows(totals, rows.agent[part], products)
+        return totals
+
+    def solve(self, rows: Floats) -> tuple[Floats, Floats]:
+        """The means and covariances, for a caller that remembers no earlier ones."""
+        solution = self.solution(rows)
+        return solution.mean, solution.covariance()
+
+    def solution(self, rows: Floats, last: Callable[[], Floats] | None = None) -> Solution:
+        """What is unseen keeps its `last()` value, or else is 0."""
+        if len(rows) == 1:
+            quick = solve_if_well_seen(rows.take(self._matrix), rows.take(self._vector))
+            if quick is not None:
+                return quick
+        return solve_pairs(rows.take(self._matrix, 1), rows.take(self._vector, 1), last, self._axes)
+
+    def drop_noise(self, rows: Floats, means: Floats) -> None:
+        """Clear the directions that hold only rounding, which the dynamics would amplify."""
+        for part in batches(len(rows), self.dimension**2):
+            pairs = self.unpack(rows[part])
+            noisy, cleaned = without_noise(pairs[:, :, :-1], pairs[:, :, -1:], means[part])
+            if len(noisy):
+                rows[part][noisy, :-1] = self.pack(cleaned)
+
+    def tabulated(self, linear: LinearMap) -> LinearMap:
+        """The same map of rows, as one product where that is quicker."""
+        if self.dimension > _LARGEST_TABULATED_DIMENSION:
+            return linear
+        images = linear(np.eye(self.width + 1))
+        table, shape = images.reshape(len(images), -1), (-1, *images.shape[1:])
+        if images.ndim == 2:
+            return lambda rows: rows.dot(table)
+        return lambda rows: rows.dot(table).reshape(shape)
+
+
+class PairPredictor:
+    """Carries packed pairs across one `Motion`. `scales` are a column, or one for all."""
+
+    def __init__(self, layout: PairLayout, motion: Motion) -> None:
+        self._layout = layout
+        self._dynamics = motion.dynamics
+        self._noise = motion.process_noise
+        self._identity = np.eye(motion.dimension)
+        singular_values = np.linalg.svd(motion.dynamics, compute_uv=False)
+        self.invertible = bool(singular_values[-1] >= _SMALLEST_INVERTED_SINGULAR_VALUE)
+
+    def shifted(self, rows: Floats) -> Floats:
+        """(A⁻ᵀYA⁻¹, A⁻ᵀy) and the same mass: linear, so it applies to running sums."""
+        return np.concatenate((self._layout.pack(self._shifted_pairs(rows)), rows[:, -1:]), 1)
+
+    def add_noise(self, rows: Floats, scales: Floats) -> None:
+        """Add `scales` times the process noise to each covariance, inverting no Y."""
+        unpack = self._layout.unpack
+        self._discount(rows, unpack(rows), unpack(rows * scales)[..., :-1] @ self._noise)
+
+    def predict(self, rows: Floats, scales: Floats | float) -> None:
+        """A Kalman prediction, with `scales` times the process noise."""
+        if self.invertible:
+            self._discount(rows, self._shifted_pairs(rows), self._shifted_noise(rows * scales))
+            return
+        mean = self._layout.solution(rows).mean
+        # With a ridge, as one matrix must hold both the seen and the unseen.
+        matrix = self._layout.unpack(rows)[:, :, :-1] * (1.0 + RELATIVE_NOISE * self._identity)
+        covariance = inv(matrix + self._identity / UNSEEN_VARIANCE)
+        covariance = self._dynamics @ covariance @ self._dynamics.T
+        covariance += np.reshape(scales, (-1, 1, 1)) * self._noise
+        matrix = inv(covariance * (1.0 + RELATIVE_NOISE * self._identity))
+        # Symmetric before y is formed, or packing would change Y under it.
+        symmetric: Floats = (matrix + matrix.transpose(0, 2, 1)) / 2
+        vector = symmetric @ (mean @ self._dynamics.T)[:, :, None]
+        rows[:, :-1] = self._layout.pack(np.concatenate((symmetric, vector), axis=2))
+
+    def _discount(self, rows: Floats, pairs: Floats, matrix_times_noise: Floats) -> None:
+        """(I + YQ)⁻¹[Y | y]."""
+        rows[:, :-1] = self._layout.pack(solve(matrix_times_noise + self._identity, pairs))
+
+    @cached_property
+    def _shifted_noise(self) -> LinearMap:
+        return self._layout.tabulated(
+            lambda rows: self._shifted_pairs(rows)[..., :-1] @ self._noise
+        )
+
+    @cached_property
+    def _shifted_pairs(self) -> LinearMap:
+        right = np.eye(self._layout.dimension + 1)
+        right[:-1, :-1] = np.linalg.inv(self._dynamics)
+        left = right[:-1, :-1].T.copy()
+        return self._layout.tabulated(lambda rows: left @ self._layout.unpack(rows) @ right)

@@ -1,0 +1,28 @@
+"""Restates an old observation as one of the present state."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from hps_ros.core.arrays import Floats
+from hps_ros.core.models.motion import Motion
+from hps_ros.core.models.observations import Observations
+
+
+def brought_to_present(rows: Observations, motion: Motion, age: int) -> Observations:
+    """y = h·w[then] is y = hA⁻¹·w[now], with the process noise since then added to its own.
+
+    Rows about a direction that the dynamics have wiped out are left out.
+    """
+    since, inverse = _motion_and_inverse(motion, age)
+    h = rows.h.dot(inverse)
+    variance = rows.variance + (h.dot(since.process_noise) * h).sum(axis=1)
+    error = np.abs(h.dot(since.dynamics) - rows.h).max(axis=1)
+    return Observations(rows.agent, h, rows.y, variance)[error <= 1e-9 * np.abs(rows.h).max(axis=1)]
+
+
+@lru_cache(maxsize=64)
+def _motion_and_inverse(motion: Motion, rounds: int) -> tuple[Motion, Floats]:
+    since = motion.over(rounds)
+    inverse = np.linalg.pinv(since.dynamics, rcond=1e-9).astype(np.float64)
+    return since, inverse

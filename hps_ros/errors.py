@@ -1,0 +1,16 @@
+"""The errors for bad input: a user's, and a message's."""
+
+BAD_INPUT = 2  # the exit status
+
+
+class InputError(Exception):
+    """Bad input. The message names the file, the key or line, and the mend."""
+
+
+class Rejected(Exception):
+    """A message that cannot be used. `cause` is a stable name under which it is counted."""
+
+    def __init__(self, cause: str, detail: str) -> None:
+        super().__init__(detail)
+        self.cause = cause
+        self.detail = detail

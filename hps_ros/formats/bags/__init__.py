@@ -1,0 +1,1 @@
+"""rosbag2 recordings. Needs rosbags, but no ROS."""

@@ -1,0 +1,27 @@
+"""The names that an agent may have."""
+
+import re
+import unicodedata
+from typing import Any
+
+from hps_ros.limits import MAX_NAME_LENGTH
+from hps_ros.wording import show
+
+_ROS_NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
+
+
+def agent_name_problem(name: Any) -> str | None:
+    """Why ROS would refuse this name for a namespace, and a name that it would take."""
+    if not isinstance(name, str):
+        return f"expected an agent's name, such as robot1; found {show(name)}."
+    if len(name) > MAX_NAME_LENGTH:
+        return f"{show(name)} is longer than the limit of {MAX_NAME_LENGTH} characters. Shorten it."
+    if _ROS_NAME.fullmatch(name):
+        return None
+    letters = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
+    mended = re.sub(r"\W+", "_", letters).strip("_")
+    mended = mended if _ROS_NAME.fullmatch(mended) else f"robot{mended}"
+    return (
+        f"ROS does not allow the name {show(name)}. Use ASCII letters, digits and underscores, "
+        f"with no digit first, such as {mended}."
+    )

@@ -1,0 +1,1 @@
+"""Results folders. docs/runs.md has the format."""

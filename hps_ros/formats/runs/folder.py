@@ -1,0 +1,68 @@
+"""Claims a results folder, and keeps the summary that marks it as ours."""
+
+import json
+import os
+import shutil
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from hps_ros import __version__
+from hps_ros.errors import InputError
+from hps_ros.formats.text import replace_file
+
+FORMAT = 1
+RUN_FILES = (
+    *("summary.json", "scenario.yaml", "estimates.csv", "truth.csv", "central.csv"),
+    *("agents.csv", "links.csv", "events.csv", "report.html", "nodes.log", "recording"),
+)
+
+
+def claim_folder(folder: Path, overwrite: bool, files: Sequence[str] = RUN_FILES) -> None:
+    """Make `folder` ready for `files`. Only what an earlier run wrote is ever removed."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        present = [folder / name for name in files if os.path.lexists(folder / name)]
+        foreign = list(filter(_is_an_input, present)) if _holds_a_run(folder) else present
+        if foreign:
+            raise InputError(f"{foreign[0]} is in the way, and is no run's. Choose another folder.")
+        if present and not overwrite:
+            raise InputError(
+                f"{folder} holds an earlier run. Choose another folder, or replace the run with "
+                "--overwrite (overwrite:=true under ros2 launch)."
+            )
+        if not os.access(folder, os.W_OK):
+            raise InputError(f"{folder} is not writable. Choose another folder.")
+        # The summary goes last: it is what marks the other files as ours.
+        for path in sorted(present, key=lambda path: path.name == "summary.json"):
+            if path.is_dir() and not path.is_symlink():
+                shutil.rmtree(path)
+            else:
+                path.unlink()
+    except OSError as error:
+        raise InputError(f"{folder}: {error.strerror}. Choose another folder.") from error
+
+
+def _is_an_input(path: Path) -> bool:
+    """Users call their own file truth.csv too, and may put it beside a run that had none."""
+    if path.name != "truth.csv" or not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return not file.readline(100).startswith(b"round,w0")
+
+
+def _holds_a_run(folder: Path) -> bool:
+    try:
+        return "hps_ros" in read_summary(folder)
+    except (OSError, ValueError, TypeError):
+        return False
+
+
+def read_summary(folder: Path) -> dict[str, Any]:
+    summary: dict[str, Any] = json.loads((folder / "summary.json").read_text(encoding="utf-8"))
+    return summary
+
+
+def write_summary(folder: Path, summary: dict[str, Any]) -> None:
+    stamped = {"format": FORMAT, "hps_ros": __version__, **summary}
+    replace_file(folder / "summary.json", json.dumps(stamped, indent=2) + "\n")

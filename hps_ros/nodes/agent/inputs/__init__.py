@@ -1,0 +1,1 @@
+"""An agent's own sensors: their parameters, subscriptions and frames."""

@@ -1,0 +1,156 @@
+"""The parameters that describe an agent's inputs."""
+
+import re
+from dataclasses import dataclass
+
+from rclpy.node import Node
+
+from hps_ros.core.models.motion import Motion
+from hps_ros.errors import InputError
+from hps_ros.nodes.agent.outputs import estimate_topics
+from hps_ros.nodes.shared.parameters import (
+    about,
+    declare,
+    declare_numbers,
+    refuse_unknown,
+    resolved_topic,
+)
+from hps_ros.sensing.frames import POSE_TYPES
+from hps_ros.sensing.sightings import INPUT_TYPES
+
+DEFAULT_TOPIC = "observations"
+COMMON_KEYS = ("type", "topic", "timeout")
+SIGHTING_KEYS = ("variance", "offset", "use_velocity", "pose_topic", "pose_type", "mount")
+
+
+@dataclass(frozen=True)
+class InputSettings:
+    """One input, as its parameters give it."""
+
+    name: str
+    kind: str
+    topic: str
+    variance: float = 0.0
+    offset: int = 0
+    use_velocity: bool = False
+    pose_topic: str = ""
+    pose_type: str = "odometry"
+    mount: tuple[float, ...] = ()
+    timeout: float = 0.0
+
+
+def declare_input_timeout(node: Node, rate_hz: float) -> float:
+    default = max(5.0, 10 / rate_hz)
+    description = "Seconds of silence after which an input is reported. 0 allows any silence."
+    return declare(node, "input_timeout", default, description, minimum=0.0)
+
+
+def declare_inputs(node: Node, motion: Motion, timeout: float = 0.0) -> list[InputSettings]:
+    """The inputs besides the default one. `timeout` is for those that set none."""
+    none: list[str] = []
+    names = declare(node, "inputs", none, "Names of the inputs besides `observations`.")
+    listeners = {node.resolve_topic_name(DEFAULT_TOPIC): "the built-in input"}
+    inputs = []
+    for name in names:
+        if not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]*", name) or names.count(name) > 1:
+            raise InputError(
+                f"{about(node, 'inputs')} holds {name!r}. "
+                "Name each input once, with letters, digits and _."
+            )
+        settings = _declare_input(node, name, timeout)
+        topic = resolved_topic(node, settings.topic, f"{name}.topic")
+        if topic in listeners:
+            raise InputError(
+                f"{about(node, name)}.topic is {topic}, which {listeners[topic]} reads already, "
+                "so each message would count twice. Give each input a topic of its own."
+            )
+        listeners[topic] = f"the input {name}"
+        inputs.append(settings)
+    if inputs:
+        _check_topics(node, motion, inputs)
+    return inputs
+
+
+def _check_topics(node: Node, motion: Motion, inputs: list[InputSettings]) -> None:
+    """No input may hear the agent's own estimate, and a topic has one type."""
+    outputs = {node.resolve_topic_name(name): name for name in estimate_topics(node, motion)}
+    types: dict[str, str] = {}
+    for settings in inputs:
+        uses = [("topic", settings.topic, INPUT_TYPES[settings.kind])]
+        if settings.pose_topic:
+            uses.append(("pose_topic", settings.pose_topic, POSE_TYPES[settings.pose_type]))
+        for key, given, message_type in uses:
+            parameter = f"{settings.name}.{key}"
+            topic = resolved_topic(node, given, parameter)
+            if topic in outputs:
+                raise InputError(
+                    f"{about(node, parameter)} is {topic}, where the agent publishes its own "
+                    f"estimate. Name another topic, or set publish_{outputs[topic]} to false."
+                )
+            if types.setdefault(topic, message_type) != message_type:
+                raise InputError(
+                    f"{about(node, parameter)} reads {topic} as {message_type}, but it is also "
+                    f"read as {types[topic]}. Give the same type for both."
+                )
+
+
+def _declare_input(node: Node, name: str, timeout: float) -> InputSettings:
+    refuse_unknown(node, name, (*COMMON_KEYS, *SIGHTING_KEYS))
+    kind = declare(node, f"{name}.type", "", "The kind of message.", choices=tuple(INPUT_TYPES))
+    topic = declare(node, f"{name}.topic", name, "The topic on which the detector publishes.")
+    timeout = declare(
+        node,
+        f"{name}.timeout",
+        timeout,
+        "Seconds of silence after which it is reported. 0 allows any silence.",
+        minimum=0.0,
+    )
+    if kind == "observation":
+        refuse_unknown(node, name, COMMON_KEYS)
+        return InputSettings(name, kind, topic, timeout=timeout)
+    variance = declare(
+        node,
+        f"{name}.variance",
+        0.0,
+        "The variance of each coordinate, for messages with no covariance. 0 rejects those.",
+        minimum=0.0,
+    )
+    offset = declare(
+        node, f"{name}.offset", 0, "The index of the target's x in the state.", minimum=0
+    )
+    use_velocity = declare(
+        node, f"{name}.use_velocity", False, "Also observe the linear twist of an Odometry."
+    )
+    pose_topic = declare(
+        node, f"{name}.pose_topic", "", "The robot's own pose. Empty: resolve frames by tf2."
+    )
+    pose_type = declare(
+        node,
+        f"{name}.pose_type",
+        "odometry",
+        "The kind of message on pose_topic.",
+        choices=tuple(POSE_TYPES),
+    )
+    mount = declare_numbers(
+        node,
+        f"{name}.mount",
+        ("x", "y", "z", "roll", "pitch", "yaw"),
+        "Where the sensor sits on the body of pose_topic: x, y, z, roll, pitch, yaw.",
+    )
+    if mount and not pose_topic:
+        raise InputError(
+            f"{about(node, name)}.mount places the sensor on the body of {name}.pose_topic, "
+            "which is not set. Set that too, or remove the mount and publish it on /tf_static."
+        )
+    return InputSettings(
+        name,
+        kind,
+        topic,
+        variance,
+        offset,
+        use_velocity,
+        pose_topic,
+        pose_type,
+        tuple(mount),
+        timeout,
+    )

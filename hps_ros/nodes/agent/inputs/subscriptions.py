@@ -1,0 +1,251 @@
+"""An agent's subscriptions to its own sensors."""
+
+from collections import defaultdict, deque
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from importlib import import_module
+from typing import Any, NamedTuple
+
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+
+from hps_ros.core.models.observations import Observations
+from hps_ros.errors import Rejected
+from hps_ros.nodes.agent.inputs.settings import (
+    DEFAULT_TOPIC,
+    InputSettings,
+    declare_input_timeout,
+    declare_inputs,
+)
+from hps_ros.nodes.agent.inputs.tf import TfFrames
+from hps_ros.nodes.agent.inputs.watch import InputWatch, Watched
+from hps_ros.nodes.shared.parameters import about, declare, with_qos_overrides
+from hps_ros.scenario.model import Scenario
+from hps_ros.sensing.checks import frame_name, stamp_of
+from hps_ros.sensing.frames import POSE_TYPES, Frames, PoseHistory, Unresolved, mount_transform
+from hps_ros.sensing.repeats import Repeats, rows_identity
+from hps_ros.sensing.sightings import (
+    INPUT_TYPES,
+    Sighting,
+    SightingReader,
+    observation_rows,
+    position_axes,
+)
+
+QUEUE_DEPTH = 256
+POSES_KEPT = 4096
+MOST_WAITING = 1024
+MOST_REMEMBERED = 65_536  # messages of one input, in which to look for a repeat
+
+
+class _Waiting(NamedTuple):
+    last_poll: int
+    name: str
+    reader: SightingReader
+    sighting: Sighting
+
+
+class Inputs:
+    """Hands each message to `accept(stamp_ns, rows)` or to `reject(cause, detail)`."""
+
+    def __init__(
+        self,
+        node: Node,
+        scenario: Scenario,
+        accept: Callable[[int, Observations], None],
+        reject: Callable[[str, str], None],
+        *,
+        lossless: bool = False,
+    ) -> None:
+        self._node = node
+        self._design = scenario.design
+        self._dimension = scenario.design.dimension
+        self._frame = frame_name(scenario.frame)
+        self._accept = accept
+        self._reject = reject
+        self._subscriptions: list[Any] = []
+        self._histories: dict[str, PoseHistory] = {}
+        self._tf: TfFrames | None = None
+        self._waiting: deque[_Waiting] = deque()
+        self._polls = 0
+        self._watch = InputWatch(node, self._design.rate_hz, reject)
+        self._repeats: dict[str, Repeats] = defaultdict(partial(Repeats, MOST_REMEMBERED))
+        # A stamp may be a horizon early, and its repeat a horizon late.
+        self._polls_remembered = 2 * self._design.horizon + 2
+        self._polled_at = 0
+        try:
+            self._open(lossless, scenario.live)
+        except BaseException:
+            self.close()
+            raise
+
+    def poll(self) -> None:
+        """Once a round: try again the sightings that wait for a transform."""
+        self._polls += 1
+        for _ in range(len(self._waiting)):
+            self._place(self._waiting.popleft())
+        self._watch.poll()
+        self._polled_at = self._node.get_clock().now().nanoseconds
+        if self._polls % self._polls_remembered == 0:
+            for repeats in self._repeats.values():
+                repeats.age()
+
+    def assess(self) -> tuple[list[str], dict[str, object]]:
+        """The conditions that hold, and the figures."""
+        return self._watch.assess()
+
+    def reset(self) -> None:
+        """The clock jumped back: forget what was heard before."""
+        self._waiting.clear()
+        self._repeats.clear()
+        for history in self._histories.values():
+            history.clear()
+        if self._tf is not None:
+            self._tf.clear()
+
+    def close(self) -> None:
+        self.reset()
+        self._watch.watched.clear()
+        while self._subscriptions:
+            self._node.destroy_subscription(self._subscriptions.pop())
+        if self._tf is not None:
+            self._tf.close()
+            self._tf = None
+
+    def _open(self, lossless: bool, live: bool) -> None:
+        self._timeout = declare_input_timeout(self._node, self._design.rate_hz)
+        inputs = declare_inputs(self._node, self._design.motion, self._timeout)
+        # The simulator is silent whenever an agent observes nothing.
+        built_in = Watched(
+            DEFAULT_TOPIC,
+            DEFAULT_TOPIC,
+            INPUT_TYPES["observation"],
+            "the built-in input takes",
+            self._timeout if live else 0.0,
+            required=False,
+        )
+        self._subscribe(built_in, partial(self._on_observation, DEFAULT_TOPIC), lossless)
+        if any(settings.kind != "observation" for settings in inputs) and declare(
+            self._node, "use_tf", True, "Listen to /tf and /tf_static, if tf2_ros is installed."
+        ):
+            with suppress(ImportError):
+                self._tf = TfFrames(self._node)
+        for settings in inputs:
+            callback = partial(self._on_observation, settings.name)
+            if settings.kind != "observation":
+                callback = partial(self._on_sighting, settings.name, self._reader(settings))
+            name, message_type = settings.name, INPUT_TYPES[settings.kind]
+            rule = f"{name}.type means"
+            self._subscribe(
+                Watched(name, settings.topic, message_type, rule, settings.timeout), callback
+            )
+
+    def _reader(self, settings: InputSettings) -> SightingReader:
+        frames = Frames(
+            self._frame,
+            self._tf.lookup if self._tf else None,
+            self._history(settings) if settings.pose_topic else None,
+            mount_transform(settings.mount) if settings.mount else None,
+        )
+        reader = SightingReader(
+            settings.kind,
+            self._design.motion,
+            frames,
+            settings.variance,
+            settings.offset,
+            settings.use_velocity,
+        )
+        reader.check(about(self._node, f"{settings.name}."))
+        return reader
+
+    def _history(self, settings: InputSettings) -> PoseHistory:
+        """Inputs on one robot usually share their pose topic."""
+        topic = self._node.resolve_topic_name(settings.pose_topic)
+        message_type = POSE_TYPES[settings.pose_type]
+        if topic not in self._histories:
+            plane = self._frame if position_axes(self._design.motion) == 2 else None
+            history = self._histories[topic] = PoseHistory(topic, POSES_KEPT, plane=plane)
+            name, rule = f"{settings.name}.pose_topic", f"{settings.name}.pose_type means"
+            self._subscribe(
+                Watched(name, settings.pose_topic, message_type, rule, self._timeout),
+                partial(self._on_pose, topic, history),
+            )
+        return self._histories[topic]
+
+    def _subscribe(
+        self, watched: Watched, handle: Callable[[Any], None], lossless: bool = False
+    ) -> None:
+        def callback(message: Any) -> None:
+            watched.hear()
+            handle(message)
+
+        # A best-effort subscription matches reliable publishers too.
+        qos = QoSProfile(
+            depth=QUEUE_DEPTH,
+            reliability=ReliabilityPolicy.RELIABLE if lossless else ReliabilityPolicy.BEST_EFFORT,
+            durability=DurabilityPolicy.TRANSIENT_LOCAL if lossless else DurabilityPolicy.VOLATILE,
+        )
+        package, _, name = watched.message_type.split("/")
+        message_class = getattr(import_module(f"{package}.msg"), name)
+        node = self._node
+        subscription = with_qos_overrides(
+            node, node.create_subscription, message_class, watched.topic, callback, qos
+        )
+        self._subscriptions.append(subscription)
+        watched.topic = str(subscription.topic_name)
+        if not lossless:
+            self._watch.watched.append(watched)
+
+    def _on_observation(self, name: str, message: Any) -> None:
+        try:
+            rows = observation_rows(message, self._dimension, self._frame)
+        except Rejected as error:
+            self._refuse(name, error)
+        else:
+            stamp = stamp_of(message.header)
+            self._accept_once(name, stamp, rows, rows_identity(stamp, rows))
+
+    def _on_pose(self, topic: str, history: PoseHistory, message: Any) -> None:
+        try:
+            history.add(message)
+        except Rejected as error:
+            self._reject("bad_pose", f"{topic}: {error.detail}")
+
+    def _on_sighting(self, name: str, reader: SightingReader, message: Any) -> None:
+        try:
+            sighting = reader.read(message)
+        except Rejected as error:
+            self._refuse(name, error)
+        else:
+            self._place(_Waiting(self._polls + self._design.horizon, name, reader, sighting))
+
+    def _place(self, entry: _Waiting) -> None:
+        try:
+            rows = entry.reader.rows(entry.sighting)
+        except Rejected as error:
+            has_time = self._polls < entry.last_poll and len(self._waiting) < MOST_WAITING
+            if has_time and isinstance(error, Unresolved) and error.may_arrive:
+                self._waiting.append(entry)
+            else:
+                self._refuse(entry.name, error)
+        else:
+            self._accept_once(entry.name, entry.sighting.stamp, rows, entry.sighting.identity)
+
+    def _accept_once(self, name: str, stamp: int, rows: Observations, identity: int) -> None:
+        try:
+            if len(rows):
+                self._repeats[name].admit(identity)
+        except Rejected as error:
+            if not self._clock_went_back():
+                self._refuse(name, error)
+                return
+        self._accept(stamp, rows)
+
+    def _clock_went_back(self) -> bool:
+        """A looping bag sends the same messages again, and they are what shows the jump."""
+        back = self._polled_at - self._node.get_clock().now().nanoseconds
+        return bool(back > (self._design.max_skew + 1) * self._design.period_ns)
+
+    def _refuse(self, name: str, error: Rejected) -> None:
+        self._reject(error.cause, f"{name}: {error.detail}")

@@ -1,0 +1,167 @@
+"""The agent node."""
+
+from collections.abc import Callable
+from difflib import get_close_matches
+from typing import Any
+
+from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
+from rclpy.node import Node
+from std_srvs.srv import Trigger
+
+from hps_ros.errors import InputError
+from hps_ros.nodes.agent.lockstep import LockstepRounds
+from hps_ros.nodes.agent.real_time import RealTimeRounds
+from hps_ros.nodes.agent.rounds import Rounds
+from hps_ros.nodes.agent.shared_alarm import AlarmShare
+from hps_ros.nodes.shared import diagnostics
+from hps_ros.nodes.shared.parameters import about, declare
+from hps_ros.nodes.shared.process import in_namespace, parameter_reader, run_nodes
+from hps_ros.nodes.shared.scenario_parameters import declare_lockstep, declare_scenario
+from hps_ros.nodes.shared.timers import Alarm, wall_timer
+from hps_ros.scenario.model import Scenario
+
+NODE_NAME = "agent"
+
+
+class AgentNode(LifecycleNode):
+    """One agent of a team, as a managed node. Spin it in one thread.
+
+    `scenario` and `agent` take the place of the parameters of those names. Other keywords go to
+    rclpy's Node; the namespace defaults to the agent's name. Raises InputError for bad input.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario | None = None,
+        agent: str | None = None,
+        *,
+        node_name: str = NODE_NAME,
+        **node_options: Any,
+    ) -> None:
+        node_options.setdefault("namespace", agent)
+        super().__init__(node_name, **node_options)
+        self._rounds: Rounds | None = None
+        self._configure_error: Exception | None = None
+        try:
+            self._set_up(scenario, agent)
+        except InputError:
+            self.destroy_node()
+            raise
+
+    @property
+    def failure(self) -> str | None:
+        """Why the agent cannot go on. Only lockstep ever fails."""
+        return None if self._rounds is None else self._rounds.failure
+
+    def on_configure(self, state: LifecycleState) -> TransitionCallbackReturn:
+        try:
+            if self._lockstep:
+                self._rounds = LockstepRounds(self, self._scenario, self._agent)
+            else:
+                self._rounds = RealTimeRounds(
+                    self,
+                    self._scenario,
+                    self._agent,
+                    inject_loss=self._inject_loss,
+                    wait_for_start=self._wait_for_start,
+                    make_alarm=self._make_alarm,
+                )
+        except Exception as error:  # which rclpy would swallow without a word
+            self._configure_error = error
+            if not self._autostart:
+                self.get_logger().error(str(error))
+            return TransitionCallbackReturn.FAILURE
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_activate(self, state: LifecycleState) -> TransitionCallbackReturn:
+        assert self._rounds is not None
+        self._rounds.start()
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_deactivate(self, state: LifecycleState) -> TransitionCallbackReturn:
+        assert self._rounds is not None
+        self._rounds.stop()
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_cleanup(self, state: LifecycleState) -> TransitionCallbackReturn:
+        if self._rounds is not None:
+            self._rounds.close()
+            self._rounds = None
+        return TransitionCallbackReturn.SUCCESS
+
+    def on_shutdown(self, state: LifecycleState) -> TransitionCallbackReturn:
+        return self.on_cleanup(state)
+
+    def destroy_node(self) -> None:
+        super().destroy_node()
+        # rclpy leaves this, and with it the DDS participant: peers would get no goodbye, and the
+        # shared memory would outlive the process.
+        self._state_machine.destroy_when_not_in_use()
+
+    def _make_alarm(self, node: Node, callback: Callable[[], None]) -> Alarm | AlarmShare:
+        return Alarm(node, callback)
+
+    def _set_up(self, scenario: Scenario | None, agent: str | None) -> None:
+        self._scenario = declare_scenario(self, scenario)
+        self._agent = self._declare_agent(agent)
+        self._lockstep = declare_lockstep(self)
+        self._inject_loss = declare(
+            self,
+            "inject_loss",
+            not self._scenario.live,
+            "Drop received running sums as the scenario's loss model says.",
+        )
+        self._wait_for_start = declare(
+            self, "wait_for_start", False, "Stay idle until an observation or a neighbour is heard."
+        )
+        self._autostart = declare(self, "autostart", True, "Configure and activate at once.")
+        self.create_service(Trigger, "~/reset", self._reset)
+        wall_timer(self, diagnostics.PERIOD_SECONDS, self._report_health)
+        if self._autostart:
+            self.trigger_configure()
+            if self._configure_error is not None:
+                raise self._configure_error
+            self.trigger_activate()
+
+    def _declare_agent(self, given: str | None) -> int:
+        parent, _, own = self.get_namespace().rpartition("/")
+        name = declare(self, "agent", given or own, "Which of the scenario's agents this is.")
+        name = given or name
+        network = self._scenario.design.network
+        if name not in network.agent_index:
+            nearest = get_close_matches(name, network.agents, n=1) or network.agents
+            raise InputError(
+                f"{about(self, 'agent')} is {name!r}, which is no agent of "
+                f"{self._scenario.path or self._scenario.name}. "
+                f"Name one, as in -p agent:={nearest[0]}"
+            )
+        team = declare(self, "team", parent or "/", "The namespace of the team's shared topics.")
+        if name != own:
+            self.get_logger().info(f"Running as {name}, in the team at {team}")
+        return network.agent_index[name]
+
+    def _report_health(self) -> None:
+        if self._rounds is not None:
+            self._rounds.report_health()
+
+    def _reset(self, request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        if self._lockstep or self._rounds is None:
+            response.message = "Only a configured agent that runs in real time can be reset."
+            return response
+        self._rounds.forget()
+        self._rounds.counts["resets"] += 1
+        response.success, response.message = True, "Starting afresh."
+        return response
+
+
+def _create() -> list[AgentNode]:
+    # The agent's name is its default namespace, and must be known before the node is made.
+    with parameter_reader(NODE_NAME) as (reader, overrides):
+        name = declare(reader, "agent", "", "")
+        if reader.get_namespace() != "/" or not (name.isidentifier() and name.isascii()):
+            return [AgentNode()]
+        return [AgentNode(parameter_overrides=overrides, **in_namespace(name))]
+
+
+def main() -> int:
+    return run_nodes(_create)

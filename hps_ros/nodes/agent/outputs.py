@@ -1,0 +1,178 @@
+"""An agent's estimate in the standard messages that other ROS tools read."""
+
+import time
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from builtin_interfaces.msg import Time
+from geometry_msgs.msg import (
+    PoseWithCovariance,
+    PoseWithCovarianceStamped,
+    TransformStamped,
+    Vector3,
+)
+from nav_msgs.msg import Odometry
+from rclpy.node import Node
+from rclpy.qos import QoSProfile
+from std_msgs.msg import Header
+from visualization_msgs.msg import MarkerArray
+
+from hps_ros.core.arrays import Floats
+from hps_ros.core.filters.solving import LARGEST_VARIANCE
+from hps_ros.core.models.motion import Motion
+from hps_ros.errors import InputError
+from hps_ros.nodes.agent.markers import Markers, point
+from hps_ros.nodes.shared.parameters import about, declare, team_topic, with_qos_overrides
+from hps_ros.nodes.shared.wire import nanoseconds_of
+from hps_ros.scenario.model import Scenario
+from hps_ros.sensing.checks import frame_name
+
+UNKNOWN_VARIANCE = 1e6  # for what is not estimated; a zero would claim that it is exact
+SUBSCRIBER_CHECK_SECONDS = 0.5
+MARKER_PERIOD_NS = 99_000_000  # ten a second are plenty for the eye
+ESTIMATE_TYPES = {"odometry": Odometry, "pose": PoseWithCovarianceStamped}
+
+
+def estimate_topics(node: Node, motion: Motion) -> list[str]:
+    """Those of ESTIMATE_TYPES that this agent publishes."""
+    description = "Publish the estimate on `{}`, if the motion model is a named one."
+    return [
+        topic
+        for topic in ESTIMATE_TYPES
+        if declare(node, f"publish_{topic}", True, description.format(topic)) and motion.axes
+    ]
+
+
+class Outputs:
+    """Builds a message only for a topic that somebody subscribes to."""
+
+    def __init__(self, node: Node, scenario: Scenario, agent: int) -> None:
+        self._node = node
+        self._scenario = scenario
+        self._agent = agent
+        self._axes = scenario.design.motion.axes
+        self._publishers: dict[str, Any] = {}
+        self._wanted: dict[str, Any] = {}
+        self._next_check = 0.0
+        self._last_drawn = -MARKER_PERIOD_NS
+        try:
+            self._open()
+        except BaseException:
+            self.close()
+            raise
+
+    def publish(self, stamp: Time, state: Floats, covariance: Floats | None) -> None:
+        """`covariance` is the whole square matrix."""
+        if not self._axes or not (wanted := self._subscribed()):
+            return
+        header = Header(stamp=stamp, frame_id=self._scenario.frame)
+        position = state[: self._axes]
+        if "pose" in wanted or "odometry" in wanted:
+            pose = PoseWithCovariance(covariance=self._six_by_six(covariance, 0))
+            pose.pose.position = point(position)
+            if "pose" in wanted:
+                wanted["pose"].publish(PoseWithCovarianceStamped(header=header, pose=pose))
+            if "odometry" in wanted:
+                wanted["odometry"].publish(self._odometry(header, pose, state, covariance))
+        if covariance is not None and _never_known(position, covariance):
+            return  # a transform or a marker has no variance to say that its zero means nothing
+        if "tf" in wanted:
+            transform = TransformStamped(header=header, child_frame_id=self._target_frame)
+            transform.transform.translation = _vector(position)
+            wanted["tf"].publish(wanted["tf"].msg_type(transforms=[transform]))
+        now = nanoseconds_of(stamp)
+        if "markers" in wanted and abs(now - self._last_drawn) >= MARKER_PERIOD_NS:
+            self._last_drawn = now
+            spread = None if covariance is None else covariance[: self._axes, : self._axes]
+            wanted["markers"].publish(self._markers.estimate(stamp, position, spread))
+
+    def show_links(self, stamp: Time, senders: list[int], delivery_rates: list[float]) -> None:
+        """Draw the links from these agents, each with the share of its messages that arrive."""
+        if publisher := self._subscribed().get("markers"):
+            publisher.publish(self._markers.links(stamp, senders, delivery_rates))
+
+    def close(self) -> None:
+        self._wanted = {}
+        while self._publishers:
+            self._node.destroy_publisher(self._publishers.popitem()[1])
+
+    @cached_property
+    def _markers(self) -> Markers:
+        return Markers(self._scenario, self._agent)
+
+    def _open(self) -> None:
+        node = self._node
+        own_name = node.get_namespace()[1:] or self._scenario.design.network.agents[self._agent]
+        self._target_frame = frame_name(
+            declare(node, "target_frame", f"{own_name}/target", "The child frame of the estimate.")
+        )
+        if self._target_frame in ("", frame_name(self._scenario.frame)):
+            raise InputError(
+                f"{about(node, 'target_frame')} is {self._target_frame!r}. "
+                "Name a frame other than the shared one."
+            )
+        if declare(node, "publish_tf", False, "Broadcast target_frame on /tf."):
+            self._advertise("tf", self._tf_message_type(), "/tf")
+        for topic in estimate_topics(node, self._scenario.design.motion):
+            self._advertise(topic, ESTIMATE_TYPES[topic], topic)
+        if declare(node, "publish_markers", True, "Offer markers on the team's `markers` topic."):
+            self._advertise("markers", MarkerArray, team_topic(node, "markers"))
+
+    def _tf_message_type(self) -> Any:
+        if not self._axes:
+            raise InputError(
+                f"{about(self._node, 'publish_tf')} is true, but the state is not a position. "
+                "Set it to false, or give the target a named motion model."
+            )
+        try:
+            from tf2_msgs.msg import TFMessage
+        except ImportError:
+            raise InputError(
+                f"{about(self._node, 'publish_tf')} is true, but tf2_msgs is not installed. "
+                "Source a ROS installation that has it, or set it to false."
+            ) from None
+        return TFMessage
+
+    def _advertise(self, output: str, message_type: type, topic: str) -> None:
+        self._publishers[output] = with_qos_overrides(
+            self._node, self._node.create_publisher, message_type, topic, QoSProfile(depth=10)
+        )
+
+    def _subscribed(self) -> dict[str, Any]:
+        now = time.monotonic()
+        if now >= self._next_check:
+            self._next_check = now + SUBSCRIBER_CHECK_SECONDS
+            self._wanted = {
+                output: publisher
+                for output, publisher in self._publishers.items()
+                if publisher.get_subscription_count()
+            }
+        return self._wanted
+
+    def _odometry(
+        self, header: Header, pose: PoseWithCovariance, state: Floats, covariance: Floats | None
+    ) -> Odometry:
+        # The target's frame keeps the shared frame's axes, so the twist needs no rotation.
+        message = Odometry(header=header, child_frame_id=self._target_frame, pose=pose)
+        velocity = state[self._axes : 2 * self._axes]
+        message.twist.twist.linear = _vector(velocity)
+        known = covariance if len(velocity) else None
+        message.twist.covariance = self._six_by_six(known, self._axes)
+        return message
+
+    def _six_by_six(self, covariance: Floats | None, start: int) -> Floats:
+        matrix = UNKNOWN_VARIANCE * np.eye(6)
+        if covariance is not None:
+            block = slice(start, start + self._axes)
+            matrix[: self._axes, : self._axes] = covariance[block, block]
+        return matrix.ravel()
+
+
+def _never_known(position: Floats, covariance: Floats) -> bool:
+    variances = covariance.diagonal()[: len(position)]
+    return not position.any() and bool((variances >= LARGEST_VARIANCE).all())
+
+
+def _vector(components: Floats) -> Vector3:
+    return Vector3(**dict(zip("xyz", components.tolist(), strict=False)))

@@ -1,0 +1,201 @@
+"""The node that writes a run folder."""
+
+import time
+from collections import defaultdict
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from builtin_interfaces.msg import Time
+from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.node import Node
+from rclpy.qos import QoSProfile
+from std_msgs.msg import Int64
+
+from hps_ros.core.arrays import Floats, from_triangle
+from hps_ros.core.filters.estimates import Estimates
+from hps_ros.errors import InputError
+from hps_ros.formats.runs.folder import claim_folder
+from hps_ros.msg import Estimate, Truth
+from hps_ros.nodes.recorder.punctuality import Punctuality
+from hps_ros.nodes.recorder.status_log import StatusLog
+from hps_ros.nodes.shared import diagnostics, qos
+from hps_ros.nodes.shared.parameters import about, declare
+from hps_ros.nodes.shared.process import run_nodes
+from hps_ros.nodes.shared.scenario_parameters import declare_lockstep, declare_scenario
+from hps_ros.nodes.shared.timers import round_at, wall_timer
+from hps_ros.nodes.shared.wire import nanoseconds_of
+from hps_ros.scenario.model import Scenario
+from hps_ros.sim.engine import is_recorded
+from hps_ros.sim.run_writer import RunWriter
+
+_SECONDS_BETWEEN_LOOKS = 0.1
+_SECONDS_FOR_LAST_STATUSES = 2.0
+
+
+class RecorderNode(Node):
+    """Writes rounds in order: each when all of it has come, or when the rest is overdue.
+
+    Round 0 is the time on `start`. With live observations it is just before the first estimate.
+    """
+
+    def __init__(self, scenario: Scenario | None = None, **node_options: Any) -> None:
+        super().__init__("recorder", **node_options)
+        self._scenario = scenario = declare_scenario(self, scenario)
+        self._design = design = scenario.design
+        self._lockstep = declare_lockstep(self)
+        self._every = declare(self, "every", 1, "Record each K-th round and the last.", minimum=1)
+        self._writer = self._open_folder()
+        self._log = StatusLog(design.network, self.get_namespace(), self._writer)
+        self.finished = False
+        self._origin: int | None = 0 if self._lockstep else None
+        self._written = 0
+        self._punctuality = Punctuality(design.period_ns)
+        self._ready = False
+        self._last_statuses_due: float | None = None
+        self._estimates: dict[int, dict[int, Estimate]] = defaultdict(dict)  # by round, then agent
+        self._truths: dict[int, Floats] = {}
+        self._sizes = (
+            design.dimension,
+            design.dimension * (design.dimension + 1) // 2 * (design.algorithm == "information"),
+            design.dimension * (design.algorithm == "dual_averaging"),
+        )
+
+        profile = qos.lossless() if self._lockstep else qos.reliable()
+        self._listeners = [
+            self.create_subscription(
+                Estimate, f"{name}/estimate", partial(self._on_estimate, agent), profile
+            )
+            for agent, name in enumerate(design.network.agents)
+        ]
+        self.create_subscription(Truth, "truth", self._on_truth, profile)
+        self.create_subscription(Time, "start", self._on_start, qos.latched())
+        statuses = QoSProfile(depth=4 * len(self._listeners) + 16)
+        self.create_subscription(DiagnosticArray, diagnostics.TOPIC, self._on_status, statuses)
+        self._progress = self.create_publisher(Int64, "progress", qos.latched())
+        wall_timer(self, _SECONDS_BETWEEN_LOOKS, self._look)
+
+    def destroy_node(self) -> None:
+        self._save("complete" if self._written == self._scenario.rounds else "interrupted")
+        super().destroy_node()
+
+    def _open_folder(self) -> RunWriter:
+        out = declare(self, "out", "", "The run folder to write.")
+        if not out:
+            raise InputError(f"{about(self, 'out')} is not set. Add: -p out:=DIR")
+        overwrite = declare(self, "overwrite", False, "Replace an earlier run.")
+        if not declare(self, "out_is_ready", False, "The launcher has cleared the folder already."):
+            claim_folder(Path(out), overwrite)
+        mode = "lockstep" if self._lockstep else "real_time"
+        return RunWriter(Path(out), self._scenario, mode, self._every)
+
+    def _on_start(self, stamp: Time) -> None:
+        self._origin = round_at(nanoseconds_of(stamp), self._design.period_ns)
+
+    def _on_estimate(self, agent: int, message: Estimate) -> None:
+        if (len(message.state), len(message.covariance), len(message.running_mean)) != self._sizes:
+            self.get_logger().warning(
+                f"Ignoring {message.agent!r}: it runs another scenario", throttle_duration_sec=5.0
+            )
+            return
+        stamp, period = nanoseconds_of(message.header.stamp), self._design.period_ns
+        if self._origin is None and self._scenario.live:
+            self._origin = round_at(stamp, period) - 1
+        if self._origin is None:
+            return
+        round_ = round_at(stamp, period) - self._origin
+        if self._is_awaited(round_):
+            self._estimates[round_][agent] = message
+            if self._lockstep:
+                self._write_complete_rounds()
+            else:
+                self._punctuality.add(self.get_clock().now().nanoseconds - stamp)
+
+    def _on_truth(self, message: Truth) -> None:
+        if self._is_awaited(message.round) and len(message.state) <= self._design.dimension:
+            self._truths[message.round] = np.array(message.state)
+            if self._lockstep:
+                self._write_complete_rounds()
+
+    def _is_awaited(self, round_: int) -> bool:
+        return self._written < round_ <= self._scenario.rounds
+
+    def _on_status(self, message: DiagnosticArray) -> None:
+        if self._origin is None:
+            return
+        round_ = self._written if self._lockstep else self._present_round()
+        for status in message.status:
+            self._log.take(status, min(max(round_, 1), self._scenario.rounds))
+
+    def _present_round(self) -> int:
+        assert self._origin is not None
+        return self.get_clock().now().nanoseconds // self._design.period_ns - self._origin
+
+    def _look(self) -> None:
+        if not self._ready and all(map(self.count_publishers, self._estimate_topics())):
+            self._ready = True
+            self._progress.publish(Int64(data=self._written))
+        if not self._lockstep and self._origin is not None:
+            self._write_complete_rounds(overdue=self._present_round() - self._design.max_skew - 2)
+        if self._writer.save_is_due():
+            self._save("running")
+        if self._written == self._scenario.rounds:
+            self._finish_when_counted()
+
+    def _estimate_topics(self) -> list[str]:
+        return [listener.topic_name for listener in self._listeners]
+
+    def _finish_when_counted(self) -> None:
+        """In lockstep each agent sends its link counts after the last round."""
+        now = time.monotonic()
+        self._last_statuses_due = self._last_statuses_due or now + _SECONDS_FOR_LAST_STATUSES
+        counted = not self._lockstep or min(self._log.rounds_run.values()) == self._written
+        self.finished = counted or now > self._last_statuses_due
+
+    def _write_complete_rounds(self, overdue: int = 0) -> None:
+        before = self._written
+        while (round_ := self._written + 1) <= self._scenario.rounds:
+            complete = len(self._estimates.get(round_, ())) == len(self._listeners)
+            if self._lockstep:
+                complete = complete and round_ in self._truths
+            if not complete and round_ > overdue:
+                break
+            self._write(round_)
+        if self._lockstep and self._written > before:
+            self._progress.publish(Int64(data=self._written))
+
+    def _write(self, round_: int) -> None:
+        self._written = round_
+        by_agent, truth = self._estimates.pop(round_, {}), self._truths.pop(round_, None)
+        if not is_recorded(round_, self._every, self._scenario.rounds):
+            return
+        agents = sorted(by_agent)
+        states, triangles, means = (
+            np.array([getattr(by_agent[agent], field) for agent in agents]).reshape(
+                len(agents), size
+            )
+            for field, size in zip(
+                ("state", "covariance", "running_mean"), self._sizes, strict=True
+            )
+        )
+        estimates = Estimates(
+            states,
+            from_triangle(triangles, self._design.dimension) if self._sizes[1] else None,
+            means if self._sizes[2] else None,
+        )
+        known = truth if truth is not None and len(truth) else None
+        self._writer.add_round(round_, np.array(agents, np.int64), estimates, known)
+
+    def _save(self, status: str) -> None:
+        if self._written and not self._lockstep:
+            waiting = sum(map(len, self._estimates.values()))
+            expected = self._written * len(self._listeners) + waiting
+            self._writer.summary["on_time"] = self._punctuality.on_time / expected
+            self._writer.summary["latency"] = self._punctuality.latency()
+        self._writer.summary["rounds_seen"] = self._written
+        self._writer.save(status)
+
+
+def main() -> int:
+    return run_nodes(lambda: [RecorderNode()])

@@ -1,0 +1,41 @@
+"""Turns a team's diagnostics into a run's events and link counts."""
+
+from diagnostic_msgs.msg import DiagnosticStatus
+
+from hps_ros.core.exchange.network import Network
+from hps_ros.nodes.shared.diagnostics import HEALTHY
+from hps_ros.sim.outages import Event
+from hps_ros.sim.run_writer import RunWriter
+
+_NOT_EVENTS = {HEALTHY, "waiting_for_start", "no_fix"}  # every run begins with these
+
+
+class StatusLog:
+    """A condition that appears in a status begins an event, and one that goes ends it."""
+
+    def __init__(self, network: Network, namespace: str, writer: RunWriter) -> None:
+        self._network, self._writer = network, writer
+        prefix = f"hps: {namespace.rstrip('/')}"
+        self._subjects = {f"{prefix}/{name}/agent": name for name in network.agents}
+        self._subjects[f"{prefix}/parameter_server"] = "server"
+        self._conditions: dict[str, set[str]] = {}
+        self.rounds_run = dict.fromkeys(network.agents, 0)
+
+    def take(self, status: DiagnosticStatus, round_: int) -> None:
+        subject = self._subjects.get(status.name)
+        if subject is None:
+            return
+        before = self._conditions.get(status.name, set())
+        now = self._conditions[status.name] = set(status.message.split(", ")) - _NOT_EVENTS
+        for kind in sorted(before ^ now):
+            self._writer.add_event(
+                Event(round_, kind, subject, "begins" if kind in now else "ends")
+            )
+        values = {pair.key: int(pair.value) for pair in status.values if pair.value.isdecimal()}
+        if "rounds_run" in values and subject in self.rounds_run:
+            self.rounds_run[subject] = values["rounds_run"]
+            network = self._network
+            for link in network.links_into(network.agent_index[subject]):
+                key = f"link/{network.agents[network.senders[link]]}/delivered"
+                self._writer.sent[link] = max(values["rounds_run"], values.get(key, 0))
+                self._writer.delivered[link] = values.get(key, 0)

@@ -1,0 +1,55 @@
+"""What every node reports on /diagnostics, and its throttled log."""
+
+import time
+from collections import Counter
+from collections.abc import Mapping
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rclpy.node import Node
+
+from hps_ros.nodes.shared import qos
+
+TOPIC = "/diagnostics"
+PERIOD_SECONDS = 1.0
+HEALTHY = "ok"
+_SECONDS_BETWEEN_LOG_LINES = 5.0
+
+
+class Diagnostics:
+    """One status for the node. Its message lists the conditions that hold, or is `ok`."""
+
+    def __init__(self, node: Node, hardware_id: str) -> None:
+        self._node, self._hardware_id = node, hardware_id
+        self._publisher = node.create_publisher(DiagnosticArray, TOPIC, qos.reliable())
+        self._reported: Counter[str] = Counter()
+        self._quiet_until: dict[str, float] = {}
+
+    def warn(self, cause: str, text: str) -> None:
+        """Log a line, but only one for each cause every few seconds."""
+        now = time.monotonic()
+        if now >= self._quiet_until.get(cause, now):
+            self._quiet_until[cause] = now + _SECONDS_BETWEEN_LOG_LINES
+            self._node.get_logger().warning(f"{text} [{cause}]")
+
+    def publish(
+        self, conditions: list[str], counts: Counter[str], values: Mapping[str, object]
+    ) -> None:
+        """A count that rose since the last status is a condition too, named by its first part."""
+        risen = {key.partition("/")[0] for key in counts if counts[key] > self._reported[key]}
+        self._reported = counts.copy()
+        conditions = sorted(risen.union(conditions))
+        if not self._publisher.get_subscription_count():
+            return
+        status = DiagnosticStatus(
+            level=DiagnosticStatus.WARN if conditions else DiagnosticStatus.OK,
+            name=f"hps: {self._node.get_fully_qualified_name()}",
+            message=", ".join(conditions) or HEALTHY,
+            hardware_id=self._hardware_id,
+            values=[KeyValue(key=k, value=str(v)) for k, v in (*values.items(), *counts.items())],
+        )
+        message = DiagnosticArray(status=[status])
+        message.header.stamp = self._node.get_clock().now().to_msg()
+        self._publisher.publish(message)
+
+    def close(self) -> None:
+        self._node.destroy_publisher(self._publisher)

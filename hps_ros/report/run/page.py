@@ -1,0 +1,82 @@
+"""The parts of a run's report."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hps_ros.limits import MAX_ROUNDS
+from hps_ros.report.markup import Html, card, counted, join, quantity, tiles
+from hps_ros.report.run.curves import Curves
+from hps_ros.report.run.events import Events
+from hps_ros.report.run.network import Links, Team
+from hps_ros.report.run.samples import pick_rounds, read_samples
+from hps_ros.report.run.tracks import Tracks
+
+_MODES = {
+    "sim": "simulated in one process",
+    "real_time": "ROS 2 nodes in real time",
+    "lockstep": "ROS 2 nodes in lockstep",
+}
+
+
+def run_facts(summary: dict[str, Any]) -> list[str]:
+    rounds = counted(summary["rounds"], "round")
+    if summary["rounds"] < summary["planned_rounds"] < MAX_ROUNDS:  # a live run has no planned end
+        rounds = f"{summary['rounds']:,} of {summary['planned_rounds']:,} rounds"
+    drawn = len(pick_rounds(summary))
+    return [
+        _MODES.get(summary["mode"], summary["mode"]),
+        f"{summary['algorithm'].replace('_', ' ')}, {summary['profile']} profile",
+        f"{rounds} at {summary['rate_hz']:g} Hz",
+        *[f"{drawn:,} of them drawn"] * (drawn < summary["rounds"]),
+    ]
+
+
+def run_body(folder: Path, summary: dict[str, Any]) -> Html:
+    team = Team(folder)
+    links, events = Links(folder, team), Events(folder, summary["rounds"])
+    rounds = pick_rounds(summary)
+    curves = Curves(summary["axes"], has_truth=(folder / "truth.csv").is_file())
+    tracks = Tracks(summary, team, rounds)
+    with np.errstate(all="ignore"):  # a run may diverge, and its report should show that
+        for sample in read_samples(folder, summary["dimension"], rounds, tracks.followed):
+            curves.add(sample)
+            tracks.add(sample)
+    outages = events.outages()
+    if estimates := tracks.card(outages):
+        estimates = join(estimates, curves.error_card(outages), curves.disagreement_card(outages))
+    return join(
+        tiles(_headlines(summary, team, links, curves)),
+        estimates or card("Estimates", "The run ended before any was recorded."),
+        events.card(),
+        links.card(),
+    )
+
+
+def _headlines(
+    summary: dict[str, Any], team: Team, links: Links, curves: Curves
+) -> Iterator[tuple[str, str, str]]:
+    unit = curves.unit
+    if summary.get("rmse") is not None:
+        yield "RMSE", quantity(summary["rmse"], unit), "in the second half"
+        if summary.get("central_rmse"):
+            yield (
+                "Central filter",
+                quantity(summary["central_rmse"], unit),
+                "RMSE without loss",
+            )
+    elif summary.get("final_error") is not None:
+        yield "Error", quantity(summary["final_error"], unit), "mean, at the end"
+    elif "final_error" in summary:
+        yield "Error", "diverged", "not finite at the end"
+    elif (distance := curves.last("error")) is not None:
+        yield "From the central filter", quantity(distance, unit), "mean, at the end"
+    if (disagreement := curves.last("disagreement")) is not None:
+        yield "Disagreement", quantity(disagreement, unit), "mean, at the end"
+    if links.rate is not None:
+        yield "Delivered", f"{links.rate:.0%}", f"over {counted(links.count, 'link')}"
+    if "on_time" in summary:
+        yield "On time", f"{summary['on_time']:.1%}", "of agent-rounds"
+    yield "Agents", f"{summary['agents']:,}", f"in {counted(len(team.clusters), 'cluster')}"

@@ -1,0 +1,1 @@
+"""Checks that span several of a scenario's keys."""

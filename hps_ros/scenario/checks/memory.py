@@ -1,0 +1,65 @@
+"""Refuses a scenario whose simulation would not fit in memory."""
+
+import numpy as np
+
+from hps_ros.core.exchange.network import Network
+from hps_ros.formats.problems import Key, KeyProblem
+from hps_ros.limits import memory_excess
+from hps_ros.scenario.model import AcousticLoss, Scenario
+
+# Peak bytes of `hps sim`, temporary arrays included, rounded up from measurements.
+_AGENT, _LINK, _ROW = 2_000, 200, 200  # whatever the size of the state
+_AGENT_NUMBER, _CLUSTER_NUMBER, _LINK_NUMBER = 220, 50, 34  # for each number in a running sum
+_ROW_NUMBER = 56
+_PROBE, _MOST_PROBES = 40, 64  # `information` works out how each cluster mixes
+_ARRIVAL, _MOST_ARRIVALS = 100, 10_000_000
+
+
+def check_team_fits(network: Network, algorithm: str, dimension: int) -> None:
+    """Before anything of that size is made."""
+    _check(_team_bytes(network, algorithm, dimension), ("clusters",), _team(network, dimension))
+
+
+def check_rows_fit(rows: int, dimension: int, key: Key) -> None:
+    _check(_row_bytes(rows, dimension), key, f"{rows:,} rows of {dimension:,} numbers")
+
+
+def check_run_fits(scenario: Scenario) -> None:
+    design = scenario.design
+    network, dimension = design.network, design.dimension
+    needed, rows = _team_bytes(network, design.algorithm, dimension), 0
+    if scenario.sensors is not None:
+        rows = len(scenario.sensors.variance)
+        needed += _row_bytes(rows, dimension)
+    if scenario.recording is not None and (rows := len(scenario.recording.rounds)):
+        busiest = int(np.unique(scenario.recording.rounds, return_counts=True)[1].max())
+        needed += 8 * rows * (dimension + 4) + _row_bytes(busiest, dimension)
+    if isinstance(scenario.loss, AcousticLoss):
+        needed += _ARRIVAL * min(len(network.agents) ** 2, _MOST_ARRIVALS)
+    _check(needed, ("clusters",), f"{_team(network, dimension)} and {rows:,} rows of observations")
+
+
+def _team_bytes(network: Network, algorithm: str, dimension: int) -> float:
+    width, probes = dimension + 1, 0
+    if algorithm == "information":  # each sum has a symmetric matrix beside the vector
+        width += dimension * (dimension + 1) // 2
+        probes = min(int(network.cluster_sizes.max()), _MOST_PROBES)
+    return (
+        len(network.agents) * (_AGENT + _AGENT_NUMBER * width + _PROBE * probes)
+        + len(network.clusters) * _CLUSTER_NUMBER * width
+        + len(network.senders) * (_LINK + _LINK_NUMBER * width)
+    )
+
+
+def _row_bytes(rows: int, dimension: int) -> float:
+    return rows * (_ROW + _ROW_NUMBER * dimension)
+
+
+def _team(network: Network, dimension: int) -> str:
+    agents, links = len(network.agents), len(network.senders)
+    return f"{agents:,} agents and {links:,} links with a state of {dimension:,} numbers"
+
+
+def _check(needed: float, key: Key, what: str) -> None:
+    if excess := memory_excess(needed):
+        raise KeyProblem(key, f"{what} {excess}. Use fewer of them, or a smaller state.")

@@ -1,0 +1,1 @@
+"""Reads each section of a scenario."""

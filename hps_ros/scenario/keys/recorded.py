@@ -1,0 +1,241 @@
+"""The `observations` and `truth` keys: recorded data, brought onto the run's clock."""
+
+import math
+import os
+from decimal import Decimal
+from pathlib import Path
+
+import numpy as np
+
+from hps_ros.core.arrays import Floats
+from hps_ros.core.design import Design
+from hps_ros.core.models.observations import Observations
+from hps_ros.formats.problems import Key, KeyProblem
+from hps_ros.formats.tables.reader import Table, read_table
+from hps_ros.formats.tables.stamps import (
+    EARLIEST_UNIX_TIME,
+    Stamps,
+    rough_seconds,
+    start_stamp,
+    table_stamps,
+    unix_stamps,
+)
+from hps_ros.scenario.checks.observability import describe_unobserved
+from hps_ros.scenario.keys.clusters import find_agent
+from hps_ros.scenario.model import Recording, Truth
+from hps_ros.scenario.values import Document
+from hps_ros.sensing.from_table import numbered_columns, read_observations
+from hps_ros.sensing.times.clocks import RunSpan, Timeline, other_clock
+from hps_ros.sensing.times.table_times import on_time
+from hps_ros.sensing.times.timing import round_of
+from hps_ros.wording import some
+
+
+def observation_source(section: Document | None, design: Design) -> str:
+    """Where observations come from: file, bag, live or simulated."""
+    if section is None:
+        return "simulated"
+    sources = [name for name in ("file", "bag", "live") if section.get(name)]
+    if not sources and section.get("live") is False:
+        return "simulated"
+    if len(sources) != 1:
+        raise KeyProblem(
+            ("observations",),
+            "give exactly one of file, bag and live: true. Without this key, they are simulated.",
+        )
+    if sources == ["bag"]:
+        _check_bag_inputs(section.get("inputs"), design)
+    return sources[0]
+
+
+def read_recorded(
+    document: Document, source: str, design: Design, warnings: list[str]
+) -> tuple[Recording | None, Truth | None]:
+    """All the recorded observations, and the truth."""
+    section = document.get("observations", {})
+    stamps: dict[str, Stamps] = {}
+    rows = truth_table = None
+    start = float(start_stamp(section["start"]).base) if "start" in section else None
+    run = RunSpan(design.rate_hz, document.get("rounds"), start)
+    if source in ("file", "bag"):
+        path = existing_file(document, "observations", source)
+        if source == "file":
+            stamps["observations"], rows = read_observations(
+                path, design, run, _chosen_pass(section), warnings
+            )
+        else:
+            frame = document.get("frame", "map")
+            stamps["observations"], rows = _read_bag(path, section, design, frame, run, warnings)
+        _check_observable(rows, ("observations", source), design, warnings)
+    if "truth" in document:
+        truth_table = _read_truth(existing_file(document, "truth", "file"), design, warnings)
+        if len(truth_table) > 1:
+            truth_table = _without_strays(truth_table, run, warnings)
+            stamps["truth"] = table_stamps(truth_table)
+    times = _on_run_clock(stamps, section.get("start"), warnings)
+    if len(times) > 1 and all(part.clock != "run" for part in stamps.values()):
+        _check_truth_overlaps(stamps, run)
+    return (
+        None if rows is None else _recording(times["observations"], rows, design.rate_hz),
+        None if truth_table is None else _truth(truth_table, times.get("truth", np.zeros(1))),
+    )
+
+
+def existing_file(document: Document, section: str, key: str) -> Path:
+    name = document[section][key]
+    if not os.path.exists(name):
+        raise KeyProblem(
+            (section, key), f"{name} does not exist. Give its name relative to the scenario file."
+        )
+    return Path(name)
+
+
+def within_run(recording: Recording, rounds: int, warnings: list[str]) -> Recording:
+    first, end = (int(at) for at in np.searchsorted(recording.rounds, [0, rounds + 1]))
+    total = len(recording.rounds)
+    if first:
+        warnings.append(
+            f"observations: {first:,} of {total:,} rows are before the start of the run and are "
+            "left out. Set observations.start to include them."
+        )
+    if end < total:
+        warnings.append(
+            f"observations: {total - end:,} of {total:,} rows are after round {rounds} and are "
+            f"left out. Set rounds to {recording.rounds[-1]}, or remove it, to include them."
+        )
+    return Recording(recording.rounds[first:end], recording.rows[first:end])
+
+
+def _check_bag_inputs(inputs: list[Document] | None, design: Design) -> None:
+    if not inputs:
+        raise KeyProblem(
+            ("observations", "inputs"),
+            "this key is missing. List the bag's topics, as {agent: robot1, topic: /detections}.",
+        )
+    seen = set()
+    for number, entry in enumerate(inputs):
+        key: Key = ("observations", "inputs", number)
+        find_agent(entry["agent"], (*key, "agent"), design.network.agent_index)
+        if entry.get("offset", 0) >= design.dimension:
+            raise KeyProblem(
+                (*key, "offset"), f"must be below the state's dimension, {design.dimension}."
+            )
+        identity = entry["agent"], entry["topic"].lstrip("/"), entry.get("offset", 0)
+        if identity in seen:
+            raise KeyProblem(key, "this input is listed twice, so it would count twice. Keep one.")
+        seen.add(identity)
+
+
+def _read_bag(
+    path: Path, section: Document, design: Design, frame: str, run: RunSpan, warnings: list[str]
+) -> tuple[Stamps, Observations]:
+    from hps_ros.sensing.from_bag import read_bag
+
+    inputs = [{**entry, "offset": int(entry.get("offset", 0))} for entry in section["inputs"]]
+    times, rows, notes = read_bag(
+        path, inputs, design, frame, chosen_pass=_chosen_pass(section), run=run
+    )
+    warnings += notes
+    if not len(rows):
+        cause = f"{path} has no usable observations. Check observations.inputs."
+        raise KeyProblem(("observations", "bag"), " ".join([cause, *notes]))
+    return unix_stamps(times), rows
+
+
+def _chosen_pass(section: Document) -> int | None:
+    return int(section["pass"]) if "pass" in section else None
+
+
+def _read_truth(path: Path, design: Design, warnings: list[str]) -> Table:
+    table = read_table(path, ("time", "w0"), numeric=r"w\d+")
+    names = numbered_columns(table, "w")
+    if len(names) > design.dimension:
+        raise table.error(
+            None,
+            f"the state has {design.dimension} components, so it has no "
+            f"{some(names[design.dimension :])}. Remove what is extra, or change the target.",
+        )
+    if not len(table):
+        raise table.error(None, "there are no rows below the header. Add the true states.")
+    warnings += table.unused_columns({"time", *names})
+    return table
+
+
+def _without_strays(truth: Table, run: RunSpan, warnings: list[str]) -> Table:
+    """Among absolute times, a stray one would move the start of the run."""
+    seconds = rough_seconds(truth)
+    if seconds.max() < EARLIEST_UNIX_TIME:
+        return truth
+    return truth.only(on_time(truth, seconds, np.zeros(len(truth), np.int64), run, warnings))
+
+
+def _check_truth_overlaps(stamps: dict[str, Stamps], run: RunSpan) -> None:
+    timelines = {f"the {name}": Timeline(part.since(Decimal(0))) for name, part in stamps.items()}
+    if run.start is None and (cause := other_clock(timelines, run, None)):
+        raise KeyProblem(("truth", "file"), f"{cause} Bring the times onto one clock.")
+
+
+def _check_observable(rows: Observations, key: Key, design: Design, warnings: list[str]) -> None:
+    hidden = describe_unobserved(design.motion.dynamics, rows.h)
+    if hidden is None or design.algorithm == "consensus":
+        return
+    cause = f"the recorded rows cannot observe {hidden}."
+    if design.algorithm != "information":
+        raise KeyProblem(key, f"{cause} Add rows that see it, or take it out of the state.")
+    warnings.append(str(KeyProblem(key, f"{cause} It will show as a large covariance.")))
+
+
+def _on_run_clock(
+    stamps: dict[str, Stamps], start: str | float | None, warnings: list[str]
+) -> dict[str, Floats]:
+    """Each file's times in seconds from one origin."""
+    key = ("observations", "start")
+    given = None if start is None else start_stamp(start)
+    dated = {name: part for name, part in stamps.items() if part.clock != "run"}
+    if given and given.clock == "run" and dated:
+        raise KeyProblem(
+            key, f"the times in {some(list(dated))} are absolute. Give a Unix time or a date here."
+        )
+    clocks = {part.clock for part in (*dated.values(), *([given] if given and dated else []))}
+    if len(clocks) > 1:
+        raise KeyProblem(
+            key if given else ("truth", "file"),
+            "some times are dates with no time zone, and others are Unix times or have a zone, so "
+            "they cannot be lined up. Add the zone to the dates, as in 2026-03-01T12:00:00+01:00.",
+        )
+    if given:
+        origin = given.base
+    else:
+        origin = Decimal(math.floor(min((part.earliest for part in dated.values()), default=0)))
+        for name in stamps.keys() - dated.keys() if dated else ():
+            warnings.append(
+                f"{name}: its times are plain seconds, but the other file's are absolute. Zero is "
+                f"taken to be Unix time {origin}; set observations.start if it is not."
+            )
+    plain_origin = origin if given and given.clock == "run" else Decimal(0)
+    return {
+        name: part.since(origin if name in dated else plain_origin) for name, part in stamps.items()
+    }
+
+
+def _recording(times: Floats, rows: Observations, rate_hz: float) -> Recording:
+    rounds = round_of(times, rate_hz)
+    # An order that the file's own cannot change, so that sums round the same way.
+    order = np.lexsort((rows.variance, rows.y, times, rows.agent, rounds))
+    return Recording(rounds[order], rows[order])
+
+
+def _truth(table: Table, times: Floats) -> Truth:
+    order = np.argsort(times, kind="stable")
+    columns = [table.numbers[name] for name in numbered_columns(table, "w")]
+    times, states = times[order], np.column_stack(columns)[order]
+    repeats = np.diff(times) == 0
+    clashes = np.flatnonzero(repeats & np.diff(states, axis=0).any(axis=1))
+    if len(clashes):
+        earlier, later = order[clashes[0] : clashes[0] + 2]
+        raise table.error(
+            int(later),
+            f"line {table.lines[earlier]} gives another state for the same time. Keep one of them.",
+        )
+    keep = np.concatenate([[True], ~repeats])
+    return Truth(times[keep], states[keep])

@@ -1,0 +1,275 @@
+"""Where a robot's frames were at a given stamp. Works on any object shaped like the message."""
+
+import math
+from bisect import bisect_left, insort
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hps_ros.core.arrays import Floats
+from hps_ros.errors import Rejected
+from hps_ros.sensing.checks import LARGEST_VALUE, check_values, frame_name, stamp_of
+
+POSE_TYPES = {
+    "odometry": "nav_msgs/msg/Odometry",
+    "pose": "geometry_msgs/msg/PoseStamped",
+    "pose_with_covariance": "geometry_msgs/msg/PoseWithCovarianceStamped",
+}
+LONGEST_POSE_GAP_NS = 2_000_000_000
+LONGEST_TF_GAP_NS = 10_000_000_000  # tf2's own cache time
+
+
+class Unresolved(Rejected):
+    """A frame that cannot be placed. With `may_arrive`, asking again later can succeed."""
+
+    def __init__(self, detail: str, *, may_arrive: bool = True) -> None:
+        super().__init__("unresolved_frame", detail)
+        self.may_arrive = may_arrive
+
+
+@dataclass(frozen=True, eq=False)
+class Transform:
+    """Takes a child frame's coordinates to its parent's."""
+
+    rotation: Floats
+    translation: Floats
+
+    def apply(self, point: Floats) -> Floats:
+        return self.rotation @ point + self.translation
+
+    def __matmul__(self, inner: "Transform") -> "Transform":
+        return Transform(self.rotation @ inner.rotation, self.apply(inner.translation))
+
+    def inverse(self) -> "Transform":
+        return Transform(self.rotation.T, -self.rotation.T @ self.translation)
+
+
+IDENTITY = Transform(np.eye(3), np.zeros(3))
+
+# (parent, child, stamp in nanoseconds); raises Unresolved.
+Lookup = Callable[[str, str, int], Transform]
+
+
+def unit_quaternion(orientation: Any) -> tuple[float, ...]:
+    parts = (orientation.x, orientation.y, orientation.z, orientation.w)
+    check_values("the orientation", parts)
+    length = math.hypot(*parts)
+    if abs(length - 1) > 0.02:
+        raise Rejected("bad_orientation", f"the quaternion has length {length:g}, not 1")
+    return tuple(part / length for part in parts)
+
+
+def rotation_of(quaternion: Sequence[float]) -> Floats:
+    """The matrix of a unit quaternion given as x, y, z, w."""
+    w = quaternion[3]
+    x, y, z = vector = quaternion[:3]
+    cross = np.array([[0.0, -z, y], [z, 0.0, -x], [-y, x, 0.0]])
+    scale = w * w - sum(part * part for part in vector)
+    return np.asarray(scale * np.eye(3) + 2 * np.outer(vector, vector) + 2 * w * cross)
+
+
+def mount_transform(mount: Sequence[float]) -> Transform:
+    """From x, y, z, roll, pitch and yaw, as in a URDF origin."""
+    rotation = np.eye(3)
+    for axis, angle in enumerate(mount[3:]):
+        about_axis = [0.0, 0.0, 0.0, math.cos(angle / 2)]
+        about_axis[axis] = math.sin(angle / 2)
+        rotation = rotation_of(about_axis) @ rotation
+    return Transform(rotation, np.array(mount[:3], dtype=np.float64))
+
+
+class Pose(NamedTuple):
+    """Plain numbers, since poses come far more often than they are looked up."""
+
+    parent: str
+    child: str  # empty when the message does not name it
+    position: tuple[float, ...]
+    quaternion: tuple[float, ...]
+
+    @property
+    def transform(self) -> Transform:
+        return Transform(rotation_of(self.quaternion), np.array(self.position))
+
+
+def read_pose(message: Any, plane: str | None = None) -> Pose:
+    """From any of POSE_TYPES, or a TransformStamped. In the frame `plane`, z may hold anything."""
+    if hasattr(message, "transform"):
+        point, orientation = message.transform.translation, message.transform.rotation
+    else:
+        pose = getattr(message.pose, "pose", message.pose)
+        point, orientation = pose.position, pose.orientation
+    parent = frame_name(message.header.frame_id)
+    has_height = parent != plane or abs(point.z) <= LARGEST_VALUE
+    position = (point.x, point.y, point.z if has_height else 0.0)
+    check_values("the position", position)
+    if not parent:
+        raise Unresolved("the pose's frame_id is empty", may_arrive=False)
+    child = frame_name(getattr(message, "child_frame_id", ""))
+    return Pose(parent, child, position, unit_quaternion(orientation))
+
+
+def _between(before: Pose, after: Pose, share: float) -> Pose:
+    """Along the straight line, turning at a steady rate the short way round."""
+    start, end = np.array(before.quaternion), np.array(after.quaternion)
+    if start @ end < 0:
+        end = -end
+    angle = math.acos(min(1.0, float(start @ end)))
+    if angle < 1e-6:
+        turned = (1 - share) * start + share * end
+    else:
+        turned = math.sin((1 - share) * angle) * start + math.sin(share * angle) * end
+    position = (a + share * (b - a) for a, b in zip(before.position, after.position, strict=True))
+    return before._replace(
+        position=tuple(position), quaternion=tuple(turned / np.linalg.norm(turned))
+    )
+
+
+class PoseHistory:
+    """One frame's poses, which may arrive in any order. Never extrapolates."""
+
+    def __init__(
+        self,
+        source: str,
+        capacity: int | None = None,
+        longest_gap: int = LONGEST_POSE_GAP_NS,
+        plane: str | None = None,
+    ) -> None:
+        self._plane = plane
+        self._source = source
+        self._capacity = capacity
+        self._longest_gap = longest_gap
+        self._poses: dict[int, Pose] = {}
+        self._stamps: list[int] = []
+
+    def add(self, message: Any) -> None:
+        stamp, pose = stamp_of(message.header), read_pose(message, self._plane)
+        if stamp not in self._poses:
+            insort(self._stamps, stamp)
+        self._poses[stamp] = pose
+        if self._capacity is not None and len(self._stamps) > self._capacity:
+            # By arrival, not by stamp: wild stamps must not crowd out the good ones.
+            first = next(iter(self._poses))
+            del self._poses[first]
+            del self._stamps[bisect_left(self._stamps, first)]
+
+    def clear(self) -> None:
+        self._poses.clear()
+        self._stamps.clear()
+
+    def at(self, stamp: int) -> Pose:
+        if stamp in self._poses:
+            return self._poses[stamp]
+        if not self._stamps:
+            raise Unresolved(f"no pose has come from {self._source}")
+        index = bisect_left(self._stamps, stamp)
+        if index in (0, len(self._stamps)):
+            nearest = self._stamps[0 if index == 0 else -1]
+            side = "before the first" if index == 0 else "after the last"
+            raise Unresolved(
+                f"the stamp is {abs(stamp - nearest) / 1e9:.3g} s {side} pose from {self._source}"
+            )
+        start, end = self._stamps[index - 1], self._stamps[index]
+        before, after = self._poses[start], self._poses[end]
+        if end - start > self._longest_gap:
+            raise Unresolved(
+                f"the poses from {self._source} have a gap of {(end - start) / 1e9:.3g} s here"
+            )
+        if (before.parent, before.child) != (after.parent, after.child):
+            raise Unresolved(f"the poses from {self._source} change their frames here")
+        return _between(before, after, (stamp - start) / (end - start))
+
+
+class TransformTree:
+    """A whole recording's /tf and /tf_static, for when there is no tf2."""
+
+    def __init__(self, topic: str = "/tf", plane: str | None = None) -> None:
+        self._topic = topic
+        self._plane = plane
+        self._fixed: dict[str, list[tuple[float, Pose]]] = {}  # each value, and since when
+        self._moving: dict[str, PoseHistory] = {}
+
+    def __contains__(self, child: str) -> bool:
+        return child in self._moving or child in self._fixed
+
+    def add(self, message: Any, *, static: bool, since: float = -math.inf) -> None:
+        """A static transform replaces the earlier ones from the stamp `since` on."""
+        child = frame_name(message.child_frame_id)
+        if static:
+            pose = read_pose(message, self._plane)
+            values = self._fixed.setdefault(child, [])
+            if not values or values[-1][1] != pose:
+                values.append((since, pose))
+            return
+        if child not in self._moving:
+            source = f"{self._topic} for {child!r}"
+            self._moving[child] = PoseHistory(source, None, LONGEST_TF_GAP_NS, self._plane)
+        self._moving[child].add(message)
+
+    def pose(self, child: str, stamp: int) -> Pose | None:
+        """In its parent frame, if it has one. Raises Unresolved where its poses have a gap."""
+        if child in self._moving:
+            return self._moving[child].at(stamp)
+        if values := self._fixed.get(child):
+            return next((pose for since, pose in reversed(values) if since <= stamp), values[0][1])
+        return None
+
+    def lookup(self, parent: str, child: str, stamp: int) -> Transform:
+        above_child, child_gap = self._ancestors(child, stamp)
+        above_parent, parent_gap = self._ancestors(parent, stamp)
+        for frame, from_child in above_child.items():
+            if frame in above_parent:
+                return above_parent[frame].inverse() @ from_child
+        raise child_gap or parent_gap or Unresolved(f"no transforms join {child!r} to {parent!r}")
+
+    def _ancestors(self, frame: str, stamp: int) -> tuple[dict[str, Transform], Unresolved | None]:
+        """The transform into each frame above this one, and what cut the climb short."""
+        reached: dict[str, Transform] = {}
+        so_far = IDENTITY
+        while frame not in reached:
+            reached[frame] = so_far
+            try:
+                pose = self.pose(frame, stamp)
+            except Unresolved as gap:
+                return reached, gap
+            if pose is None:
+                break
+            frame, so_far = pose.parent, pose.transform @ so_far
+        return reached, None
+
+
+@dataclass(frozen=True, eq=False)
+class Frames:
+    """How one input's frames reach the shared one: by its pose topic, else by tf."""
+
+    shared: str
+    tf: Lookup | None = None
+    poses: PoseHistory | None = None
+    mount: Transform | None = None  # the sensor on the body that `poses` follows
+
+    def to_shared(self, frame: str, stamp: int) -> Transform:
+        if not frame:
+            raise Unresolved(
+                f"frame_id is empty; set it to {self.shared!r} or to the sensor's frame",
+                may_arrive=False,
+            )
+        if frame == self.shared or self.poses is None:
+            return self._by_tf(self.shared, frame, stamp, "give the input a pose_topic")
+        pose = self.poses.at(stamp)
+        base = self._by_tf(self.shared, pose.parent, stamp, f"publish the pose in {self.shared!r}")
+        if frame == pose.parent:
+            return base
+        if self.mount is not None:
+            return base @ pose.transform @ self.mount
+        on_body = self._by_tf(pose.child or frame, frame, stamp, "give the input a mount")
+        return base @ pose.transform @ on_body
+
+    def _by_tf(self, parent: str, child: str, stamp: int, mend: str) -> Transform:
+        if child == parent:
+            return IDENTITY
+        if self.tf is None:
+            raise Unresolved(
+                f"without tf, nothing places {child!r} in {parent!r}; {mend}", may_arrive=False
+            )
+        return self.tf(parent, child, stamp)

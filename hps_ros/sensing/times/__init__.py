@@ -1,0 +1,1 @@
+"""Puts recorded stamps on one clock, and finds those that are not on it."""

@@ -1,0 +1,173 @@
+"""Writes a run's rounds into its folder, so that it is readable at every moment."""
+
+import math
+import time
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hps_ros.core.arrays import Floats, Ints
+from hps_ros.core.filters.estimates import Estimates
+from hps_ros.formats.runs.folder import write_summary
+from hps_ros.formats.tables.writer import (
+    TableWriter,
+    csv_lines,
+)
+from hps_ros.formats.text import replace_file
+from hps_ros.scenario.loader import dump_document
+from hps_ros.scenario.model import Scenario
+from hps_ros.sim.outages import Event
+
+_LARGEST_FULL_COVARIANCE = 9
+_SECONDS_BETWEEN_SAVES = 0.5
+
+
+class Errors:
+    """Distances from the truth, in position alone if the state is kinematic."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._axes, self._rounds = scenario.design.motion.axes or None, scenario.rounds
+        self._squared_sum, self._count = 0.0, 0  # over the second half
+        self.figures: dict[str, float | None] = {}
+
+    def add(self, round_: int, states: Floats, truth: Floats) -> None:
+        truth = truth[: self._axes]
+        with np.errstate(all="ignore"):
+            squared = ((states[:, : len(truth)] - truth) ** 2).sum(axis=1)
+            total = self._squared_sum + float(squared.sum())
+        if not math.isfinite(total):
+            self.figures.update(final_error=None, rmse=None)
+            return
+        error = float(np.sqrt(squared).sum()) / len(squared)
+        self.figures.setdefault("first_error", error)
+        self.figures["final_error"] = error
+        if 2 * round_ > self._rounds:
+            self._squared_sum, self._count = total, self._count + len(squared)
+            self.figures["rmse"] = math.sqrt(total / self._count)
+
+
+class CentralTrack:
+    """central.csv, and its entry in the summary."""
+
+    def __init__(self, folder: Path, scenario: Scenario) -> None:
+        self.table, self._errors = TableWriter(folder / "central.csv"), Errors(scenario)
+
+    def add(self, round_: int, estimate: Floats, truth: Floats | None) -> None:
+        self.table.add_state(round_, estimate)
+        if truth is not None:
+            self._errors.add(round_, estimate[None], truth)
+
+    def figures(self) -> dict[str, float | None]:
+        figures = self._errors.figures
+        return {"central_rmse": figures["rmse"]} if "rmse" in figures else {}
+
+
+class RunWriter:
+    """Fills a claimed folder, round by round."""
+
+    def __init__(self, folder: Path, scenario: Scenario, mode: str, every: int) -> None:
+        design = scenario.design
+        self._folder, self._scenario = folder, scenario
+        self._estimates, self._events = (
+            TableWriter(folder / "estimates.csv"),
+            TableWriter(folder / "events.csv"),
+        )
+        self._truth, self.central = (
+            TableWriter(folder / "truth.csv"),
+            CentralTrack(folder, scenario),
+        )
+        self.summary: dict[str, Any] = {
+            "kind": "run",
+            "status": "running",
+            "mode": mode,
+            "scenario": scenario.name,
+            "algorithm": design.algorithm,
+            "profile": design.profile,
+            "agents": len(design.network.agents),
+            "dimension": design.dimension,
+            "axes": design.motion.axes,
+            "rate_hz": design.rate_hz,
+            "every": every,
+            "rounds": 0,
+            "planned_rounds": scenario.rounds,
+        }
+        self.sent = np.zeros(len(design.network.senders), np.int64)
+        self.delivered = np.zeros_like(self.sent)
+        self._errors = Errors(scenario)
+        self._covariance_cells = _covariance_cells(design.dimension)
+
+        columns = ["round", "agent", *(f"w{i}" for i in range(design.dimension))]
+        if design.algorithm == "information":
+            columns += [f"cov_{i}_{j}" for i, j in zip(*self._covariance_cells, strict=True)]
+        if design.algorithm == "dual_averaging":
+            columns += [f"mean{i}" for i in range(design.dimension)]
+        write_summary(folder, self.summary)  # first, as it marks the other files as ours
+        self._estimates.start(columns)
+        self._events.start(["round", "kind", "subject", "detail"])
+        self._next_save = 0.0
+        replace_file(folder / "scenario.yaml", dump_document(scenario.document))
+        replace_file(folder / "agents.csv", csv_lines(_agent_rows(scenario)))
+        self.save()
+
+    def add_round(
+        self, round_: int, agents: Ints, estimates: Estimates, truth: Floats | None
+    ) -> None:
+        """`estimates` has a row for each of `agents`."""
+        parts = [estimates.state]
+        if estimates.covariance is not None:
+            rows, columns = self._covariance_cells
+            parts.append(estimates.covariance[:, rows, columns])
+        if estimates.running_mean is not None:
+            parts.append(estimates.running_mean)
+        names = self._scenario.design.network.agents
+        self._estimates.add(
+            "".join(
+                f"{round_},{names[agent]},{','.join(map(repr, values))}\n"
+                for agent, values in zip(agents.tolist(), np.hstack(parts).tolist(), strict=True)
+            )
+        )
+        self.summary["rounds"] = round_
+        if truth is not None:
+            self._truth.add_state(round_, truth)
+            if len(agents):
+                self._errors.add(round_, estimates.state, truth)
+
+    def add_event(self, event: Event) -> None:
+        self._events.add(csv_lines([(event.round, event.kind, event.subject, event.detail)]))
+
+    def save_is_due(self) -> bool:
+        return time.monotonic() >= self._next_save
+
+    def save(self, status: str = "running") -> None:
+        started = time.monotonic()
+        for table in (self._estimates, self._truth, self.central.table, self._events):
+            table.save()
+        network = self._scenario.design.network
+        links = zip(network.senders, network.receivers, self.sent, self.delivered, strict=True)
+        replace_file(
+            self._folder / "links.csv",
+            "sender,receiver,sent,delivered\n"
+            + "".join(f"{network.agents[s]},{network.agents[r]},{n},{k}\n" for s, r, n, k in links),
+        )
+        self.summary.update(self._errors.figures, **self.central.figures(), status=status)
+        write_summary(self._folder, self.summary)
+        ended = time.monotonic()
+        self._next_save = ended + max(_SECONDS_BETWEEN_SAVES, 10 * (ended - started))
+
+
+def _agent_rows(scenario: Scenario) -> Iterator[Sequence[object]]:
+    network, positions = scenario.design.network, scenario.positions
+    designated = set(network.designated.tolist())
+    yield "agent", "cluster", "designated", "x", "y", "z"
+    for agent, cluster in enumerate(network.cluster_of.tolist()):
+        place = [None] * 3 if positions is None else positions[agent].tolist()
+        yield network.agents[agent], network.clusters[cluster], int(agent in designated), *place
+
+
+def _covariance_cells(dimension: int) -> tuple[Ints, Ints]:
+    """The upper triangle. Of a large state, only its 2×2 diagonal blocks: a map's landmarks."""
+    rows, columns = np.triu_indices(dimension)
+    kept = (rows // 2 == columns // 2) | (dimension <= _LARGEST_FULL_COVARIANCE)
+    return rows[kept], columns[kept]
