@@ -16,6 +16,7 @@ from hps_ros.nodes.agent.shared_alarm import AlarmShare
 from hps_ros.nodes.shared import diagnostics
 from hps_ros.nodes.shared.parameters import about, declare
 from hps_ros.nodes.shared.process import in_namespace, parameter_reader, run_nodes
+from hps_ros.nodes.shared.rclpy_private import destroy_state_machine
 from hps_ros.nodes.shared.scenario_parameters import declare_lockstep, declare_scenario
 from hps_ros.nodes.shared.timers import Alarm, wall_timer
 from hps_ros.scenario.model import Scenario
@@ -94,9 +95,7 @@ class AgentNode(LifecycleNode):
 
     def destroy_node(self) -> None:
         super().destroy_node()
-        # rclpy leaves this, and with it the DDS participant: peers would get no goodbye, and the
-        # shared memory would outlive the process.
-        self._state_machine.destroy_when_not_in_use()
+        destroy_state_machine(self)
 
     def _make_alarm(self, node: Node, callback: Callable[[], None]) -> Alarm | AlarmShare:
         return Alarm(node, callback)

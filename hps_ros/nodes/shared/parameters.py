@@ -14,6 +14,7 @@ from rclpy.qos import QoSPolicyKind
 from rclpy.qos_overriding_options import QoSOverridingOptions
 
 from hps_ros.errors import InputError
+from hps_ros.nodes.shared.rclpy_private import parameter_overrides
 
 Value = TypeVar("Value", bool, int, float, str, list[str])
 Entity = TypeVar("Entity")
@@ -78,7 +79,7 @@ def declare_numbers(node: Node, name: str, labels: Sequence[str], description: s
 
 def refuse_unknown(node: Node, group: str, keys: Sequence[str]) -> None:
     """ROS ignores a parameter that nobody declares, so a misspelt one would go unnoticed."""
-    for name in _overrides(node):
+    for name in parameter_overrides(node):
         key = name.removeprefix(f"{group}.")
         if key != name and key not in keys:
             nearest = get_close_matches(key, keys, n=1)
@@ -119,7 +120,7 @@ def with_qos_overrides(
         return create(message_type, topic, *arguments, qos_overriding_options=QOS_OVERRIDES)
     except (RuntimeError, ValueError, ParameterException) as error:
         group = f"qos_overrides.{node.resolve_topic_name(topic)}."
-        if not any(name.startswith(group) for name in _overrides(node)):
+        if not any(name.startswith(group) for name in parameter_overrides(node)):
             raise
         raise InputError(
             f"{about(node, group)}*: {error}. Give reliability: reliable or best_effort; "
@@ -128,15 +129,9 @@ def with_qos_overrides(
         ) from None
 
 
-def _overrides(node: Node) -> dict[str, Any]:
-    # rclpy has no public way to see an override before it is declared, and declaring one
-    # fixes its type: 20 would be refused where 20.0 is meant.
-    return node._parameter_overrides
-
-
 def _given(node: Node, name: str) -> Any:
     declared = node.has_parameter(name)
-    parameter = node.get_parameter_or(name) if declared else _overrides(node).get(name)
+    parameter = node.get_parameter_or(name) if declared else parameter_overrides(node).get(name)
     value: Any = None if parameter is None else parameter.value
     return list(value) if isinstance(value, tuple | array) else value
 

@@ -17,6 +17,7 @@ from rclpy.signals import SignalHandlerOptions
 
 from hps_ros.errors import BAD_INPUT, InputError
 from hps_ros.nodes.shared.executors import make_executor, spin_for
+from hps_ros.nodes.shared.rclpy_private import parameter_overrides
 
 _SECONDS_BETWEEN_STOP_CHECKS = 0.1
 
@@ -29,7 +30,7 @@ def parameter_reader(name: str) -> Iterator[tuple[Node, list[Parameter]]]:
     """
     node = Node(name, start_parameter_services=False, enable_rosout=False)
     try:
-        yield node, list(node._parameter_overrides.values())
+        yield node, list(parameter_overrides(node).values())
     finally:
         node.destroy_node()
 
