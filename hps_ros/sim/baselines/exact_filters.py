@@ -56,8 +56,8 @@ class ExactFilters:
         np.einsum("aii->ai", pairs[:, :, :-1])[:] += ridge
         pairs[:, :, -1] += ridge * guesses
         moved = self._backwards[:-1, :-1].T @ pairs @ self._backwards
-        predicted: Floats = np.linalg.solve(moved[:, :, :-1] @ self._noise + self._identity, moved)
-        return predicted
+        predicted = np.linalg.solve(moved[:, :, :-1] @ self._noise + self._identity, moved)
+        return np.asarray(predicted, np.float64)
 
     def means(self, pairs: Floats, guesses: Floats) -> Floats:
         """Positions move first, or a first sighting far from its guess would pass for a speed."""

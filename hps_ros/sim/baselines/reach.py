@@ -1,6 +1,9 @@
 """How far each agent's observations can have travelled, whatever the method."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
@@ -28,7 +31,7 @@ class Reach:
         self.outages = Outages(scenario)
         self.round = 0
         count = len(self._network.agents)
-        self.newest = np.full((count, count), NOTHING, np.int32)
+        self.newest: NDArray[Any] = np.full((count, count), NOTHING, np.int32)
         np.fill_diagonal(self.newest, 0)
         self._at_server = np.full(count, NOTHING, np.int32)
         self._speakers = np.isin(np.arange(count), self._network.designated)
