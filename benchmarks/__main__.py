@@ -8,7 +8,17 @@ from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 
-NAMES = ("planning", "agent", "wire", "simulator", "scaling", "ros", "capacity", "soak")
+NAMES = (
+    "libraries",
+    "planning",
+    "agent",
+    "wire",
+    "simulator",
+    "scaling",
+    "ros",
+    "capacity",
+    "soak",
+)
 
 
 def main() -> int:

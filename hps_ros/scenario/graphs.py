@@ -1,39 +1,35 @@
 """Reachability in one cluster, whose agents are numbered from zero."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from hps_ros.core.exchange.network import Network
+from hps_ros.core.exchange.network import Network, reachable
 
-_ALWAYS_EXACT_SIZE = 200
+_SMALL_SIZE = 200  # up to here, plain Python is quicker than SciPy (benchmarks/libraries.py)
 _NEVER_EXACT_SIZE = 20_000
 _EXACT_WORK_PER_AGENT = 2_000
 
 Links = tuple[Sequence[int], Sequence[int]]  # senders, receivers
 
 
-def hops_from(start: int, size: int, links: Links) -> list[int]:
-    """The fewest links from `start` to each agent; -1 where there is no path."""
-    listeners: list[list[int]] = [[] for _ in range(size)]
-    for sender, receiver in zip(*links, strict=True):
-        listeners[sender].append(receiver)
-    hops = [-1] * size
-    hops[start] = 0
-    queue = [start]
-    for agent in queue:
-        for listener in listeners[agent]:
-            if hops[listener] < 0:
-                hops[listener] = hops[agent] + 1
-                queue.append(listener)
-    return hops
-
-
 def is_strongly_connected(size: int, links: Links) -> bool:
     senders, receivers = links
     if size > 1 and min(len(set(senders)), len(set(receivers))) < size:
         return False
-    return -1 not in hops_from(0, size, links) + hops_from(0, size, (receivers, senders))
+    if size > _SMALL_SIZE:
+        return math.isfinite(_longest_way_out_and_back(size, links))
+    return len(reachable(0, senders, receivers) & reachable(0, receivers, senders)) == size
+
+
+def _longest_way_out_and_back(size: int, links: Links) -> float:
+    """The links from agent 0 to the furthest one, plus those from the furthest one to it."""
+    from scipy.sparse import csr_matrix
+    from scipy.sparse.csgraph import dijkstra
+
+    graph = csr_matrix((np.ones(len(links[0])), links), (size, size))
+    return float(sum(dijkstra(way, indices=0, unweighted=True).max() for way in (graph, graph.T)))
 
 
 def mending_links(size: int, links: Links, most: int) -> tuple[list[tuple[int, int]], bool]:
@@ -77,13 +73,12 @@ def cluster_diameters(network: Network) -> list[int]:
 
 def _diameter(size: int, links: Links) -> int:
     senders, receivers = links
-    if size > _ALWAYS_EXACT_SIZE:
-        there, back = hops_from(0, size, links), hops_from(0, size, (receivers, senders))
-        bound = min(max(there) + max(back), size - 1)
+    if size > _SMALL_SIZE:
+        bound = int(min(_longest_way_out_and_back(size, links), size - 1))
         work = bound * len(senders) * (1 + size / 2_000)
         if size > _NEVER_EXACT_SIZE or work > _EXACT_WORK_PER_AGENT * size:
             return bound
-    # Each agent's bits are the agents that it has heard from so far.
+    # Each agent's bits are those whom it has heard from. SciPy's search from every agent is slower.
     heard = [1 << agent for agent in range(size)]
     hops = 0
     while True:

@@ -11,6 +11,7 @@ import numpy as np
 from hps_ros.core.arrays import Floats
 from hps_ros.errors import Rejected
 from hps_ros.sensing.checks import LARGEST_VALUE, check_values, frame_name, stamp_of
+from hps_ros.sensing.rotations import rotation_of, rotation_of_angles, slerp
 
 POSE_TYPES = {
     "odometry": "nav_msgs/msg/Odometry",
@@ -61,23 +62,9 @@ def unit_quaternion(orientation: Any) -> tuple[float, ...]:
     return tuple(part / length for part in parts)
 
 
-def rotation_of(quaternion: Sequence[float]) -> Floats:
-    """The matrix of a unit quaternion given as x, y, z, w."""
-    w = quaternion[3]
-    x, y, z = vector = quaternion[:3]
-    cross = np.array([[0.0, -z, y], [z, 0.0, -x], [-y, x, 0.0]])
-    scale = w * w - sum(part * part for part in vector)
-    return np.asarray(scale * np.eye(3) + 2 * np.outer(vector, vector) + 2 * w * cross)
-
-
 def mount_transform(mount: Sequence[float]) -> Transform:
     """From x, y, z, roll, pitch and yaw, as in a URDF origin."""
-    rotation = np.eye(3)
-    for axis, angle in enumerate(mount[3:]):
-        about_axis = [0.0, 0.0, 0.0, math.cos(angle / 2)]
-        about_axis[axis] = math.sin(angle / 2)
-        rotation = rotation_of(about_axis) @ rotation
-    return Transform(rotation, np.array(mount[:3], dtype=np.float64))
+    return Transform(rotation_of_angles(mount[3:]), np.array(mount[:3], dtype=np.float64))
 
 
 class Pose(NamedTuple):
@@ -112,18 +99,9 @@ def read_pose(message: Any, plane: str | None = None) -> Pose:
 
 def _between(before: Pose, after: Pose, share: float) -> Pose:
     """Along the straight line, turning at a steady rate the short way round."""
-    start, end = np.array(before.quaternion), np.array(after.quaternion)
-    if start @ end < 0:
-        end = -end
-    angle = math.acos(min(1.0, float(start @ end)))
-    if angle < 1e-6:
-        turned = (1 - share) * start + share * end
-    else:
-        turned = math.sin((1 - share) * angle) * start + math.sin(share * angle) * end
+    quaternion = slerp(before.quaternion, after.quaternion, share)
     position = (a + share * (b - a) for a, b in zip(before.position, after.position, strict=True))
-    return before._replace(
-        position=tuple(position), quaternion=tuple(turned / np.linalg.norm(turned))
-    )
+    return before._replace(position=tuple(position), quaternion=quaternion)
 
 
 class PoseHistory:

@@ -19,7 +19,8 @@ from hps_ros.sensing.checks import (
     frame_name,
     stamp_of,
 )
-from hps_ros.sensing.frames import POSE_TYPES, Frames, Transform, rotation_of, unit_quaternion
+from hps_ros.sensing.frames import POSE_TYPES, Frames, Transform, unit_quaternion
+from hps_ros.sensing.rotations import rotation_of
 
 INPUT_TYPES = {
     "observation": "hps_ros/msg/Observation",

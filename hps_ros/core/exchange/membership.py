@@ -5,7 +5,6 @@ and the highest version wins. An agent thus knows the links of all who can reach
 enough to find its group: those it can both hear and reach. A healthy team's view is empty.
 """
 
-from collections import defaultdict
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -13,7 +12,7 @@ import numpy as np
 
 from hps_ros.core.arrays import Ints
 from hps_ros.core.exchange.messages import View
-from hps_ros.core.exchange.network import Network
+from hps_ros.core.exchange.network import Network, reachable
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,17 +44,15 @@ def with_report(view: View, agent: int, silent: tuple[int, ...]) -> View:
 def group_of(network: Network, view: View, agent: int) -> Group:
     cluster = int(network.cluster_of[agent])
     down = {(sender, reporter) for reporter, _, silent in view for sender in silent}
-    downstream, upstream = defaultdict(set), defaultdict(set)
-    for sender, receiver in _links_in(network, cluster) - down:
-        downstream[sender].add(receiver)
-        upstream[receiver].add(sender)
-    members = _reachable(agent, downstream) & _reachable(agent, upstream)
+    links = _links_in(network, cluster) - down
+    senders, receivers = [link[0] for link in links], [link[1] for link in links]
+    members = reachable(agent, senders, receivers) & reachable(agent, receivers, senders)
     designated = int(network.designated[cluster])
     return Group(
         np.array(sorted(members)),
         designated if designated in members else min(members),
-        frozenset(upstream[agent] & members),
-        len(downstream[agent] & members),
+        frozenset(member for member in members if (member, agent) in links),
+        sum((agent, member) in links for member in members),
     )
 
 
@@ -64,12 +61,3 @@ def _links_in(network: Network, cluster: int) -> frozenset[tuple[int, int]]:
     inside = network.cluster_of[network.senders] == cluster
     senders, receivers = network.senders[inside].tolist(), network.receivers[inside].tolist()
     return frozenset(zip(senders, receivers, strict=True))
-
-
-def _reachable(start: int, neighbours: dict[int, set[int]]) -> set[int]:
-    seen, frontier = {start}, [start]
-    while frontier:
-        fresh = neighbours[frontier.pop()] - seen
-        seen |= fresh
-        frontier += fresh
-    return seen

@@ -1,5 +1,7 @@
 """Who is in which cluster, and who hears whom."""
 
+from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -39,3 +41,21 @@ class Network:
 
     def links_into(self, agent: int) -> Ints:
         return np.flatnonzero(self.receivers == agent)
+
+
+def reachable(start: int, senders: Iterable[int], receivers: Iterable[int]) -> set[int]:
+    """All to whom these links lead from `start`, itself included.
+
+    Every node needs this, on a few agents. NetworkX and SciPy take several times as long there, and
+    importing either adds 20 to 30 MB to each process (benchmarks/libraries.py).
+    """
+    listeners = defaultdict(list)
+    for sender, receiver in zip(senders, receivers, strict=True):
+        listeners[sender].append(receiver)
+    seen, queue = {start}, [start]
+    for agent in queue:
+        for listener in listeners[agent]:
+            if listener not in seen:
+                seen.add(listener)
+                queue.append(listener)
+    return seen

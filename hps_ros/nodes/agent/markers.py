@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 from builtin_interfaces.msg import Time
-from geometry_msgs.msg import Point, Quaternion, Vector3
+from geometry_msgs.msg import Point, Vector3
 from rclpy.duration import Duration
 from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
 from hps_ros.core.arrays import Floats
 from hps_ros.scenario.model import Scenario
+from hps_ros.sensing.rotations import quaternion_of
 
 CHI_SQUARED_95 = {2: 5.991464547107979, 3: 7.814727903251179}
 LARGEST_ELLIPSOID = 1e4  # metres across; an unseen direction is wider than any view
@@ -51,16 +52,6 @@ def point(coordinates: Floats) -> Point:
     return Point(**dict(zip("xyz", coordinates.tolist(), strict=False)))
 
 
-def _quaternion(rotation: Floats) -> Quaternion:
-    # Each row of this matrix is a multiple of (x, y, z, w); the longest is the most precise.
-    trace, skew = rotation.trace(), rotation - rotation.T
-    products = np.empty((4, 4))
-    products[:3, :3] = rotation + rotation.T + (1 - trace) * np.eye(3)
-    products[3] = products[:, 3] = (skew[2, 1], skew[0, 2], skew[1, 0], 1 + trace)
-    row = products[products.diagonal().argmax()]
-    return Quaternion(**dict(zip("xyzw", (row / np.linalg.norm(row)).tolist(), strict=True)))
-
-
 class Markers:
     """All of an agent's markers share one marker namespace, its name."""
 
@@ -82,13 +73,13 @@ class Markers:
             return MarkerArray(markers=[target])
         axes = len(position)
         variances, directions = np.linalg.eigh(covariance)
-        rotation, widths = np.eye(3), np.zeros(3)
-        rotation[:axes, :axes] = directions
-        rotation[:, 0] *= np.sign(np.linalg.det(rotation))
+        directions[:, 0] *= np.sign(np.linalg.det(directions))
+        widths = np.zeros(3)
         widths[:axes] = 2 * np.sqrt(CHI_SQUARED_95[axes] * np.maximum(variances, 0))
         ellipsoid = self._marker(stamp, ELLIPSOID, Marker.SPHERE, 1.0, opacity=0.2)
         ellipsoid.pose.position = point(position)
-        ellipsoid.pose.orientation = _quaternion(rotation)
+        turn = ellipsoid.pose.orientation
+        turn.x, turn.y, turn.z, turn.w = quaternion_of(directions)
         scale = ellipsoid.scale
         scale.x, scale.y, scale.z = np.clip(widths, 1e-3, LARGEST_ELLIPSOID).tolist()
         return MarkerArray(markers=[target, ellipsoid])

@@ -27,6 +27,7 @@ from hps_ros.nodes.shared.parameters import about, declare, team_topic, with_qos
 from hps_ros.nodes.shared.wire import nanoseconds_of
 from hps_ros.scenario.model import Scenario
 from hps_ros.sensing.checks import frame_name
+from hps_ros.sensing.rotations import load_rotations
 
 UNKNOWN_VARIANCE = 1e6  # for what is not estimated; a zero would claim that it is exact
 SUBSCRIBER_CHECK_SECONDS = 0.5
@@ -118,6 +119,8 @@ class Outputs:
             self._advertise(topic, ESTIMATE_TYPES[topic], topic)
         if declare(node, "publish_markers", True, "Offer markers on the team's `markers` topic."):
             self._advertise("markers", MarkerArray, team_topic(node, "markers"))
+            if self._axes == 3:
+                load_rotations()  # now, or a viewer that subscribes would hold up the rounds
 
     def _tf_message_type(self) -> Any:
         if not self._axes:

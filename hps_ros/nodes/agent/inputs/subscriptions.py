@@ -25,6 +25,7 @@ from hps_ros.scenario.model import Scenario
 from hps_ros.sensing.checks import frame_name, stamp_of
 from hps_ros.sensing.frames import POSE_TYPES, Frames, PoseHistory, Unresolved, mount_transform
 from hps_ros.sensing.repeats import Repeats, rows_identity
+from hps_ros.sensing.rotations import load_rotations
 from hps_ros.sensing.sightings import (
     INPUT_TYPES,
     Sighting,
@@ -142,6 +143,8 @@ class Inputs:
             )
 
     def _reader(self, settings: InputSettings) -> SightingReader:
+        if self._tf or settings.pose_topic or settings.use_velocity:
+            load_rotations()
         frames = Frames(
             self._frame,
             self._tf.lookup if self._tf else None,
