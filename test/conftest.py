@@ -21,6 +21,7 @@ from support.cases import write_manoeuvre
 
 pytest_plugins = [
     "support.without_ros",
+    "support.slow",
     "support.commands",
     "support.graph",
     "support.scenario_files",
