@@ -13,10 +13,12 @@ from hps_ros.core.design import Design
 from hps_ros.core.exchange.agents import Agents
 from hps_ros.core.exchange.peer import Peer
 from hps_ros.core.exchange.profiles import make_agents, make_server
+from hps_ros.core.models.detection import Detection
 from hps_ros.core.models.observations import Observations
 
 _TRIO = [{"agents": list("abc"), "links": [[x, y] for x in "abc" for y in "abc" if x != y]}]
 _SIGHTING = Observations(np.zeros(2, np.int64), np.eye(2, 4), np.ones(2), np.ones(2))
+_DETECTION = Detection.linear("camera", 0, _SIGHTING)
 _ROUNDS, _REPEATS = 256, 31
 
 
@@ -88,7 +90,7 @@ def _peers(design: Design) -> Callable[[], None]:
     def play() -> None:
         round_, messages = team[0].round + 1, []
         for peer in team:
-            peer.post_observation(round_, _SIGHTING)
+            peer.post_detection(round_, _DETECTION)
             messages.append(peer.begin_round(round_))
         for peer, links in zip(team, in_links, strict=True):
             for link, sender in links:

@@ -9,9 +9,7 @@ from hps_ros.core.exchange.network import Network
 from hps_ros.core.filters.step_size import StepSize
 from hps_ros.core.models.constraints import ConstraintSet, Unconstrained
 from hps_ros.core.models.motion import Motion
-
-ALGORITHMS = ("consensus", "dual_averaging", "projected_gradient", "information")
-PROFILES = ("robust", "paper")
+from hps_ros.core.traits import ALGORITHMS, PROFILES, Algorithm, Profile
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +30,14 @@ class Design:
     link_timeout: int = 40  # rounds of silence after which a link counts as down
     max_skew: int = 10  # rounds by which a message may be early or late
     horizon: int = 20  # rounds by which an observation may be early or late
+
+    @cached_property
+    def algorithm_traits(self) -> Algorithm:
+        return ALGORITHMS[self.algorithm]
+
+    @cached_property
+    def profile_traits(self) -> Profile:
+        return PROFILES[self.profile]
 
     @property
     def dimension(self) -> int:

@@ -122,7 +122,8 @@ def _check_observations_stay_in_range(scenario: Scenario) -> None:
 def _check_links_stay_up(scenario: Scenario) -> None:
     design = scenario.design
     silences = np.zeros(len(design.network.senders), np.int64)
-    rounds = scenario.rounds if design.profile == "robust" else 0
+    traits = design.profile_traits
+    rounds = 0 if traits.is_as_published or traits.relays else scenario.rounds
     for round_, delivered in enumerate(islice(deliveries(scenario), rounds), start=1):
         silences = np.where(delivered, 0, silences + 1)
         if silences.max(initial=0) >= design.link_timeout:

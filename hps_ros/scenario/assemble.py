@@ -11,6 +11,7 @@ from hps_ros.core.exchange.network import Network
 from hps_ros.core.filters.step_size import StepSize
 from hps_ros.core.models.constraints import Unconstrained
 from hps_ros.core.models.motion import Motion
+from hps_ros.core.traits import DEFAULT_PROFILE, PROFILES
 from hps_ros.formats.problems import KeyProblem
 from hps_ros.limits import MAX_ROUNDS
 from hps_ros.scenario import values
@@ -37,18 +38,21 @@ from hps_ros.scenario.values import Document
 from hps_ros.wording import some
 
 DEFAULT_RATE_HZ = 20.0
+_LEAST_RELAYED_GROWTH = 0.01
 
 
 def assemble(document: Document, read_data: bool, warnings: list[str]) -> Scenario:
     seed = int(document.get("seed", 0))
     rate_hz = float(document.get("rate_hz", DEFAULT_RATE_HZ))
     motion = read_motion(document["target"], rate_hz)
+    algorithm, profile = document["algorithm"], document.get("profile", DEFAULT_PROFILE)
+    _check_profile_has(algorithm, profile)
+    relays = PROFILES[profile].relays
     if isinstance(document["clusters"], list):
-        network, layout = listed_network(document["clusters"]), None
+        network, layout = listed_network(document["clusters"], relays=relays), None
     else:
         network, layout = generate_network(document["clusters"], seed)
     count = len(network.agents)
-    algorithm = document["algorithm"]
     check_team_fits(network, algorithm, motion.dimension)
     settings = read_agents(document.get("agents", {}), network, motion.dimension)
     positions = agent_positions(settings, count, layout)
@@ -58,12 +62,12 @@ def assemble(document: Document, read_data: bool, warnings: list[str]) -> Scenar
 
     design = Design(
         algorithm=algorithm,
-        profile=document.get("profile", "robust"),
+        profile=profile,
         network=network,
         motion=motion,
         initial=initial_values(settings, (count, motion.dimension), algorithm, seed),
         rate_hz=rate_hz,
-        **_periods(document, network, loss, rate_hz, positions),
+        **_periods(document, network, loss, rate_hz, positions, relays),
     )
     design = _for_algorithm(design, document, warnings)
     scenario = Scenario(
@@ -82,6 +86,27 @@ def assemble(document: Document, read_data: bool, warnings: list[str]) -> Scenar
     check_run_fits(scenario)
     warnings += cautions(scenario)
     return scenario
+
+
+def _check_profile_has(algorithm: str, profile: str) -> None:
+    if algorithm not in (offered := PROFILES[profile].algorithms):
+        whose = "the paper" if PROFILES[profile].is_as_published else profile
+        raise KeyProblem(
+            ("profile",),
+            f"{whose} has no {algorithm} algorithm. Use profile: {DEFAULT_PROFILE}, or the "
+            f"algorithm {' or '.join(offered)}.",
+        )
+
+
+def _check_records_can_move(design: Design) -> None:
+    if design.profile_traits.relays and design.motion.least_growth < _LEAST_RELAYED_GROWTH:
+        raise KeyProblem(
+            ("target", "dynamics"),
+            f"A is singular, or nearly: it has an eigenvalue of size "
+            f"{design.motion.least_growth:.2g}, and profile: {design.profile} needs at least "
+            f"{_LEAST_RELAYED_GROWTH:g} to carry its records forward. Raise that eigenvalue, or "
+            f"use profile: {DEFAULT_PROFILE}.",
+        )
 
 
 def _loss(document: Document, network: Network, warnings: list[str]) -> Loss:
@@ -105,12 +130,19 @@ def _note_missing_positions(
 
 
 def _periods(
-    document: Document, network: Network, loss: Loss, rate_hz: float, positions: Floats | None
+    document: Document,
+    network: Network,
+    loss: Loss,
+    rate_hz: float,
+    positions: Floats | None,
+    relays: bool,
 ) -> dict[str, Any]:
     """The design's settings that are counted in rounds."""
     names = ("fusion_period", "link_timeout", "max_skew", "horizon")
     periods = {name: int(document[name]) for name in names if document.get(name, "auto") != "auto"}
-    if "fusion_period" not in periods:
+    if relays:  # nothing has to mix before it is fused
+        periods.setdefault("fusion_period", 1)
+    elif "fusion_period" not in periods:
         window = delivery_window(loss, rate_hz, positions)
         periods["fusion_period"] = max(1, window * max(cluster_diameters(network)))
     if "link_timeout" not in periods:
@@ -121,18 +153,13 @@ def _periods(
 def _for_algorithm(design: Design, document: Document, warnings: list[str]) -> Design:
     """Add what the algorithm uses. It ignores the other algorithms' keys."""
     dimension, target = design.dimension, document["target"]
-    if design.algorithm == "consensus":
+    if not design.algorithm_traits.observes:
         return replace(design, motion=Motion(np.eye(dimension), np.zeros((dimension, dimension))))
     if "prior_variance" in target:
         prior = values.variances(target["prior_variance"], ("target", "prior_variance"), dimension)
         design = replace(design, prior_variance=prior)
-    if design.algorithm == "information":
-        if design.profile == "paper":
-            raise KeyProblem(
-                ("profile",),
-                "the paper has no information algorithm. Use profile: robust, or the algorithm "
-                "dual_averaging or projected_gradient.",
-            )
+    if design.algorithm_traits.has_covariance:
+        _check_records_can_move(design)
         return replace(design, gate=float(document["gate"]) if "gate" in document else None)
     _check_dynamics(design, ("target", "model" if "model" in target else "dynamics"), warnings)
     if "step_size" not in document:
@@ -143,7 +170,7 @@ def _for_algorithm(design: Design, document: Document, warnings: list[str]) -> D
         )
     step = document["step_size"]
     constraint = read_constraint(document.get("constraint", {}), dimension)
-    if isinstance(constraint, Unconstrained) and design.profile == "paper":
+    if isinstance(constraint, Unconstrained) and design.profile_traits.is_as_published:
         warnings.append(
             "constraint: there is none, but the paper's guarantees need a bounded set, and without "
             "one the estimates can diverge. Add, for example, constraint: {ball: 10}."
@@ -153,7 +180,7 @@ def _for_algorithm(design: Design, document: Document, warnings: list[str]) -> D
 
 
 def _check_dynamics(design: Design, key: tuple[str, str], warnings: list[str]) -> None:
-    if design.algorithm == "dual_averaging" and not design.motion.is_identity:
+    if design.algorithm_traits.sums_gradients and not design.motion.is_identity:
         raise KeyProblem(
             key,
             "dual_averaging estimates a state that stays still, so A must be the identity. "
@@ -172,7 +199,7 @@ def _with_observations(
 ) -> Scenario:
     document, design = scenario.document, scenario.design
     source = observation_source(document.get("observations"), design)
-    observes = design.algorithm != "consensus"
+    observes = design.algorithm_traits.observes
     recording = truth = None
     # Consensus has no use for a recording, except to take its length.
     if read_data and (observes or "rounds" not in document):

@@ -61,10 +61,11 @@ def cluster_diameters(network: Network) -> list[int]:
     local = np.empty(len(network.agents), dtype=np.int64)
     for members in network.members:
         local[members] = np.arange(len(members))
-    owner = network.cluster_of[network.senders]
+    inside = network.cluster_of[network.senders] == network.cluster_of[network.receivers]
+    owner = network.cluster_of[network.senders[inside]]
     ends = np.cumsum(np.bincount(owner, minlength=len(network.clusters)))
     by_cluster = np.split(np.argsort(owner, kind="stable"), ends[:-1])
-    senders, receivers = local[network.senders], local[network.receivers]
+    senders, receivers = local[network.senders[inside]], local[network.receivers[inside]]
     return [
         _diameter(int(size), (senders[own].tolist(), receivers[own].tolist()))
         for size, own in zip(network.cluster_sizes, by_cluster, strict=True)

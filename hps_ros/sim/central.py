@@ -17,7 +17,7 @@ class CentralFilter:
     """A Kalman filter: weighted least squares if the target is static, the mean in consensus."""
 
     def __init__(self, design: Design, first_rows: Observations) -> None:
-        self._mean = design.initial.mean(axis=0) if design.algorithm == "consensus" else None
+        self._mean = design.initial.mean(axis=0) if not design.algorithm_traits.observes else None
         self._payload = InformationPayload(design)
         self._pair = np.zeros((1, self._payload.width))
         self._remainder = np.zeros((1, self._payload.layout.width))

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hps_ros.core.arrays import Bools, Floats, Ints
-from hps_ros.core.exchange.messages import Answers, Reports
-from hps_ros.core.exchange.profiles import make_agents, make_server
+from hps_ros.core.exchange.teams import make_fusion, make_team
 from hps_ros.errors import InputError
 from hps_ros.scenario.model import Scenario
 from hps_ros.sim.loss import deliveries, server_deliveries
@@ -28,8 +27,8 @@ class Simulation:
             )
         self.scenario = scenario
         self.round = 0
-        self.agents = make_agents(scenario.design, start_round=start_round)
-        self.server = make_server(scenario.design)
+        self.agents = make_team(scenario.design, start_round)
+        self.fusion = make_fusion(scenario.design, self.agents)
         self.outages = Outages(scenario)
         self.events: list[Event] = []
         self._world = World(scenario)
@@ -56,17 +55,11 @@ class Simulation:
             self._fuse(report_arrives, answer_arrives)
 
     def _fuse(self, report_arrives: Bools, answer_arrives: Bools) -> None:
-        reports = self.agents.reports()
         if self.outages.any() or self.scenario.server_loss:
-            reports = _reports_from(reports, self.outages.reach_server & report_arrives)
-        if not len(reports.agents):
-            return
-        self.server.take_reports(reports)
-        answers = self.server.answer(reports)
-        if self.scenario.server_loss:
-            answers = _answers_to(answers, answer_arrives)
-        if len(answers.agents):
-            self.agents.take_answers(answers)
+            reach = self.outages.reach_server
+            self.fusion.fuse(self.agents, reach & report_arrives, reach & answer_arrives)
+        else:
+            self.fusion.fuse(self.agents, None, None)
 
     def _play_faults(self) -> None:
         agents_were_up, server_was_up = self.outages.agents_up, self.outages.server_up
@@ -74,23 +67,7 @@ class Simulation:
         for agent in np.flatnonzero(self.outages.agents_up & ~agents_were_up).tolist():
             self.agents.restart(agent)
         if self.outages.server_up and not server_was_up:
-            self.server = make_server(self.scenario.design)
-
-
-def _reports_from(reports: Reports, agents: Bools) -> Reports:
-    rows = agents[reports.agents].nonzero()[0]
-    members = [reports.members[row] for row in rows]
-    return Reports(
-        reports.round, reports.agents[rows], reports.steps[rows], members, reports.values[rows]
-    )
-
-
-def _answers_to(answers: Answers, agents: Bools) -> Answers:
-    rows = agents[answers.agents]
-    inheritances = {agent: mean for agent, mean in answers.inheritances.items() if agents[agent]}
-    return Answers(
-        answers.round, answers.step, answers.agents[rows], answers.values[rows], inheritances
-    )
+            self.fusion = make_fusion(self.scenario.design, self.agents)
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,8 +129,10 @@ def _empty_result(scenario: Scenario, every: int) -> Result:
             np.empty(kept, np.int64),
             np.empty(shape),
             np.empty((kept, design.dimension)),
-            np.empty((*shape, design.dimension)) if design.algorithm == "information" else None,
-            np.empty(shape) if design.algorithm == "dual_averaging" else None,
+            np.empty((*shape, design.dimension))
+            if design.algorithm_traits.has_covariance
+            else None,
+            np.empty(shape) if design.algorithm_traits.has_running_mean else None,
         )
     except (MemoryError, ValueError):
         raise InputError(

@@ -99,9 +99,9 @@ class RunWriter:
         self._covariance_cells = _covariance_cells(design.dimension)
 
         columns = ["round", "agent", *(f"w{i}" for i in range(design.dimension))]
-        if design.algorithm == "information":
+        if design.algorithm_traits.has_covariance:
             columns += [f"cov_{i}_{j}" for i, j in zip(*self._covariance_cells, strict=True)]
-        if design.algorithm == "dual_averaging":
+        if design.algorithm_traits.has_running_mean:
             columns += [f"mean{i}" for i in range(design.dimension)]
         write_summary(folder, self.summary)  # first, as it marks the other files as ours
         self._estimates.start(columns)

@@ -29,7 +29,7 @@ class World:
     def next(self) -> tuple[Observations, Floats | None]:
         self._round += 1
         scenario = self._scenario
-        if scenario.design.algorithm == "consensus":
+        if not scenario.design.algorithm_traits.observes:
             return self._nothing, self._state
         if scenario.recording is not None:
             first, last = scenario.recording.rounds.searchsorted((self._round, self._round + 1))
@@ -41,7 +41,7 @@ class World:
 
     def _initial_state(self) -> Floats:
         scenario, design = self._scenario, self._scenario.design
-        if design.algorithm == "consensus":
+        if not design.algorithm_traits.observes:
             mean: Floats = design.initial.mean(axis=0)
             return mean
         drawn = self._target_noise.standard_normal(design.dimension)

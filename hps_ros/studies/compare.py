@@ -57,9 +57,9 @@ def contenders(scenario: Scenario) -> tuple[list[Contender], list[str]]:
     clusters = len(design.network.clusters)
     links = len(design.network.senders) + clusters * (clusters - 1)
     pair = design.dimension * (design.dimension + 3) // 2
-    widths = {FLAT: pair if design.algorithm == "information" else design.dimension}
+    widths = {FLAT: pair if design.algorithm_traits.has_covariance else design.dimension}
     every = [HIERARCHICAL, FLAT, NO_RUNNING_SUMS, INFORMATION_CONSENSUS]
-    if design.algorithm == "consensus":  # which has no new information to scale
+    if not design.algorithm_traits.observes:  # which has no new information to scale
         widths[INFORMATION_CONSENSUS] = design.dimension
     else:
         widths[INFORMATION_CONSENSUS] = widths[HYBRID_CONSENSUS] = pair

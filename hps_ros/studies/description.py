@@ -26,7 +26,7 @@ def message_bytes(design: Design) -> MessageBytes:
     payload = make_payload(design)
     row = 8 * payload.width
     size = _FIXED_BYTES + row
-    if design.profile == "paper":
+    if design.profile_traits.is_as_published:
         return MessageBytes(size, size)
     size += row
     return MessageBytes(size, size + row * (payload.retention == 1.0))

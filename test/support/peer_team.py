@@ -1,12 +1,12 @@
 """A team of separate `Peer`s, as the nodes hold them, joined by an unreliable post."""
 
 from collections import defaultdict
-from dataclasses import replace
 
 import numpy as np
 
 from hps_ros.core.exchange.peer import Peer
 from hps_ros.core.exchange.profiles import make_server
+from hps_ros.core.models.detection import Detection
 from hps_ros.sim.world import World
 
 
@@ -76,7 +76,7 @@ class PeerTeam:
         for agent, peer in self.peers.items():
             own = rows[rows.agent == agent]
             if len(own):
-                peer.post_observation(int(self.clocks[agent]), replace(own, agent=0 * own.agent))
+                peer.post_detection(int(self.clocks[agent]), Detection.linear("sensor", 0, own))
 
     def _send(self, take, *message):
         for delay in self.fate():

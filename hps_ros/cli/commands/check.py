@@ -88,7 +88,7 @@ def _is_unbounded(scenario: Scenario, window: int) -> bool:
 
 def _observability(scenario: Scenario, overall: int | None, by_cluster: list[int] | None) -> str:
     if overall is None or by_cluster is None:
-        if scenario.design.algorithm == "consensus":
+        if not scenario.design.algorithm_traits.observes:
             return "consensus observes nothing"
         return "unknown until the robots' sensors report"
     dimension = scenario.design.dimension
@@ -107,26 +107,26 @@ def _messages(scenario: Scenario) -> str:
 
 def _bounds(scenario: Scenario, bound: ConsensusBound, window: int) -> Iterator[str]:
     design, rounds = scenario.design, scenario.rounds
-    if design.algorithm == "information":
+    if design.algorithm_traits.has_covariance:
         yield "None, as the paper does not have this algorithm. For push-sum on this network:"
     yield f"c = {_from_log(bound.log_c)}, γ = 1 − {_from_log(bound.log_gap)}."
-    if design.algorithm == "consensus":
+    if not design.algorithm_traits.observes:
         yield _consensus_promise(bound, rounds)
     else:
         # The e-folding time of γ^(t/2Γ), the mixing on which the other bounds rest too.
         log_rounds = math.log(2 * bound.fusion_period) - bound.log_gap
         verdict = ", so it is vacuous for this run" if log_rounds > math.log(rounds) else ""
         yield f"The bound on mixing falls e-fold in {_from_log(log_rounds)} rounds{verdict}."
-    if design.algorithm == "information":
+    if design.algorithm_traits.has_covariance:
         return
     unmet = []
-    if design.profile != "paper":
+    if not design.profile_traits.is_as_published:
         unmet.append("profile: paper")
     if design.fusion_period != bound.fusion_period:
         unmet.append(f"Γ = B·D* = {bound.fusion_period}")
     if _is_unbounded(scenario, window) or scenario.faults:
         unmet.append("a delivery on every link in every B rounds")
-    if design.algorithm != "consensus":
+    if design.algorithm_traits.observes:
         yield _gradient_promise(scenario, unmet)
     if unmet:
         yield f"Not guaranteed here, as the proof assumes {'; '.join(unmet)}."
@@ -161,7 +161,7 @@ def _gradient_promise(scenario: Scenario, unmet: list[str]) -> str:
         smallest, largest = f" = {max(strengths[0], 0.0):.3g}", f" = {strengths[-1]:.3g}"
         if strengths[0] <= 1e-12 * strengths[-1]:
             unmet.append("a positive definite K")
-    if design.algorithm == "dual_averaging":
+    if design.algorithm_traits.has_running_mean:
         if step.schedule != "inverse_sqrt":
             unmet.append("the schedule inverse_sqrt")
         return (

@@ -34,7 +34,7 @@ class PaperAgents(Agents):
         self._begin_life(np.arange(len(self.ids)))
 
     def _begin_life(self, agents: Ints) -> None:
-        dual = self.design.algorithm == "dual_averaging"
+        dual = self.design.algorithm_traits.sums_gradients
         self.x[agents, :-1] = 0.0 if dual else self.design.initial[self.ids[agents]]
         self.x[agents, -1] = 1.0
         self._estimate[agents] = self.design.constraint.project(self.x[agents, :-1])
@@ -68,12 +68,12 @@ class PaperAgents(Agents):
         self._split()
         self._advance(1)
         design = self.design
-        if design.algorithm == "consensus":
+        if not design.algorithm_traits.observes:
             return
         assert design.step_size is not None
         steps = self.steps
         gradient = gradients(self._previous_rows, self._estimate)
-        if design.algorithm == "dual_averaging":
+        if design.algorithm_traits.sums_gradients:
             self.x[:, :-1] += gradient
             self._estimate = design.constraint.proximal(
                 self._ratios(), design.step_size.at(steps - 1)
@@ -84,9 +84,9 @@ class PaperAgents(Agents):
             self._estimate = design.constraint.project(self._ratios())
 
     def estimates(self) -> Estimates:
-        if self.design.algorithm == "consensus":
+        if not self.design.algorithm_traits.observes:
             return Estimates(self._ratios())
-        dual = self.design.algorithm == "dual_averaging"
+        dual = self.design.algorithm_traits.sums_gradients
         return Estimates(self._estimate.copy(), running_mean=self._mean.copy() if dual else None)
 
     def reports(self) -> Reports:

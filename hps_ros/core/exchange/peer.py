@@ -1,16 +1,15 @@
-"""One agent on its own: its mail arrives early, late, twice or never."""
+"""One agent on its own: what it is sent arrives early, late, twice or never."""
 
 from collections import Counter
 
-from hps_ros.core.arrays import Bools
+from hps_ros.core.arrays import Bools, Floats
 from hps_ros.core.design import Design
+from hps_ros.core.exchange.detection_queue import DetectionQueue
 from hps_ros.core.exchange.messages import Answers, Broadcast, Reports
 from hps_ros.core.exchange.profiles import make_agents
 from hps_ros.core.filters.estimates import Estimates
-from hps_ros.core.models.late import brought_to_present
+from hps_ros.core.models.detection import Detection
 from hps_ros.core.models.observations import Observations
-
-_MOST_WAITING_OBSERVATIONS = 10_000
 
 
 class Peer:
@@ -23,13 +22,13 @@ class Peer:
         self.design = design
         self.agents = make_agents(design, agent, start_round)
         self.agents.incarnations[0] = incarnation
-        self.rejected_observations: Counter[str] = Counter()
+        self._detections = DetectionQueue(design)
+        self.rejected_observations = self._detections.rejected
         self.rejected_messages: Counter[str] = Counter()
         self.skews = [0] * len(self.agents.links)  # the last message's round less our own
         self._start_round = self._previous_round = start_round
         self._finished = True
         self._nothing = Observations.empty(design.dimension)
-        self._observations: list[tuple[int, Observations]] = []
         self._inbox: dict[tuple[int, int], Broadcast] = {}  # by round and link
         self._answers: dict[int, Answers] = {}  # by round
 
@@ -43,22 +42,12 @@ class Peer:
         outdated = self.agents.payload.tracks and jump > self.design.fusion_expiry
         return jump >= -self.design.max_skew and not outdated
 
-    def post_observation(self, round_: int, rows: Observations) -> str | None:
-        """Returns the cause if the rows are dropped."""
-        cause = None
-        if round_ - self.round > self.design.horizon + 1:
-            cause = "from_the_future"
-        elif self.round + 1 - round_ > self.design.horizon:
-            cause = "too_late"
-        elif len(self._observations) >= _MOST_WAITING_OBSERVATIONS:
-            cause = "queue_full"
-        elif round_ == self.round == self._start_round:
-            self.agents.observe_start(rows)
-        else:
-            self._observations.append((round_, rows))
-        if cause:
-            self.rejected_observations[cause] += 1
-        return cause
+    def post_detection(self, round_: int, detection: Detection) -> str | None:
+        """Returns the cause if it is dropped."""
+        if round_ == self.agents.round == self._start_round:
+            self.agents.observe_start(self._observations([detection]))
+            return None
+        return self._detections.post(round_, detection, self.agents.round)
 
     def post_broadcast(self, link: int, message: Broadcast) -> bool:
         """False if the sender's clock is too far from ours."""
@@ -85,7 +74,7 @@ class Peer:
 
     def begin_round(self, round_: int) -> Broadcast:
         self._previous_round, self._finished = self.agents.round, False
-        self.agents.begin_round(round_, self._observations_for(round_))
+        self.agents.begin_round(round_, self._observations(self._detections.due(round_)))
         return self.agents.broadcast(0)
 
     def finish_round(self, open_links: Bools | None = None) -> None:
@@ -117,18 +106,15 @@ class Peer:
     def estimate(self) -> Estimates:
         return self.agents.estimates()
 
-    def _observations_for(self, round_: int) -> Observations:
-        due, waiting = [], []
-        for made_in, rows in self._observations:
-            if made_in > round_:
-                waiting.append((made_in, rows))
-            elif made_in == round_ or self.design.motion.is_static:
-                due.append(rows)
-            elif round_ - made_in > self.design.horizon:
+    def _observations(self, detections: list[Detection]) -> Observations:
+        parts = []
+        for detection in detections:
+            parts.append(detection.observations(self.design.motion, self._belief))
+            if detection.age and len(parts[-1]) < len(detection.measurement):
                 self.rejected_observations["too_late"] += 1
-            else:
-                due.append(brought_to_present(rows, self.design.motion, round_ - made_in))
-                if len(due[-1]) < len(rows):
-                    self.rejected_observations["too_late"] += 1
-        self._observations = waiting
-        return Observations.join(due) if due else self._nothing
+        return Observations.join(parts) if parts else self._nothing
+
+    def _belief(self) -> tuple[Floats, Floats]:
+        estimate = self.estimate()
+        assert estimate.covariance is not None
+        return estimate.state[0], estimate.covariance[0]

@@ -11,9 +11,9 @@ Server = PaperServer | RobustServer
 
 def make_agents(design: Design, only: int | None = None, start_round: int = 0) -> Agents:
     """The whole team, or `only` one agent of it."""
-    profile = PaperAgents if design.profile == "paper" else RobustAgents
+    profile = PaperAgents if design.profile_traits.is_as_published else RobustAgents
     return profile(design, only, start_round)
 
 
 def make_server(design: Design) -> Server:
-    return PaperServer(design) if design.profile == "paper" else RobustServer(design)
+    return PaperServer(design) if design.profile_traits.is_as_published else RobustServer(design)

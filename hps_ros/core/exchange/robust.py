@@ -23,9 +23,9 @@ _SHORTEST_GENERATION = 256
 
 def inherits(design: Design) -> bool:
     """Whether z is a long memory, which an agent that restarts has to get back from others."""
-    if design.algorithm == "information":
+    if design.algorithm_traits.has_covariance:
         return design.motion.is_static
-    return design.algorithm != "consensus"
+    return design.algorithm_traits.observes
 
 
 class RobustAgents(Agents):
@@ -53,7 +53,7 @@ class RobustAgents(Agents):
         self._born = np.full(count, start_round)
         self._may_inherit = np.full(count, inherits(design))
         # A moving target's prior is about the team's first round, and would mislead a latecomer.
-        self._prior_dates = design.algorithm == "information" and self.payload.tracks
+        self._prior_dates = design.algorithm_traits.has_covariance and self.payload.tracks
         self._prior_dates &= design.prior_variance is not None
         self._holds_prior = np.full(count, self._prior_dates)
         self._origins_moved = False
@@ -286,7 +286,7 @@ class RobustAgents(Agents):
         self._equal_shares[agent] = 1.0 / (group.out_degree + 1.0)
         self.offered[agent] = self.carry[agent] = self.taken[links] = 0.0
         self._link_generations[links] = NEVER
-        if self.design.algorithm == "consensus":
+        if not self.design.algorithm_traits.observes:
             self.estimator.begin_life(np.array([agent]))  # the one way back to the exact mean
         else:
             self._replace(agent, self.x[agent] / self.x[agent, -1])

@@ -86,7 +86,7 @@ class RobustServer:
         # Otherwise the remnant keeps its share, which a split group took no part of.
         remnants = np.isin(self._speaker_for, np.union1d(before[before != _NOBODY], agents))
         remnants[everyone] = False
-        if self._design.algorithm == "consensus":
+        if not self._design.algorithm_traits.observes:
             self._speaker_for[remnants] = _NOBODY
         else:
             self._hand_over(remnants)

@@ -72,7 +72,7 @@ class Lookout:
         patience = max(round(lost_after * design.rate_hz), _FEWEST_ROUNDS_OF_PATIENCE)
         if len(design.network.clusters) > 1:
             patience += design.fusion_period
-        guesses = design.initial[agents] * (design.algorithm == "projected_gradient")
+        guesses = design.initial[agents] * (design.algorithm_traits.moves_a_guess)
         guesses = design.constraint.project(guesses)
         stride = max(round(_SECONDS_BETWEEN_LOOKS * design.rate_hz), 1)
         return cls(design.motion, guesses, design.prior_variance, start_round, patience, stride)

@@ -10,11 +10,9 @@ import numpy as np
 from hps_ros.core.arrays import Floats, batch_size, batches
 from hps_ros.core.design import Design
 from hps_ros.core.filters.information_form import LinearMap, PairLayout, PairPredictor
-from hps_ros.core.models.motion import Motion
 
 # The share of all mass that stays put each round while `information` tracks a moving target.
 _TRACKING_RETENTION = 0.5
-_SMALLEST_CONTRACTED_VARIANCE = 1e-12
 _STALE_FADE = 0.95
 _MOST_STEPS = 4096
 
@@ -24,8 +22,8 @@ class Payload:
 
     def __init__(self, design: Design) -> None:
         self.width = design.dimension + 1
-        self.moves = design.algorithm == "projected_gradient" and not design.motion.is_identity
-        self.tracks = design.algorithm == "projected_gradient" and not design.motion.is_static
+        self.moves = design.algorithm_traits.moves_a_guess and not design.motion.is_identity
+        self.tracks = design.algorithm_traits.moves_a_guess and not design.motion.is_static
         self.retention = 1.0
         self._expiry = design.fusion_expiry
         self._motion_over = lru_cache(maxsize=64)(design.motion.over)
@@ -62,16 +60,16 @@ class InformationPayload(Payload):
         self.width = self.layout.width + 1
         self._batch = batch_size(self.width)
         self.moves = self.tracks = not design.motion.is_static
-        slowest = float(np.abs(np.linalg.eigvals(design.motion.dynamics)).min())
-        self.contracts = slowest < 1 - 1e-9
-        motion = _with_variance_floor(design.motion) if self.contracts else design.motion
+        self.contracts = design.motion.contracts
+        motion = design.motion.with_variance_floor()
         self._predictor = lru_cache(maxsize=64)(
             lambda rounds: PairPredictor(self.layout, motion.over(rounds))
         )
         if self.moves:
             # A contraction inflates information, and the sums must shrink faster than that.
             invertible = self._predictor(1).invertible
-            self.retention = _TRACKING_RETENTION * min(slowest, 1.0) ** 2 if invertible else 0.0
+            slowest = min(design.motion.least_growth, 1.0)
+            self.retention = _TRACKING_RETENTION * slowest**2 if invertible else 0.0
 
     def advance(self, sums: Floats, rounds: int) -> None:
         if not self.moves:
@@ -123,12 +121,4 @@ class InformationPayload(Payload):
 
 
 def make_payload(design: Design) -> Payload:
-    return InformationPayload(design) if design.algorithm == "information" else Payload(design)
-
-
-def _with_variance_floor(motion: Motion) -> Motion:
-    """Without noise, information about a contracting direction would grow until it overflows."""
-    values, vectors = np.linalg.eigh(np.eye(motion.dimension) - motion.dynamics @ motion.dynamics.T)
-    contraction = (vectors * np.maximum(values, 0.0)) @ vectors.T
-    floor = _SMALLEST_CONTRACTED_VARIANCE * contraction
-    return Motion(motion.dynamics, motion.process_noise + floor, motion.axes)
+    return InformationPayload(design) if design.algorithm_traits.has_covariance else Payload(design)

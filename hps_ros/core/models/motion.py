@@ -14,6 +14,7 @@ KINEMATIC_MODELS = {
     for order, quantity in enumerate(("position", "velocity", "acceleration"), start=1)
     for axes in (2, 3)
 }
+_SMALLEST_CONTRACTED_VARIANCE = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +40,24 @@ class Motion:
     @cached_property
     def is_static(self) -> bool:
         return self.is_identity and not self.process_noise.any()
+
+    @cached_property
+    def least_growth(self) -> float:
+        """The smallest modulus of an eigenvalue."""
+        return float(np.abs(np.linalg.eigvals(self.dynamics)).min())
+
+    @property
+    def contracts(self) -> bool:
+        return self.least_growth < 1 - 1e-9
+
+    def with_variance_floor(self) -> "Motion":
+        """Without noise, information about a contracting direction would grow and overflow."""
+        if not self.contracts:
+            return self
+        values, vectors = np.linalg.eigh(np.eye(self.dimension) - self.dynamics @ self.dynamics.T)
+        contraction = (vectors * np.maximum(values, 0.0)) @ vectors.T
+        floor = _SMALLEST_CONTRACTED_VARIANCE * contraction
+        return Motion(self.dynamics, self.process_noise + floor, self.axes)
 
     def over(self, rounds: int) -> "Motion":
         """The motion across several rounds at once."""

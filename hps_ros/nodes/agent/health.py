@@ -37,7 +37,7 @@ def declare_target_limits(node: Node, design: Design) -> TargetLimits:
     )
     description = "Report target_lost while the position's sigma is above this. 0 for no limit."
     max_sigma = declare(node, "max_sigma", 0.0, description, minimum=0.0)
-    if max_sigma and design.algorithm != "information":
+    if max_sigma and not design.algorithm_traits.has_covariance:
         raise InputError(
             f"{about(node, 'max_sigma')} is {max_sigma}, but {design.algorithm} gives no "
             "covariance. Remove it, or use algorithm: information."
@@ -51,7 +51,7 @@ class Health:
     def __init__(self, peer: Peer, limits: TargetLimits) -> None:
         self._peer, self._max_sigma = peer, limits.max_sigma
         self._lookout = None
-        if peer.design.algorithm != "consensus":
+        if peer.design.algorithm_traits.observes:
             self._lookout = Lookout.for_team(
                 peer.design, peer.agents.ids, peer.round, limits.lost_after
             )
@@ -91,7 +91,7 @@ class Health:
         cluster = network.members[network.cluster_of[me]]
         group = agents.members[0] if isinstance(agents, RobustAgents) else cluster
         expects_fusion = len(network.clusters) > 1 and (
-            design.profile != "paper" or agents.leads[0]
+            not design.profile_traits.is_as_published or agents.leads[0]
         )
         holds = {
             "link_down": bool((link_ages > design.link_timeout).any()),

@@ -6,7 +6,7 @@ from rclpy.node import Node
 
 from hps_ros.core.exchange.messages import Answers, Broadcast, Reports
 from hps_ros.core.exchange.peer import Peer
-from hps_ros.core.models.observations import Observations
+from hps_ros.core.models.detection import Detection
 from hps_ros.nodes.agent.rounds import Phase, Rounds
 from hps_ros.nodes.shared.timers import wall_timer
 from hps_ros.scenario.model import Scenario
@@ -19,7 +19,7 @@ class LockstepRounds(Rounds):
 
     def __init__(self, node: Node, scenario: Scenario, agent: int) -> None:
         super().__init__(node, scenario, agent, inject_loss=True, lockstep=True)
-        self._observations: dict[int, Observations] = {}
+        self._detections: dict[int, Detection] = {}
         self._broadcasts: dict[int, dict[int, Broadcast]] = defaultdict(dict)
         self._report: Reports | None = None
         self._report_at_last_look: Reports | None = None
@@ -32,11 +32,11 @@ class LockstepRounds(Rounds):
     def check_up(self) -> list[str]:
         return []
 
-    def on_observation(self, round_: int, rows: Observations) -> None:
+    def on_detection(self, round_: int, detection: Detection) -> None:
         if round_ == 0:
-            self.come_to_life(0).post_observation(0, rows)
+            self.come_to_life(0).post_detection(0, detection)
         else:
-            self._observations[round_] = rows
+            self._detections[round_] = detection
         self._advance()
 
     def on_broadcast(self, link: int, message: Broadcast) -> None:
@@ -59,8 +59,8 @@ class LockstepRounds(Rounds):
     def _advance(self) -> None:
         peer = self.peer
         while peer is not None:
-            if self.phase is Phase.NEXT_ROUND and peer.round + 1 in self._observations:
-                peer.post_observation(peer.round + 1, self._observations.pop(peer.round + 1))
+            if self.phase is Phase.NEXT_ROUND and peer.round + 1 in self._detections:
+                peer.post_detection(peer.round + 1, self._detections.pop(peer.round + 1))
                 self.begin(peer, peer.round + 1)
             elif self.phase is Phase.NEIGHBOURS and self._heard_everyone(peer):
                 self._mix(peer)

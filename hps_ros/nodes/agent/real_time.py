@@ -6,7 +6,7 @@ from rclpy.node import Node
 
 from hps_ros.core.exchange.messages import Answers, Broadcast
 from hps_ros.core.exchange.peer import Peer
-from hps_ros.core.models.observations import Observations
+from hps_ros.core.models.detection import Detection
 from hps_ros.nodes.agent.rounds import Phase, Rounds
 from hps_ros.nodes.agent.shared_alarm import AlarmMaker
 from hps_ros.nodes.shared.parameters import declare
@@ -66,15 +66,15 @@ class RealTimeRounds(Rounds):
         self._checked_at = now
         return ["clock_paused"] * (now == before) + ["waiting_for_start"] * self._waiting_for_start
 
-    def on_observation(self, round_: int, rows: Observations) -> None:
+    def on_detection(self, round_: int, detection: Detection) -> None:
         if self._waiting_for_start:
             self._start_after(round_)
         peer = self.peer
-        if peer is None or not len(rows):
+        if peer is None or not len(detection.measurement):
             return
         if abs(round_ - peer.round) > self.design.horizon:
             peer = self._caught_up()
-        if peer is not None and (cause := peer.post_observation(round_, rows)):
+        if peer is not None and (cause := peer.post_detection(round_, detection)):
             seconds = (round_ - peer.round) / self.design.rate_hz
             self.diagnostics.warn(
                 cause,
@@ -190,7 +190,11 @@ class RealTimeRounds(Rounds):
         """Whether to wait for an answer. A lost exchange is tried again, with no such wait."""
         due = peer.fusion_is_due()
         # The paper's report gives away half the mass, and the next one makes up for a loss.
-        again = self._answered is False and self.design.profile != "paper" and peer.agents.leads[0]
+        again = (
+            self._answered is False
+            and not self.design.profile_traits.is_as_published
+            and peer.agents.leads[0]
+        )
         # Looking for the server costs as much as the exchange, and its last answer vouches for it.
         if not (due or again) or not (self._answered or self.topics.server_is_there()):
             return False

@@ -10,7 +10,7 @@ from rclpy.node import Node
 from hps_ros.core.arrays import Bools
 from hps_ros.core.exchange.messages import Answers, Broadcast
 from hps_ros.core.exchange.peer import Peer
-from hps_ros.core.models.observations import Observations
+from hps_ros.core.models.detection import Detection
 from hps_ros.nodes.agent.health import Health, declare_target_limits
 from hps_ros.nodes.agent.inputs.subscriptions import Inputs
 from hps_ros.nodes.agent.topics import AgentTopics
@@ -59,7 +59,7 @@ class Rounds(ABC):
         self.diagnostics = Diagnostics(node, self.design.network.agents[agent])
 
     @abstractmethod
-    def on_observation(self, round_: int, rows: Observations) -> None: ...
+    def on_detection(self, round_: int, detection: Detection) -> None: ...
 
     @abstractmethod
     def on_broadcast(self, link: int, message: Broadcast) -> None: ...
@@ -133,13 +133,13 @@ class Rounds(ABC):
                 self.peer.agents.senders.tolist(),
                 self._health.delivery_rates.tolist(),
             )
-        elif not conditions and self.design.algorithm != "consensus":
+        elif not conditions and self.design.algorithm_traits.observes:
             conditions.append("no_fix")
         self.diagnostics.publish(conditions, counts, values)
 
-    def _accept(self, stamp_ns: int, rows: Observations) -> None:
+    def _accept(self, detection: Detection) -> None:
         if self.active:
-            self.on_observation(round_at(stamp_ns, self.period_ns), rows)
+            self.on_detection(round_at(detection.stamp_ns, self.period_ns), detection)
 
     def _reject_input(self, cause: str, detail: str) -> None:
         self.counts[f"rejected_observations/{cause}"] += 1

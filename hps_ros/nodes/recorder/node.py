@@ -58,8 +58,11 @@ class RecorderNode(Node):
         self._truths: dict[int, Floats] = {}
         self._sizes = (
             design.dimension,
-            design.dimension * (design.dimension + 1) // 2 * (design.algorithm == "information"),
-            design.dimension * (design.algorithm == "dual_averaging"),
+            design.dimension
+            * (design.dimension + 1)
+            // 2
+            * (design.algorithm_traits.has_covariance),
+            design.dimension * (design.algorithm_traits.has_running_mean),
         )
 
         profile = qos.lossless() if self._lockstep else qos.reliable()

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from hps_ros.core.arrays import Floats
+from hps_ros.core.traits import ALGORITHMS
 from hps_ros.report.markup import Html, card, compact, figure
 from hps_ros.report.run.network import Team
 from hps_ros.report.run.samples import Sample, spread
@@ -22,7 +23,7 @@ class Tracks:
     def __init__(self, summary: dict[str, Any], team: Team, rounds: Sequence[int]) -> None:
         self._summary, self._team = summary, team
         self._width = width = min(summary["dimension"], _MOST_COMPONENTS)
-        each = width * (2.5 if summary["algorithm"] == "information" else 1)
+        each = width * (2.5 if ALGORITHMS[summary["algorithm"]].has_covariance else 1)
         agents = min(max(int(_MOST_NUMBERS / _FEWEST_FRAMES / each), _FEWEST_AGENTS), _MOST_AGENTS)
         self.followed = team.some_agents(agents)
         frames = min(int(_MOST_NUMBERS / (len(self.followed) * each + 3 * width)), _MOST_FRAMES)
@@ -48,7 +49,7 @@ class Tracks:
         frame.update(centre=compact(centre, 9), offsets=compact(states - centre, 4))
         if sample.truth is not None:
             frame["truth"] = compact(sample.truth[:width], 11)
-        if sample.central is not None and self._summary["algorithm"] != "consensus":
+        if sample.central is not None and ALGORITHMS[self._summary["algorithm"]].observes:
             # It gives exactly zero for what it has not seen, and then no agent has a value either.
             unseen = (sample.central[:width] == 0) & np.isnan(states).all(axis=0)
             frame["central"] = compact(np.where(unseen, np.nan, sample.central[:width]), 11)
@@ -59,7 +60,7 @@ class Tracks:
             return None
         summary, team = self._summary, self._team
         axes, dimension = summary["axes"], summary["dimension"]
-        consensus = summary["algorithm"] == "consensus"
+        consensus = not ALGORITHMS[summary["algorithm"]].observes
         is_map = not (axes or consensus) and dimension >= 6 and dimension % 2 == 0
         views = ["plane", "components"]
         if dimension == 1:

@@ -31,7 +31,10 @@ def _keys_without_effect(scenario: Scenario) -> Iterator[str]:
             yield f"{name}.{key}: only generate: {generator} uses this key."
     if "outliers" in document and (scenario.live or scenario.recording is not None):
         yield "outliers: they are added to simulated rows only, so this run has none."
-    if scenario.design.algorithm == "consensus" and document.keys() & {"observations", "truth"}:
+    if not scenario.design.algorithm_traits.observes and document.keys() & {
+        "observations",
+        "truth",
+    }:
         yield (
             "algorithm: consensus uses no observations and no truth. It averages the agents' "
             "initial values, and is scored against their mean."
@@ -81,7 +84,7 @@ def _sparse_rows(scenario: Scenario) -> Iterator[str]:
 
 def _far_from_the_prior(scenario: Scenario) -> Iterator[str]:
     design, recording = scenario.design, scenario.recording
-    if design.prior_variance is None or design.algorithm != "information":
+    if design.prior_variance is None or not design.algorithm_traits.has_covariance:
         return
     if recording is None or not len(rows := recording.rows[:_FIRST_ROWS]):
         return

@@ -3,6 +3,7 @@
 import numpy as np
 
 from hps_ros.core.exchange.network import Network
+from hps_ros.core.traits import ALGORITHMS
 from hps_ros.formats.problems import Key, KeyProblem
 from hps_ros.limits import memory_excess
 from hps_ros.scenario.model import AcousticLoss, Scenario
@@ -41,7 +42,7 @@ def check_run_fits(scenario: Scenario) -> None:
 
 def _team_bytes(network: Network, algorithm: str, dimension: int) -> float:
     width, probes = dimension + 1, 0
-    if algorithm == "information":  # each sum has a symmetric matrix beside the vector
+    if ALGORITHMS[algorithm].has_covariance:  # each sum has a symmetric matrix beside the vector
         width += dimension * (dimension + 1) // 2
         probes = min(int(network.cluster_sizes.max()), _MOST_PROBES)
     return (

@@ -7,6 +7,7 @@ import numpy as np
 
 from hps_ros.core.arrays import Floats
 from hps_ros.core.exchange.network import Network
+from hps_ros.core.traits import ALGORITHMS
 from hps_ros.formats.problems import Key, KeyProblem
 from hps_ros.scenario import values
 from hps_ros.scenario.keys.clusters import find_agent
@@ -43,7 +44,7 @@ def read_agents(section: values.Document, network: Network, dimension: int) -> A
 def initial_values(
     settings: AgentSettings, shape: tuple[int, int], algorithm: str, seed: int
 ) -> Floats:
-    if algorithm == "consensus":
+    if not ALGORITHMS[algorithm].observes:
         initial = values.random_stream(seed, "initial").standard_normal(shape)
     else:
         initial = np.zeros(shape)

@@ -8,13 +8,14 @@ import numpy as np
 from hps_ros.core.exchange.network import Network
 from hps_ros.formats.names import agent_name_problem
 from hps_ros.formats.problems import Key, KeyProblem
-from hps_ros.limits import MAX_AGENTS
+from hps_ros.limits import MAX_AGENTS, MAX_LINKS
 from hps_ros.scenario.graphs import Links, is_strongly_connected, mending_links
 from hps_ros.scenario.values import Document
 from hps_ros.wording import show, suggest
 
 
-def listed_network(clusters: list[Document]) -> Network:
+def listed_network(clusters: list[Document], *, relays: bool = False) -> Network:
+    """With `relays`, links may be left out, need not connect, and may join clusters."""
     names = _cluster_names(clusters)
     index, cluster_of = _number_agents(clusters, names)
     designated: list[int] = []
@@ -30,12 +31,19 @@ def listed_network(clusters: list[Document]) -> Network:
                 f"{show(head)} is not an agent of this cluster. {suggest(head, members)}",
             )
         designated.append(index[head])
-        senders, receivers = _links(cluster, number, index, cluster_of, names)
         first = index[members[0]]
-        local = [agent - first for agent in senders], [agent - first for agent in receivers]
-        _check_connected(names[number], members, local, (*key, "links"))
+        if relays and "links" not in cluster:
+            senders, receivers = _every_pair(first, len(members), len(all_senders), key)
+        else:
+            senders, receivers = _links(cluster, number, index, cluster_of, names, relays)
+        if not relays:
+            local = [agent - first for agent in senders], [agent - first for agent in receivers]
+            _check_connected(names[number], members, local, (*key, "links"))
         all_senders += senders
         all_receivers += receivers
+    if relays:  # a link between clusters may be listed under both
+        pairs = dict.fromkeys(zip(all_senders, all_receivers, strict=True))
+        all_senders, all_receivers = [pair[0] for pair in pairs], [pair[1] for pair in pairs]
     arrays = (cluster_of, designated, all_senders, all_receivers)
     return Network(tuple(index), names, *(np.array(part, dtype=np.int64) for part in arrays))
 
@@ -98,12 +106,24 @@ def _number_agents(
     return index, cluster_of
 
 
+def _every_pair(first: int, size: int, links_so_far: int, key: Key) -> Links:
+    if links_so_far + size * (size - 1) > MAX_LINKS:
+        raise KeyProblem(
+            (*key, "agents"),
+            f"with no links, each of these {size:,} agents may hear every other, which passes the "
+            f"limit of {MAX_LINKS:,} links. List the links, or split the cluster.",
+        )
+    senders, receivers = np.nonzero(~np.eye(size, dtype=bool))
+    return (senders + first).tolist(), (receivers + first).tolist()
+
+
 def _links(
     cluster: Document,
     number: int,
     index: dict[str, int],
     cluster_of: list[int],
     names: tuple[str, ...],
+    may_cross: bool,
 ) -> Links:
     links = cluster.get("links", [])
     if not isinstance(links, list):
@@ -115,13 +135,19 @@ def _links(
     for place, link in enumerate(links):
         key: Key = ("clusters", number, "links", place)
         ends = find_link_ends(link, key, index)
+        crosses = may_cross and number in (cluster_of[ends[0]], cluster_of[ends[1]])
         for name, agent in zip(link, ends, strict=True):
-            if cluster_of[agent] != number:
+            if cluster_of[agent] != number and not crosses:
                 raise KeyProblem(
                     key,
                     f"the link [{link[0]}, {link[1]}] leaves cluster {show(names[number])}: "
                     f"{name} is in cluster {show(names[cluster_of[agent]])}. Remove the link, "
-                    "or merge the clusters; links between clusters are not allowed.",
+                    + (
+                        "or list it under a cluster that it touches."
+                        if may_cross
+                        else "or merge the clusters; links between clusters are not allowed "
+                        "without profile: relay."
+                    ),
                 )
         if ends[0] == ends[1]:
             raise KeyProblem(key, f"{link[0]} is linked to itself. Remove the link.")

@@ -177,10 +177,10 @@ def _check_truth_overlaps(stamps: dict[str, Stamps], run: RunSpan) -> None:
 
 def _check_observable(rows: Observations, key: Key, design: Design, warnings: list[str]) -> None:
     hidden = describe_unobserved(design.motion.dynamics, rows.h)
-    if hidden is None or design.algorithm == "consensus":
+    if hidden is None or not design.algorithm_traits.observes:
         return
     cause = f"the recorded rows cannot observe {hidden}."
-    if design.algorithm != "information":
+    if not design.algorithm_traits.has_covariance:
         raise KeyProblem(key, f"{cause} Add rows that see it, or take it out of the state.")
     warnings.append(str(KeyProblem(key, f"{cause} It will show as a large covariance.")))
 

@@ -38,7 +38,7 @@ class DelayLimitedBound:
         self.reach = Reach(scenario)
         self._world, self._filters = World(scenario), ExactFilters(design)
         rows = self._world.next()[0]
-        if design.algorithm == "consensus":
+        if not design.algorithm_traits.observes:
             return
         count = len(design.network.agents)
         # Rings, by round. A static state needs no past pairs, as news simply adds to the last.
@@ -53,7 +53,7 @@ class DelayLimitedBound:
         before = self.reach.newest
         self.reach.step()
         rows, truth = self._world.next()
-        if self._design.algorithm != "consensus":
+        if self._design.algorithm_traits.observes:
             if self.reach.outages.any():
                 rows = rows[self.reach.outages.agents_up[rows.agent]]
             self._rows[self.reach.round % self._depth] = rows
@@ -62,7 +62,7 @@ class DelayLimitedBound:
 
     def states(self) -> Floats:
         up = self.reach.outages.agents_up
-        if self._design.algorithm == "consensus":
+        if not self._design.algorithm_traits.observes:
             heard = self.reach.newest[up] != NOTHING
             means: Floats = heard @ self._design.initial / heard.sum(axis=1, keepdims=True)
             return means
@@ -112,7 +112,7 @@ def history_needed(scenario: Scenario) -> int:
     """How many rounds the bound has to keep, found by playing the network alone. Or TooLarge."""
     design, rounds = scenario.design, scenario.rounds
     agents, links = len(design.network.agents), len(design.network.senders)
-    filters = design.algorithm != "consensus"
+    filters = design.algorithm_traits.observes
     refilters = filters and not design.motion.is_static
     pair, rows = filters * design.dimension * (design.dimension + 1), _rows_a_round(scenario)
     for_one_agent = filters * _WORK_OF_A_SMALL_MATRIX + pair * (design.dimension + rows)

@@ -27,7 +27,7 @@ class InformationConsensus:
         self._network = design.network
         self._world, self._deliveries, self._outages = World(flat), deliveries(flat), Outages(flat)
         self._round = 0
-        self._payload = None if design.algorithm == "consensus" else InformationPayload(design)
+        self._payload = None if not design.algorithm_traits.observes else InformationPayload(design)
         self._start = design.initial
         if self._payload is not None:
             self._start = np.zeros((len(design.initial), self._payload.width))

@@ -23,7 +23,7 @@ class WithoutRunningSums(PushSum):
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
-        is_paper = scenario.design.profile == "paper"
+        is_paper = scenario.design.profile_traits.is_as_published
         agents = (_ForgetfulPaperAgents if is_paper else _ForgetfulRobustAgents)(scenario.design)
         agents.observe_start(self.simulation.rows)
         self.simulation.agents = agents

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from hps_ros.core.exchange.peer import Peer
-from hps_ros.core.models.observations import Observations
+from hps_ros.core.models.detection import Detection, Linear
 from support.peer_team import PeerTeam, perfect, radio
 from support.setups import rms, scenario_for
 
@@ -13,8 +13,8 @@ PAIR = [{"agents": ["a", "b"], "links": [["a", "b"], ["b", "a"]]}]
 
 
 def position(x, y, variance=1e-4):
-    return Observations(
-        np.zeros(2, int), np.eye(2, 4), np.array([x, y], float), np.full(2, variance)
+    return Detection(
+        "camera", 0, np.array([x, y], float), np.full(2, variance), Linear(np.eye(2, 4))
     )
 
 
@@ -33,10 +33,10 @@ def test_late_and_unordered_observations_count_at_their_stamp():
     sightings = {round_: position(1 + 0.1 * round_, -0.05 * round_) for round_ in (2, 5, 9, 12)}
     prompt, late = lone_tracker(), lone_tracker()
     for round_, rows in sightings.items():
-        prompt.post_observation(round_, rows)
+        prompt.post_detection(round_, rows)
     play(late, 14)
     for round_ in (9, 2, 12, 5):
-        assert late.post_observation(round_, sightings[round_]) is None
+        assert late.post_detection(round_, sightings[round_]) is None
     play(prompt, 15)
     play(late, 15)
     np.testing.assert_allclose(prompt.estimate().state[0], [2.5, -0.75, 2, -1], atol=1e-3)
@@ -46,8 +46,8 @@ def test_late_and_unordered_observations_count_at_their_stamp():
 def test_observations_beyond_the_horizon_are_counted_and_dropped():
     peer, untouched = lone_tracker(), lone_tracker()
     play(peer, 50)
-    assert peer.post_observation(25, position(9, 9)) == "too_late"
-    assert peer.post_observation(80, position(9, 9)) == "from_the_future"
+    assert peer.post_detection(25, position(9, 9)) == "too_late"
+    assert peer.post_detection(80, position(9, 9)) == "from_the_future"
     play(peer, 90)
     play(untouched, 90)
     assert peer.rejected_observations == {"too_late": 1, "from_the_future": 1}
@@ -65,8 +65,8 @@ def test_a_gate_holds_a_first_sighting_until_it_is_checked(
     keys = {"clusters": ALONE, "target": {"dimension": 1}, "gate": 4}
     peer = Peer(scenario_for("estimation", **keys).design, 0, 1, 0)
     for round_, y in enumerate(sightings, start=1):
-        row = Observations(np.zeros(1, int), np.ones((1, 1)), np.array([y]), np.full(1, 0.01))
-        peer.post_observation(round_, row)
+        row = Detection("ruler", 0, np.array([y]), np.full(1, 0.01), Linear(np.ones((1, 1))))
+        peer.post_detection(round_, row)
     play(peer, known_from - 1)
     assert peer.estimate().covariance.item() > 1e6
     play(peer, known_from)
@@ -77,8 +77,8 @@ def test_a_gate_holds_a_first_sighting_until_it_is_checked(
 def test_skipped_rounds_are_predicted_across():
     steady, skipping = lone_tracker(), lone_tracker()
     for peer in (steady, skipping):
-        peer.post_observation(1, position(0.1, 0))
-        peer.post_observation(5, position(0.5, 0))
+        peer.post_detection(1, position(0.1, 0))
+        peer.post_detection(5, position(0.5, 0))
         play(peer, 6)
     play(steady, 30)
     skipping.begin_round(30)

@@ -36,7 +36,7 @@ class Robot:
         self.inputs = Inputs(
             self.node,
             team(horizon=3, live=live),
-            lambda *heard: self.accepted.append(heard),
+            lambda heard: self.accepted.append((heard.stamp_ns, heard.observations(None, None))),
             lambda *why: self.rejected.append(why),
             lossless=lossless,
         )
@@ -359,7 +359,7 @@ def test_closing_leaves_nothing_and_the_node_can_be_configured_again(graph):
     robot = Robot(graph, camera(pose_topic="own"))
     robot.inputs.close()
     assert not list(robot.node.subscriptions)
-    again = Inputs(robot.node, team(), lambda *heard: robot.accepted.append(heard), print)
+    again = Inputs(robot.node, team(), robot.accepted.append, print)
     robot.send("camera", make.point((2, 0, 0)))
     robot.outcome()
     again.close()

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
+from hps_ros.core.models.detection import Detection
 from hps_ros.core.models.observations import Observations
 from hps_ros.errors import Rejected
 from hps_ros.nodes.agent.inputs.settings import (
@@ -48,13 +49,13 @@ class _Waiting(NamedTuple):
 
 
 class Inputs:
-    """Hands each message to `accept(stamp_ns, rows)` or to `reject(cause, detail)`."""
+    """Hands each message to `accept(detection)` or to `reject(cause, detail)`."""
 
     def __init__(
         self,
         node: Node,
         scenario: Scenario,
-        accept: Callable[[int, Observations], None],
+        accept: Callable[[Detection], None],
         reject: Callable[[str, str], None],
         *,
         lossless: bool = False,
@@ -243,7 +244,7 @@ class Inputs:
             if not self._clock_went_back():
                 self._refuse(name, error)
                 return
-        self._accept(stamp, rows)
+        self._accept(Detection.linear(name, stamp, rows))
 
     def _clock_went_back(self) -> bool:
         """A looping bag sends the same messages again, and they are what shows the jump."""

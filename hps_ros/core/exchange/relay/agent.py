@@ -1,0 +1,247 @@
+"""One agent of `profile: relay`: what it counts, what it sends, and to whom."""
+
+from collections.abc import Sequence
+
+from hps_ros.core.design import Design
+from hps_ros.core.exchange.relay.ledger import MOST_NEIGHBOURING_CLUSTERS, Ledger
+from hps_ros.core.exchange.relay.packets import (
+    AGENT,
+    CLUSTER,
+    DESIGNATED,
+    REST,
+    SERVED,
+    Label,
+    Origin,
+    Packet,
+)
+from hps_ros.core.exchange.relay.patience import Patience
+from hps_ros.core.filters.estimates import Estimates
+from hps_ros.core.filters.records.store import Parcel, RecordStore
+from hps_ros.core.models.detection import Detection
+
+_NEVER = -(2**62)
+
+
+class RelayAgent:
+    """A round is `begin_round`, `broadcast` and `bridge`, any `receive`, and then perhaps `report`.
+
+    It counts its cluster's records, and for everyone else either the server's total or, when no
+    server answers, the totals of the clusters that it has heard of. It needs no roster.
+    `life` must be new to the team, and should be above this name's earlier ones.
+    """
+
+    def __init__(
+        self,
+        design: Design,
+        store: RecordStore,
+        name: str,
+        cluster: str,
+        life: int,
+        start_round: int,
+        *,
+        designated: bool = False,
+    ) -> None:
+        self.design, self.store, self.name = design, store, name
+        self.patience = Patience.of(design)
+        self.ledger = Ledger(store, self.patience, MOST_NEIGHBOURING_CLUSTERS, start_round)
+        self.round = self.first_round = self._started_at = start_round
+        self._join(cluster, life, designated)
+
+    def _join(self, cluster: str, life: int, designated: bool) -> None:
+        self.cluster, self.life = cluster, life
+        self._designated = DESIGNATED if designated else 0
+        self._origin = Origin(AGENT, self.name, life, life)
+        self._own = self.ledger.open_own(Label(self._origin, self.round, self._designated))
+        self.store.begin_life(self._own)
+        self._joined_at = self.round
+        self._served_at = self._bridged_at = self._asked_at = self._beacon_at = _NEVER
+        self._plan_revision = -1
+        self._counted: list[int] = []
+        self._plan()
+
+    def move_to(self, cluster: str, life: int, *, designated: bool = False) -> None:
+        """Start a new life in another cluster. What it has observed stays with the old one."""
+        ledger = self.ledger
+        label, total = self._cluster_label(), self.store.total(self._agents)
+        for slot in (*self._agents, *ledger.of_kind(REST)):
+            ledger.close(slot)
+        if not self.store.one_life_per_name:
+            ledger.keep(label, total)
+        self._join(cluster, life, designated)
+
+    @property
+    def step(self) -> int:
+        return self.round - self.first_round
+
+    @property
+    def fusion_round(self) -> int | None:
+        """When a server added up the total that this agent holds."""
+        return None if self._rest is None else self.ledger.labels[self._rest].round
+
+    def has_server(self) -> bool:
+        """Whether its cluster is getting answers. It hopes so for a while after it has joined."""
+        heard_at = self._joined_at if self._rest is None else self.ledger.heard_at[self._rest]
+        return self.round - heard_at <= self.patience.bridging
+
+    def members(self) -> list[Label]:
+        """The lives in its cluster that are still heard of, its own among them."""
+        ledger = self.ledger
+        return [ledger.labels[slot] for slot in self._agents if slot not in ledger.silent]
+
+    def counted(self) -> list[Label]:
+        """The records that make up the estimate."""
+        return [self.ledger.labels[slot] for slot in self._counted]
+
+    def observe_start(self, detections: Sequence[Detection]) -> None:
+        self.store.observe(self._own, detections)
+
+    def begin_round(self, round_: int, detections: Sequence[Detection]) -> None:
+        ledger = self.ledger
+        ledger.advance(round_)
+        self.round = round_
+        flags = self._designated | SERVED * (round_ - self._served_at <= self.patience.takeover)
+        ledger.labels[self._own] = Label(self._origin, round_, flags)
+        if ledger.revision != self._plan_revision or self._totals:
+            self._plan()
+        self.store.observe(self._own, detections)
+
+    def broadcast(self) -> Packet:
+        """For its own cluster."""
+        labels, slots = self.ledger.labels, self._sent
+        return self._packet([labels[slot] for slot in slots], self.store.pack(slots))
+
+    def is_bridging(self) -> bool:
+        """Whether to send `bridge` in this round. With nobody to answer, only now and then."""
+        now, patience = self.round, self.patience
+        if now - self._asked_at <= patience.takeover:
+            return True
+        if self.has_server():
+            return False
+        if now - self._bridged_at > patience.bridging and self._beacon_at != now:
+            if now - self._beacon_at < patience.takeover:
+                return False
+            self._beacon_at = now
+        return True
+
+    def bridge(self) -> Packet:
+        """For any other cluster that hears it: its cluster's total, and those that it relays."""
+        packet = self.report()
+        packet.served = self.has_server()
+        return packet
+
+    def is_speaker(self) -> bool:
+        """The designated agent always tries. Another does unless a better one is being served."""
+        if self._designated:
+            return True
+        ledger, since = self.ledger, self.round - self.patience.takeover
+        if self._joined_at >= since:
+            return False
+        for slot in self._agents:
+            origin, _, flags, _, _ = ledger.labels[slot]
+            outranks = flags & DESIGNATED or origin.name < self.name
+            if flags & SERVED and outranks and ledger.heard_at[slot] >= since:
+                return False
+        return True
+
+    def report(self) -> Packet:
+        """For the servers."""
+        store, labels = self.store, self.ledger.labels
+        relayed = [slot for slot in self._totals if slot in self._sent]
+        return self._packet(
+            [self._cluster_label(), *(labels[slot] for slot in relayed)],
+            store.wrap([store.total(self._agents), *map(store.get, relayed)]),
+        )
+
+    def receive(self, packet: Packet) -> None:
+        """Take a broadcast of its own cluster, or an answer, of this round or an earlier one."""
+        if packet.cluster == self.cluster:  # some may still come for the cluster that it has left
+            self._take(packet)
+
+    def receive_answer(self, packet: Packet) -> None:
+        if packet.served and packet.cluster == self.cluster:
+            self._served_at = self.round
+        self.receive(packet)
+
+    def receive_bridge(self, packet: Packet) -> None:
+        if packet.cluster == self.cluster:
+            return
+        self._bridged_at = self.round
+        if not packet.served:
+            self._asked_at = self.round
+        places = [n for n, label in enumerate(packet.labels) if self._wants_total(label.origin)]
+        self._take(packet.part(places))
+
+    def estimate(self) -> Estimates:
+        return self.store.estimate()
+
+    def _take(self, packet: Packet) -> None:
+        first_round = packet.round - packet.step
+        if first_round < self.first_round:
+            self.first_round = first_round
+            if first_round < self._started_at - self.design.max_skew:
+                self.store.drop_prior()
+        self.ledger.take(packet)
+        if self.ledger.revision != self._plan_revision or self._totals:
+            self._plan()
+
+    def _packet(self, labels: list[Label], parcel: Parcel) -> Packet:
+        return Packet(
+            self.name, self.cluster, self.round, self.round - self.first_round, labels, parcel
+        )
+
+    def _cluster_label(self) -> Label:
+        return Label(self._cluster_origin, self.round, 0, self._live_members, self.life)
+
+    def _wants_total(self, origin: Origin) -> bool:
+        """Of its own cluster, only a map from before every life that it holds adds anything."""
+        if origin.kind != CLUSTER:
+            return False
+        is_past = self.store.keeps_the_past and origin.life < self._cluster_origin.first_life
+        return origin.name != self.cluster or is_past
+
+    def _plan(self) -> None:
+        """Choose the records to count and to send."""
+        ledger, labels = self.ledger, self.ledger.labels
+        if ledger.revision != self._plan_revision:
+            self._sort_records()
+        stands_in = bool(self._totals) and self._totals_know_more()
+        outside = self._totals if stands_in else [self._rest] * (self._rest is not None)
+        counted = [*self._agents, *outside]
+        if counted != self._counted:
+            self._counted = counted
+            self.store.count(counted)
+        since = self.round - self.patience.takeover if self.has_server() else _NEVER
+        self._sent = [
+            slot
+            for slot, label in labels.items()
+            if label.origin.kind != CLUSTER or ledger.heard_at[slot] >= since
+        ]
+
+    def _sort_records(self) -> None:
+        ledger, labels = self.ledger, self.ledger.labels
+        self._agents = ledger.of_kind(AGENT)
+        origins = [labels[slot].origin for slot in self._agents]
+        first_life = min(origin.first_life for origin in origins)
+        last_life = max(origin.life for origin in origins)
+        self._cluster_origin = Origin(CLUSTER, self.cluster, first_life, last_life)
+        self._live_members = len({label.origin.name for label in self.members()})
+        # A total that may hold any of the cluster's records would count them twice.
+        for slot in ledger.of_kind(CLUSTER):
+            if not self._wants_total(labels[slot].origin):
+                ledger.close(slot)
+        for slot in ledger.of_kind(REST):
+            if labels[slot].origin.life >= first_life:
+                ledger.close(slot)
+        self._totals = ledger.of_kind(CLUSTER)
+        self._rest = next(iter(ledger.of_kind(REST)), None)
+        self._plan_revision = ledger.revision
+
+    def _totals_know_more(self) -> bool:
+        """Whether to count the clusters' totals in place of the server's. Both hold the same."""
+        if self._rest is None:
+            return True
+        if self.round - self.ledger.heard_at[self._rest] <= self.patience.takeover:
+            return False
+        store = self.store
+        theirs = sum(store.amount(store.get(slot)) for slot in self._totals)
+        return theirs >= store.amount(store.get(self._rest))

@@ -1,0 +1,108 @@
+"""A server of `profile: relay`. It holds nothing that the next reports do not rebuild."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from itertools import accumulate
+from typing import NamedTuple
+
+from hps_ros.core.design import Design
+from hps_ros.core.exchange.relay.ledger import MOST_CLUSTERS, Ledger
+from hps_ros.core.exchange.relay.packets import REST, Label, Origin, Packet
+from hps_ros.core.exchange.relay.patience import Patience
+from hps_ros.core.filters.records.store import RecordStore
+
+_MOST_SPEAKERS = 16 * MOST_CLUSTERS
+
+
+class Speaker(NamedTuple):
+    """An agent that has reported lately."""
+
+    cluster: str
+    first_life: int  # in its cluster's total
+    heard_at: int
+
+
+class RelayServer:
+    """Keeps each cluster's newest total, and answers a speaker with the sum of the others.
+
+    Servers know nothing of each other, so any number may run. An answer needs no report in the
+    same round, so each direction of a lossy path counts alone.
+    """
+
+    def __init__(self, design: Design, store: RecordStore, life: int, start_round: int) -> None:
+        self.patience = Patience.of(design)
+        self.ledger = Ledger(store, self.patience, MOST_CLUSTERS, start_round)
+        self.speakers: dict[str, Speaker] = {}
+        self._store, self._life = store, life
+        self._first_round = start_round
+        self._counted_revision = -1
+        store.drop_prior()
+
+    @property
+    def round(self) -> int:
+        return self.ledger.round
+
+    def advance(self, round_: int) -> None:
+        if round_ <= self.round:
+            return
+        self._count()
+        self.ledger.advance(round_)
+        since = round_ - self.patience.totals_silence
+        self.speakers = {name: s for name, s in self.speakers.items() if s.heard_at >= since}
+
+    def take_report(self, report: Packet) -> None:
+        """The first record of a whole report is the total of the sender's own cluster."""
+        self.advance(report.round)
+        self._first_round = min(self._first_round, report.round - report.step)
+        self.ledger.take(report)
+        own = report.labels[0]
+        has_room = report.sender in self.speakers or len(self.speakers) < _MOST_SPEAKERS
+        if own.origin.name == report.cluster and has_room:
+            self.speakers[report.sender] = Speaker(
+                report.cluster, own.origin.first_life, self.round
+            )
+
+    def answers(self, names: Iterable[str] | None = None) -> dict[str, Packet]:
+        """For these speakers, or for all. It takes time in proportion to the clusters."""
+        store, labels = self._store, self.ledger.labels
+        slots_of: dict[str, list[int]] = defaultdict(list)
+        for slot, label in labels.items():
+            slots_of[label.origin.name].append(slot)
+        clusters = sorted(slots_of)
+        totals = [store.total(slots_of[cluster]) for cluster in clusters]
+        # Sums from either end, since subtracting a large total would bury the small ones.
+        before = list(accumulate(totals, initial=store.empty()))
+        after = list(accumulate(reversed(totals), initial=store.empty()))[::-1]
+        rests = {cluster: before[n] + after[n + 1] for n, cluster in enumerate(clusters)}
+        live = {
+            cluster: max(
+                (labels[slot].members for slot in slots if slot not in self.ledger.silent),
+                default=0,
+            )
+            for cluster, slots in slots_of.items()
+        }
+        everyone, answers = sum(live.values()), {}
+        for name in self.speakers if names is None else names:
+            cluster, first_life, heard_at = self.speakers[name]
+            rest, last_life = rests.get(cluster, before[-1]), 0
+            for slot in slots_of.get(cluster, ()) if store.keeps_the_past else ():
+                if labels[slot].origin.life < first_life:  # the whole cluster has restarted since
+                    rest = rest + store.get(slot)
+                    last_life = max(last_life, labels[slot].origin.life)
+            members = everyone - live.get(cluster, 0)
+            label = Label(Origin(REST, cluster, 0, last_life), self.round, 0, members, self._life)
+            answers[name] = Packet(
+                "",
+                cluster,
+                self.round,
+                self.round - self._first_round,
+                [label],
+                store.wrap([rest]),
+                served=self.round - heard_at <= self.patience.takeover,
+            )
+        return answers
+
+    def _count(self) -> None:
+        if self._counted_revision != self.ledger.revision:
+            self._counted_revision = self.ledger.revision
+            self._store.count(list(self.ledger.labels))

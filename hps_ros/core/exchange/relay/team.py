@@ -1,0 +1,129 @@
+"""A whole team of relay agents and its server, in one process."""
+
+from itertools import count, pairwise
+from operator import attrgetter
+
+import numpy as np
+
+from hps_ros.core.arrays import Bools, Ints
+from hps_ros.core.design import Design
+from hps_ros.core.exchange.relay.agent import RelayAgent
+from hps_ros.core.exchange.relay.packets import Packet
+from hps_ros.core.exchange.relay.server import RelayServer
+from hps_ros.core.filters.estimates import Estimates
+from hps_ros.core.filters.records.stores import make_store
+from hps_ros.core.models.detection import Detection, Linear
+from hps_ros.core.models.observations import Observations
+
+_SOURCE = "observations"  # as the nodes call their built-in input
+
+
+class RelayTeam:
+    """Each agent is the object that a node runs, since who holds which records differs by agent."""
+
+    def __init__(self, design: Design, start_round: int = 0) -> None:
+        network = design.network
+        self.design, self.round = design, start_round
+        self._lives = count(1)
+        self._designated = set(network.designated.tolist())
+        self.agents = [self._new_agent(agent) for agent in range(len(network.agents))]
+        self.ids = np.arange(len(self.agents))
+        self.deliveries = np.zeros(len(network.senders), np.int64)
+        # Copies of one version differ by who predicted them, and the first to come is kept.
+        # So agents take them in the order of the senders' names, as nodes do.
+        places = np.argsort(np.argsort(network.agents))
+        self._ranks = places[network.senders]
+
+    def restart(self, agent: int) -> None:
+        self.agents[agent] = self._new_agent(agent)
+
+    def observe_start(self, observations: Observations) -> None:
+        for agent, own in zip(self.agents, self._by_agent(observations), strict=True):
+            agent.observe_start(own)
+
+    def begin_round(self, round_: int, observations: Observations) -> None:
+        self.round = round_
+        for agent, own in zip(self.agents, self._by_agent(observations), strict=True):
+            agent.begin_round(round_, own)
+
+    def deliver(self, links: Ints) -> None:
+        self.deliveries[links] += 1
+        self.exchange(links)
+
+    def finish_round(self) -> None:
+        """Packets are taken as they are delivered."""
+
+    def exchange(self, links: Ints) -> None:
+        network, agents = self.design.network, self.agents
+        links = links[self._ranks[links].argsort(kind="stable")]
+        bridging = [agent.is_bridging() for agent in agents]
+        broadcasts: dict[int, Packet] = {}
+        bridges: dict[int, Packet] = {}
+        within, across = [], []
+        ends = zip(network.senders[links].tolist(), network.receivers[links].tolist(), strict=True)
+        for sender, receiver in ends:
+            if agents[sender].cluster == agents[receiver].cluster:
+                if sender not in broadcasts:
+                    broadcasts[sender] = agents[sender].broadcast()
+                within.append((receiver, broadcasts[sender]))
+            elif bridging[sender]:
+                if sender not in bridges:
+                    bridges[sender] = agents[sender].bridge()
+                across.append((receiver, bridges[sender]))
+        for receiver, packet in within:
+            agents[receiver].receive(packet)
+        for receiver, packet in across:
+            agents[receiver].receive_bridge(packet)
+
+    def estimates(self) -> Estimates:
+        count, size = len(self.agents), self.design.dimension
+        states, covariances = np.empty((count, size)), None
+        for number, agent in enumerate(self.agents):
+            estimate = agent.estimate()
+            states[number] = estimate.state
+            if estimate.covariance is not None:
+                if covariances is None:
+                    covariances = np.empty((count, size, size))
+                covariances[number] = estimate.covariance
+        return Estimates(states, covariances)
+
+    def _new_agent(self, agent: int) -> RelayAgent:
+        design, network = self.design, self.design.network
+        return RelayAgent(
+            design,
+            make_store(design, design.initial[agent]),
+            network.agents[agent],
+            network.clusters[network.cluster_of[agent]],
+            next(self._lives),
+            self.round,
+            designated=agent in self._designated,
+        )
+
+    def _by_agent(self, observations: Observations) -> list[list[Detection]]:
+        observations = observations[observations.agent.argsort(kind="stable")]
+        ends = observations.agent.searchsorted(np.arange(len(self.agents) + 1)).tolist()
+        h, y, variance = observations.h, observations.y, observations.variance
+        stamp = self.round * self.design.period_ns
+        return [
+            [Detection(_SOURCE, stamp, y[a:b], variance[a:b], Linear(h[a:b]))] if b > a else []
+            for a, b in pairwise(ends)
+        ]
+
+
+class RelayFusion:
+    """The server of a `RelayTeam`."""
+
+    def __init__(self, design: Design, start_round: int) -> None:
+        store = make_store(design, np.zeros(design.dimension))
+        self.server = RelayServer(design, store, start_round + 1, start_round)
+        self._index = design.network.agent_index
+
+    def fuse(self, team: RelayTeam, heard: Bools | None, answered: Bools | None) -> None:
+        server, index, agents = self.server, self._index, team.agents
+        server.advance(team.round)
+        audible = agents if heard is None else [agents[number] for number in heard.nonzero()[0]]
+        for speaker in sorted(filter(RelayAgent.is_speaker, audible), key=attrgetter("name")):
+            server.take_report(speaker.report())
+        reached = [name for name in server.speakers if answered is None or answered[index[name]]]
+        for name, answer in server.answers(reached).items():
+            agents[index[name]].receive_answer(answer)

@@ -1,0 +1,191 @@
+"""Records of a moving state: a Kalman filter whose information stays apart by origin."""
+
+from collections import deque
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from hps_ros.core.arrays import Floats
+from hps_ros.core.design import Design
+from hps_ros.core.filters.estimates import Estimates
+from hps_ros.core.filters.records.intake import Intake
+from hps_ros.core.filters.records.prediction import RecordPredictor, predictor_for
+from hps_ros.core.filters.records.solving import Solution, Solver
+from hps_ros.core.filters.records.store import Parcel, RecordStore
+from hps_ros.core.models.detection import Detection
+from hps_ros.core.models.motion import Motion
+from hps_ros.core.models.observations import Observations
+
+_NEGLIGIBLE_SHARE = 1e-4
+_MOST_STEPS = 4096
+# Long before a fading number is subnormal, which is a hundred times slower to compute with.
+_FLUSH_BELOW, _ROUNDS_BETWEEN_FLUSHES = 1e-100, 64
+
+
+@lru_cache(maxsize=64)
+def _predictor_over(motion: Motion, rounds: int) -> RecordPredictor:
+    return predictor_for(motion.over(rounds))
+
+
+class MovingStore(RecordStore):
+    """A record is the matrix [D | r], with E[r] = D·(w − reference).
+
+    The reference follows the holder's estimate, so r is small wherever the origin of the frame is.
+    An observation y = h·w with variance v adds hᵀ[h | y − h·reference]/v.
+    """
+
+    def __init__(self, design: Design) -> None:
+        super().__init__()
+        size = design.dimension
+        self._motion = design.motion
+        self._predictor = _predictor_over(self._motion, 1)
+        self._intake = Intake(design)
+        self._solver = Solver(size, self._motion.axes)
+        self._reference = np.zeros(size)
+        self._pairs = np.zeros((0, size, size + 1))
+        self._weights = np.zeros(0)
+        self._rebasing = np.eye(size + 1)
+        self._offset = self._rebasing[:-1, -1]
+        self._gains: deque[Floats] = deque(maxlen=2 * design.max_skew + 1)  # for late parcels
+        self._solved: tuple[Floats, Solution] | None = None
+        self._sees_everything = False
+        self._rounds_to_flush = _ROUNDS_BETWEEN_FLUSHES
+        # Every holder has the whole prior and none sends it, so it counts once.
+        self._prior_slot = self.open_slot()
+        if design.prior_variance is not None:
+            self._pairs[self._prior_slot, :, :-1] = np.diag(1.0 / design.prior_variance)
+        self.count(())
+
+    def drop_prior(self) -> None:
+        self.put(self._prior_slot, self.empty())
+
+    def predict(self, rounds: int) -> None:
+        remembered = min(rounds, self._gains.maxlen or 0)
+        self._leap(rounds - remembered)
+        for _ in range(remembered):
+            self._gains.append(self._carry(self._predictor))
+        self._rounds_to_flush -= rounds
+        if self._rounds_to_flush <= 0:
+            self._rounds_to_flush = _ROUNDS_BETWEEN_FLUSHES
+            self._pairs[np.abs(self._pairs) < _FLUSH_BELOW] = 0.0
+
+    def observe(self, slot: int, detections: Sequence[Detection]) -> None:
+        if (observations := self._intake.admit(detections, self._belief)) is None:
+            return
+        if not self._sees_everything:
+            # A first sighting may be far away, and the rounding of so large an r would stay.
+            total = self._total() + self._as_record(observations)
+            self._move_reference(self._reference + self._solver.solve(total).step)
+        self._pairs[slot] += self._as_record(observations)
+        self._solved = None
+
+    def is_spent(self, slot: int) -> bool:
+        covariance = self._solve()[1].covariance
+        deviations = np.sqrt(covariance.diagonal())
+        share = deviations @ np.abs(self._pairs[slot, :, :-1]) @ deviations
+        return bool(share < _NEGLIGIBLE_SHARE)
+
+    def _add_slot(self) -> None:
+        self._pairs = np.concatenate((self._pairs, self.empty()[None]))
+        self._weights = np.append(self._weights, 0.0)
+
+    def empty(self) -> Floats:
+        return np.zeros(self._pairs.shape[1:])
+
+    def get(self, slot: int) -> Floats:
+        return self._pairs[slot].copy()
+
+    def put(self, slot: int, record: Floats) -> None:
+        self._pairs[slot] = record
+        self._solved = None
+
+    def total(self, slots: Sequence[int]) -> Floats:
+        return np.add.reduce(self._pairs.take(slots, 0)) if slots else self.empty()
+
+    def amount(self, record: Floats) -> float:
+        return float(record.trace())
+
+    def wrap(self, records: Sequence[Floats]) -> Parcel:
+        return Parcel(np.array(records), self._reference)
+
+    def pack(self, slots: Sequence[int]) -> Parcel:
+        return Parcel(self._pairs.take(slots, 0), self._reference)
+
+    def unpack(self, parcel: Parcel, places: list[int], slots: list[int], age: int) -> None:
+        assert isinstance(parcel.records, np.ndarray)
+        assert parcel.reference is not None
+        pairs, reference = parcel.records.take(places, 0), parcel.reference
+        if age:
+            pairs, reference = self._caught_up(pairs, reference, age)
+        if not self._sees_everything:
+            self._borrow_reference(pairs, reference)
+        np.subtract(reference, self._reference, out=self._offset)
+        rebased = pairs.dot(self._rebasing) if len(slots) < 3 else pairs @ self._rebasing
+        for slot, pair in zip(slots, rebased, strict=True):
+            self._pairs[slot] = pair
+        self._solved = None
+
+    def count(self, slots: Sequence[int]) -> None:
+        self._weights[:] = 0.0
+        self._weights[[self._prior_slot, *slots]] = 1.0
+        self._solved = None
+
+    def estimate(self) -> Estimates:
+        state, covariance = self._belief()
+        return Estimates(state[None], covariance[None])
+
+    def _belief(self) -> tuple[Floats, Floats]:
+        step, covariance, _ = self._solve()[1]
+        return self._reference + step, covariance
+
+    def _total(self) -> Floats:
+        pairs = self._pairs
+        return self._weights.dot(pairs.reshape(len(pairs), -1)).reshape(pairs.shape[1:])
+
+    def _solve(self) -> tuple[Floats, Solution]:
+        if self._solved is None:
+            total = self._total()
+            self._solved = total, self._solver.solve(total)
+        return self._solved
+
+    def _leap(self, rounds: int) -> None:
+        """A contraction is taken a round at a time, since its powers are all but singular."""
+        if self._motion.contracts:
+            for _ in range(min(rounds, _MOST_STEPS)):
+                self._carry(self._predictor)
+        elif rounds:
+            self._carry(_predictor_over(self._motion, rounds))
+
+    def _carry(self, predictor: RecordPredictor) -> Floats:
+        total, (step, _, self._sees_everything) = self._solve()
+        gain = predictor.gain(total[:, :-1], self._sees_everything)
+        self._pairs = predictor.carried(self._pairs, gain, step)
+        self._reference = predictor.dynamics.dot(self._reference + step)
+        self._solved = None
+        return gain
+
+    def _caught_up(self, pairs: Floats, reference: Floats, age: int) -> tuple[Floats, Floats]:
+        """What this holder would have made of the records, had they come on time."""
+        predictor, gains = self._predictor, list(self._gains)[-age:]
+        if len(gains) < age:  # from before this holder started
+            gains[:0] = [predictor.gain(pairs.sum(axis=0)[:, :-1], False)] * (age - len(gains))
+        for gain in gains:
+            pairs = predictor.carried(pairs, gain, np.zeros_like(reference))
+            reference = predictor.dynamics.dot(reference)
+        return pairs, reference
+
+    def _as_record(self, observations: Observations) -> Floats:
+        h = observations.h
+        residuals = observations.y - h.dot(self._reference)
+        return (h.T / observations.variance).dot(np.concatenate((h, residuals[:, None]), 1))
+
+    def _borrow_reference(self, pairs: Floats, reference: Floats) -> None:
+        """Take the sender's word for the components that it has seen, and this holder has not."""
+        known = self._pairs[:, :, :-1].any(axis=(0, 1))
+        borrowed = pairs[:, :, :-1].any(axis=(0, 1)) & ~known
+        self._reference = np.where(borrowed, reference, self._reference)
+
+    def _move_reference(self, reference: Floats) -> None:
+        self._pairs[:, :, -1] += self._pairs[:, :, :-1] @ (self._reference - reference)
+        self._reference = reference

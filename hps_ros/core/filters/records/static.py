@@ -1,0 +1,105 @@
+"""Records of a static state: weighted least squares, with each origin's share kept sparse."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hps_ros.core.arrays import Floats
+from hps_ros.core.design import Design
+from hps_ros.core.filters.estimates import Estimates
+from hps_ros.core.filters.records.intake import Intake
+from hps_ros.core.filters.records.solving import Solver
+from hps_ros.core.filters.records.sparse import (
+    SparseRecord,
+    common_reference,
+    dense_total,
+    sparse_total,
+)
+from hps_ros.core.filters.records.store import Parcel, RecordStore
+from hps_ros.core.models.detection import Detection
+
+# In standard deviations from the reference. Rounding grows with it, and shows from about 10⁸.
+_FAR = 1e4
+# A team of thousands would not fit in memory if each agent kept a larger covariance.
+_LARGEST_KEPT_DIMENSION = 128
+
+
+class StaticStore(RecordStore):
+    """Records never change on their way, so holders share them and nothing is predicted."""
+
+    keeps_the_past = True
+
+    def __init__(self, design: Design) -> None:
+        super().__init__()
+        size = design.dimension
+        self._empty = self._prior = SparseRecord.empty(size)
+        if design.prior_variance is not None:
+            diagonal = np.arange(size) * (size + 2)
+            self._prior = SparseRecord(size, diagonal, 1.0 / design.prior_variance)
+        self._solver = Solver(size, 0)
+        self._intake = Intake(design)
+        self._records: list[SparseRecord] = []
+        self._counted: Sequence[int] = ()
+        self._estimate: Estimates | None = None
+
+    def observe(self, slot: int, detections: Sequence[Detection]) -> None:
+        if (observations := self._intake.admit(detections, self._belief)) is None:
+            return
+        own = self._records[slot]
+        residuals = observations.y
+        if own.reference is not None:
+            residuals = residuals - observations.h @ own.reference
+        if (residuals**2 > _FAR**2 * observations.variance).any():
+            fresh = SparseRecord.observed(observations, own.reference)
+            own = own.about(self._solve([*self._counted_records(), fresh])[0])
+        self.put(slot, own + SparseRecord.observed(observations, own.reference))
+
+    def _add_slot(self) -> None:
+        self._records.append(self._empty)
+
+    def empty(self) -> SparseRecord:
+        return self._empty
+
+    def get(self, slot: int) -> SparseRecord:
+        return self._records[slot]
+
+    def put(self, slot: int, record: SparseRecord) -> None:
+        if record is not self._records[slot]:
+            self._records[slot], self._estimate = record, None
+
+    def total(self, slots: Sequence[int]) -> SparseRecord:
+        return sparse_total([self._records[slot] for slot in slots] or [self._empty])
+
+    def amount(self, record: SparseRecord) -> float:
+        return float(record.diagonal.sum())
+
+    def wrap(self, records: Sequence[SparseRecord]) -> Parcel:
+        return Parcel(records)
+
+    def count(self, slots: Sequence[int]) -> None:
+        self._counted, self._estimate = slots, None
+
+    def estimate(self) -> Estimates:
+        if self._estimate is not None:
+            return self._estimate
+        state, covariance = self._solve(self._counted_records())
+        estimate = Estimates(state[None], covariance[None])
+        if len(state) <= _LARGEST_KEPT_DIMENSION:
+            self._estimate = estimate
+        return estimate
+
+    def _belief(self) -> tuple[Floats, Floats]:
+        estimate = self.estimate()
+        assert estimate.covariance is not None
+        return estimate.state[0], estimate.covariance[0]
+
+    def _counted_records(self) -> list[SparseRecord]:
+        return [self._prior, *(self._records[slot] for slot in self._counted)]
+
+    def _solve(self, records: list[SparseRecord]) -> tuple[Floats, Floats]:
+        reference = common_reference(records)
+        state, covariance, _ = self._solver.solve(dense_total(records, reference))
+        if reference is not None:  # the references may be far from the truth where they are blind
+            state = reference + state
+            state = state + self._solver.solve(dense_total(records, state)).step
+        return state, covariance

@@ -1,0 +1,107 @@
+"""What the exchange may ask of the numbers that it relays."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hps_ros.core.arrays import Floats
+from hps_ros.core.filters.estimates import Estimates
+from hps_ros.core.models.detection import Detection
+
+# A store's own type. It supports `+`, and is never changed once it has left the store.
+Record = Any
+
+
+@dataclass(eq=False, slots=True)
+class Parcel:
+    """Records on their way from one store to another."""
+
+    records: Sequence[Record] | Floats
+    reference: Floats | None = None  # the state that their residuals are measured from
+
+    def part(self, places: Sequence[int]) -> "Parcel":
+        records = self.records
+        if isinstance(records, np.ndarray):
+            return Parcel(records.take(places, 0), self.reference)
+        return Parcel([records[place] for place in places], self.reference)
+
+
+class RecordStore(ABC):
+    """One holder's records, each in a numbered slot. It knows nothing of whose they are."""
+
+    keeps_the_past = False  # a record is worth as much however old it is
+    one_life_per_name = False  # a restart replaces an origin's record, and does not add to it
+
+    def __init__(self) -> None:
+        self._free: list[int] = []
+        self._slots_made = 0
+
+    def open_slot(self) -> int:
+        """A slot that holds the empty record."""
+        if self._free:
+            return self._free.pop()
+        self._add_slot()
+        self._slots_made += 1
+        return self._slots_made - 1
+
+    def close_slot(self, slot: int) -> None:
+        self.put(slot, self.empty())
+        self._free.append(slot)
+
+    def total(self, slots: Sequence[int]) -> Record:
+        return sum((self.get(slot) for slot in slots), self.empty())
+
+    def begin_life(self, slot: int) -> None:  # noqa: B027
+        """Give the holder's own record what it starts with."""
+
+    def drop_prior(self) -> None:  # noqa: B027
+        """The team is older than this holder, so a prior about the first round would mislead."""
+
+    def predict(self, rounds: int) -> None:  # noqa: B027
+        """Carry every record forward."""
+
+    def observe(self, slot: int, detections: Sequence[Detection]) -> None:  # noqa: B027
+        """Add this round's detections to the holder's own record."""
+
+    def is_spent(self, slot: int) -> bool:
+        """Whether the record of an origin that has fallen silent can go."""
+        return not self.keeps_the_past
+
+    @abstractmethod
+    def _add_slot(self) -> None: ...
+
+    @abstractmethod
+    def empty(self) -> Record: ...
+
+    @abstractmethod
+    def get(self, slot: int) -> Record: ...
+
+    @abstractmethod
+    def put(self, slot: int, record: Record) -> None: ...
+
+    @abstractmethod
+    def amount(self, record: Record) -> float:
+        """How much a record knows. Amounts add up as records do."""
+
+    @abstractmethod
+    def wrap(self, records: Sequence[Record]) -> Parcel:
+        """A parcel of records that came from `get` or `total` in this round."""
+
+    def pack(self, slots: Sequence[int]) -> Parcel:
+        return self.wrap([self.get(slot) for slot in slots])
+
+    def unpack(self, parcel: Parcel, places: list[int], slots: list[int], age: int) -> None:
+        """Put the records at these places of a parcel, packed `age` rounds ago, in the slots."""
+        for place, slot in zip(places, slots, strict=True):
+            self.put(slot, parcel.records[place])
+
+    @abstractmethod
+    def count(self, slots: Sequence[int]) -> None:
+        """Name the records that make up the estimate from now on."""
+
+    @abstractmethod
+    def estimate(self) -> Estimates:
+        """With one row."""

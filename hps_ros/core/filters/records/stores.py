@@ -1,0 +1,15 @@
+"""Picks the store for a design."""
+
+from hps_ros.core.arrays import Floats
+from hps_ros.core.design import Design
+from hps_ros.core.filters.records.mean import MeanStore
+from hps_ros.core.filters.records.moving import MovingStore
+from hps_ros.core.filters.records.static import StaticStore
+from hps_ros.core.filters.records.store import RecordStore
+
+
+def make_store(design: Design, value: Floats) -> RecordStore:
+    """`value` is the holder's own, in consensus."""
+    if not design.algorithm_traits.observes:
+        return MeanStore(value)
+    return StaticStore(design) if design.motion.is_static else MovingStore(design)
