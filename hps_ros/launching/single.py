@@ -25,7 +25,10 @@ def start_agent(arguments: Arguments) -> list[Action]:
     # A robot's launch file often has pushed the robot's name already. Nested in that, each
     # agent would be in a team of its own.
     team = arguments.namespace().removesuffix(f"/{name}")
-    return [_node(arguments, scenario, "agent", f"{team}/{name}", agent=name)]
+    own = {"agent": name}
+    if arguments.text("namespace"):  # Otherwise params_file may name the team.
+        own["team"] = team or "/"
+    return [_node(arguments, scenario, "agent", f"{team}/{name}", **own)]
 
 
 def start_server(arguments: Arguments) -> list[Action]:

@@ -66,7 +66,7 @@ class _Team:
                 additional_env=team_variables(),
                 output="screen",
                 on_exit=partial(self._on_exit, process),
-                **settings.options(process.parameters),
+                **settings.options({**process.parameters, "team": namespace or "/"}),
             )
             for process in plan
         }

@@ -47,6 +47,7 @@ PARAMETERS = """\
 /fleet/red/y/agent:
   ros__parameters:
     agent: overruled
+    team: overruled
     scenario: overruled
     overrides: [frame=overruled]
     use_sim_time: false

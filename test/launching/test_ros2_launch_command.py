@@ -123,7 +123,7 @@ def test_arguments_win_over_every_section_for_hosted_nodes(launch):
     losers = "{ros__parameters: {use_sim_time: true, lockstep: true, every: 7, out: elsewhere}}"
     sections = ["/a1/agent", "/**/target_simulator", "recorder", "parameter_server"]
     Path("team.yaml").write_text(
-        "/**: {ros__parameters: {overrides: [rounds=3], use_sim_time: true}}\n"
+        "/**: {ros__parameters: {overrides: [rounds=3], use_sim_time: true, team: other}}\n"
         "/host: {ros__parameters: {scenario: absent}}\n"
         + "".join(f"{section}: {losers}\n" for section in sections)
     )
