@@ -30,7 +30,7 @@ install_executable(hps hps_ros.cli.main)
 install(PROGRAMS "${PROJECT_BINARY_DIR}/executables/hps" DESTINATION bin)
 
 if(BUILD_TESTING)
-  # Not ament_add_pytest_test: the PyPI wheels have no ament_cmake_pytest.
+  # Not ament_add_pytest_test: on PyPI, Kilted's ament_cmake does not bring ament_cmake_pytest.
   set(results "${AMENT_TEST_RESULTS_DIR}/${PROJECT_NAME}/pytest.xunit.xml")
   ament_add_test(pytest
     COMMAND "${Python3_EXECUTABLE}" -u -m pytest "${PROJECT_SOURCE_DIR}/test"
