@@ -15,14 +15,17 @@ def measure(processes, percent, variables):
     team = RadioTeam(processes, percent, **variables)
     started = team.until(lambda *_: True, "the robots to start")
     connected = team.until_discovered(seconds=600)
-    error, simulated, _ = team.compare(team.watch(30 * RATE_HZ), percent)
+    watched = team.watch(30 * RATE_HZ)
+    error, simulated, _ = team.compare(watched, percent)
+    lossy_server = team.compare(watched, percent, server_loss=percent / 100)[1]
     team.hosts.impair(percent, apart=["a0", "server"])
     healed = team.watch(30 * RATE_HZ).stop
     team.hosts.impair(percent)
     rejoined = team.until(is_connected, "the partition to heal", seconds=600)
     return (
         f"{percent}% loss: connected in {(connected - started) / RATE_HZ:.0f} s; "
-        f"RMSE {error:.2f} m, simulator {simulated:.2f} m; "
+        f"RMSE {error:.2f} m, simulator {simulated:.2f} m, "
+        f"or {lossy_server:.2f} m with server_loss; "
         f"rejoined in {(rejoined - healed) / RATE_HZ:.0f} s"
     )
 

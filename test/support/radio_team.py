@@ -84,9 +84,10 @@ class RadioTeam:
     def estimates(self, name):
         return [(line["round"], np.array(line["state"])) for line in self._read(name, "state")]
 
-    def compare(self, rounds, percent, axis_of=None):
+    def compare(self, rounds, percent, axis_of=None, server_loss=0.0):
         """The RMSE, the simulator's with that loss within clusters, and the share of rounds run."""
-        scenario = replace(self._scenario, rounds=rounds.stop, loss=BernoulliLoss(percent / 100))
+        loss = BernoulliLoss(percent / 100)
+        scenario = replace(self._scenario, rounds=rounds.stop, loss=loss, server_loss=server_loss)
         simulated, errors, usual = simulate(scenario), [], []
         for index, name in enumerate(self.robots):
             axes = [0, 1] if axis_of is None else [axis_of[name]]
