@@ -1,6 +1,7 @@
 """Settings for every test: repeatable, quick, and out of earshot of any robot."""
 
 import os
+import signal
 import sys
 import tempfile
 from contextlib import ExitStack
@@ -48,6 +49,8 @@ settings.load_profile("quick")
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "launch_test: a launch description for launch_testing")
+    # A background job ignores Ctrl-C, and so would the programs that tests start and interrupt.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     claims = ExitStack()
     config.add_cleanup(claims.close)
     environment = local_environment(claims.enter_context(private_domain(TEST_DOMAINS)))

@@ -19,8 +19,10 @@ from hps_ros.formats.yaml_text import parse_yaml
 from support.observer import Observer
 from support.pages import PAGES, ROOT, blocks
 from support.processes import Processes, hps_command, wait_until
+from support.slow import slow_cases
 from support.upstream import needs_ros_installation
 
+SLOW_PAGES = {"README", "install", "runs"}  # They start whole teams.
 FEW_ROUNDS = "rounds=20"
 SHORTENINGS = {
     "run": ["--set", FEW_ROUNDS],
@@ -138,6 +140,7 @@ def folder(tmp_path, monkeypatch):
 
 def pages_with(is_example):
     found = [page for page in PAGES if any(b.is_run and is_example(b) for b in blocks(page))]
+    found = [slow_cases(page)[0] if page.stem in SLOW_PAGES else page for page in found]
     return pytest.mark.parametrize("page", found, ids=lambda page: page.stem)
 
 
@@ -146,6 +149,7 @@ def test_the_examples_work(page, folder):
     Reader(folder).follow(page)
 
 
+@pytest.mark.slow
 @needs_ros_installation
 @pages_with(lambda block: any(command[0] == "ros2" for command in block.commands()))
 def test_the_ros2_commands_work(page, folder):

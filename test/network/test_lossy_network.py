@@ -8,6 +8,8 @@ from support.namespaces import why_no_namespaces
 from support.processes import Processes
 from support.radio_team import LOSSY_RADIO, RadioTeam, is_connected
 
+pytestmark = pytest.mark.slow
+
 # The simulator loses nothing on the way to and from the server, and here that is lost too.
 MOST_OF_SIMULATORS_ERROR = {30: 2.0, 60: 4.0}
 

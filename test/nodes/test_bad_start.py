@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from support.processes import hps_command, node_command
+from support.slow import slow_cases
 
 MISSPELT = "format: 1\nalgorithm: consensus\nroundz: 5\n"
 
@@ -48,6 +49,7 @@ CASES = {
     "agent_missing_file": (agent("--params-file", "absent.yaml"), "absent.yaml"),
     "agent_bad_remapping": (agent("-r", "__ns:=no good"), "no good"),
 }
+QUICK = ["run_misspelt_key", "run_folder_in_use", "host_unknown_agent", "agent_bad_input"]
 
 
 @pytest.fixture(scope="module")
@@ -60,16 +62,20 @@ def folder(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def results(folder):
+def results(request, folder):
+    """Of the chosen tests' commands, which run side by side."""
+
     def attempt(command):
         options = {"capture_output": True, "text": True, "timeout": 90}
         return subprocess.run(command, cwd=folder, check=False, **options)
 
+    tests = (t for t in request.session.items if t.module is request.module)
+    names = [test.callspec.params["name"] for test in tests if "results" in test.fixturenames]
     with ThreadPoolExecutor(3) as pool:
-        return {name: pool.submit(attempt, command) for name, (command, _) in CASES.items()}
+        return {name: pool.submit(attempt, CASES[name][0]) for name in names}
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", [*QUICK, *slow_cases(*(n for n in CASES if n not in QUICK))])
 def test_bad_input_is_refused(name, results, folder):
     result = results[name].result()
     assert "Traceback" not in result.stderr

@@ -5,6 +5,7 @@ import pytest
 
 from support.fleet import FIRST_ROUND, running_fleet
 from support.relay import THROUGH_RELAY, unreliably
+from support.slow import slow_cases
 from support.teams import CONSENSUS, EAST, ESTIMATION, ONE_PROCESS_A_CLUSTER, VALUES, WEST
 
 A0_APART = {"a0": ["a0"], "others": [*EAST[1:], *WEST]}
@@ -18,6 +19,7 @@ def reach(fleet, agents, rounds=400):
         fleet.step()
 
 
+@pytest.mark.slow
 def test_the_true_mean_returns_after_a_late_start_a_restart_clock_jumps_and_a_death(tmp_path):
     with running_fleet(tmp_path, CONSENSUS, A0_APART) as fleet:
         survivors = A0_APART["others"]
@@ -60,7 +62,7 @@ def test_the_true_mean_returns_after_a_late_start_a_restart_clock_jumps_and_a_de
         assert np.median(growth) > 0.1  # mass still goes round, and has not drained towards a0
 
 
-@pytest.mark.parametrize("profile", ["robust", "paper"])
+@pytest.mark.parametrize("profile", ["robust", *slow_cases("paper")])
 def test_lost_repeated_and_late_fusion_neither_loses_nor_doubles_mass(tmp_path, profile):
     relayed = dict.fromkeys(ONE_PROCESS_A_CLUSTER, THROUGH_RELAY)
     document = {**CONSENSUS, "profile": profile}
@@ -83,6 +85,7 @@ def test_lost_repeated_and_late_fusion_neither_loses_nor_doubles_mass(tmp_path, 
         reach(fleet, fleet.agents, rounds=1500)
 
 
+@pytest.mark.slow
 def test_replies_to_requests_that_were_given_up_do_no_harm(tmp_path):
     layout = {"team": EAST + WEST}
     with running_fleet(tmp_path, ESTIMATION, layout, {"team": THROUGH_RELAY}) as fleet:
@@ -97,6 +100,7 @@ def test_replies_to_requests_that_were_given_up_do_no_harm(tmp_path):
         assert np.abs(fleet.run(20).errors).max() < 0.15
 
 
+@pytest.mark.slow
 def test_an_agent_that_restarts_gets_the_teams_long_memory_back(tmp_path):
     with running_fleet(tmp_path, ESTIMATION, A0_APART) as fleet:
         fleet.heal()

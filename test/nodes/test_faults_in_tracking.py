@@ -10,6 +10,7 @@ import pytest
 
 from support.fleet import SERVER, running_fleet
 from support.relay import THROUGH_RELAY, drop
+from support.slow import slow_cases
 from support.teams import EAST, EAST_APART, TRACKING, WEST
 
 X, Y = [0], [1]
@@ -66,6 +67,7 @@ def restarted_status(fleet):
     return status.values if status["rounds_run"] == 0 else {}
 
 
+@pytest.mark.slow
 def test_another_agent_takes_over_from_a_designated_one_and_hands_back(fleet):
     fleet.kill("a0")
     fleet.run(fleet.design.link_timeout + 10)
@@ -83,6 +85,7 @@ def test_another_agent_takes_over_from_a_designated_one_and_hands_back(fleet):
     assert fleet.reports()["a1"]["speaks_to_server"] == "False"
 
 
+@pytest.mark.slow
 def test_clusters_carry_on_without_the_server_and_rejoin(fleet):
     usual_variance = variance_of_y(fleet, "a1")
     fleet.kill(SERVER)
@@ -96,6 +99,7 @@ def test_clusters_carry_on_without_the_server_and_rejoin(fleet):
     assert_recovers(fleet)
 
 
+@pytest.mark.slow
 def test_a_cluster_that_is_cut_off_ages_out_and_rejoins(fleet):
     usual_variance = variance_of_y(fleet, "a0")
     fleet.relay.on_request, fleet.server_answers = drop, False
@@ -113,6 +117,7 @@ def test_a_cluster_that_is_cut_off_ages_out_and_rejoins(fleet):
     assert_recovers(fleet)
 
 
+@pytest.mark.slow
 def test_a_frozen_cluster_holds_nobody_up_and_counts_the_rounds_it_missed(fleet):
     before = fleet.reports()["b0"]["missed_rounds"]
     fleet.processes.signal("west", signal.SIGSTOP)
@@ -127,6 +132,7 @@ def test_a_frozen_cluster_holds_nobody_up_and_counts_the_rounds_it_missed(fleet)
     assert "missed_rounds" in fleet.statuses.shown["b0"]
 
 
+@pytest.mark.slow
 def test_a_paused_clock_is_reported_and_changes_nothing(fleet):
     fleet.run(40)
     before, last = fleet.reports(), {agent: fleet.estimate(agent) for agent in fleet.agents}
@@ -140,7 +146,7 @@ def test_a_paused_clock_is_reported_and_changes_nothing(fleet):
     assert fleet.run(60).median_ratio() < USUAL
 
 
-@pytest.mark.parametrize("rounds", [1_000_000, -500_000], ids=["forward", "back"])
+@pytest.mark.parametrize("rounds", [*slow_cases(1_000_000), -500_000], ids=["forward", "back"])
 def test_a_jump_of_the_clock_starts_the_team_afresh(fleet, rounds):
     before = fleet.reports()
     fleet.jump(rounds)
@@ -152,6 +158,7 @@ def test_a_jump_of_the_clock_starts_the_team_afresh(fleet, rounds):
     assert "The clock jumped by" in fleet.processes.log("a0")
 
 
+@pytest.mark.slow
 def test_an_agent_that_was_inactive_while_the_clock_jumped_back_publishes_again(fleet):
     fleet.observer.change_state("a1", "DEACTIVATE")
     fleet.jump(-1000)
@@ -161,6 +168,7 @@ def test_an_agent_that_was_inactive_while_the_clock_jumped_back_publishes_again(
     assert fleet.join() < jumped_to + 500
 
 
+@pytest.mark.slow
 def test_a_short_jump_forward_is_bridged(fleet):
     before = fleet.reports()["a0"]
     for _ in range(8):
@@ -172,6 +180,7 @@ def test_a_short_jump_forward_is_bridged(fleet):
     assert after["clock_jumps"] == before["clock_jumps"]
 
 
+@pytest.mark.slow
 def test_clocks_may_differ_by_a_few_rounds(fleet):
     fleet.server_answers = False
     fleet.set_skews(a1=3, a2=-2, west=2, server=-1)
@@ -191,6 +200,7 @@ def test_clocks_may_differ_by_a_few_rounds(fleet):
     assert_recovers(fleet)
 
 
+@pytest.mark.slow
 def test_a_larger_skew_is_reported_and_the_others_carry_on(fleet):
     fleet.set_skews(a1=30)
     fleet.join()

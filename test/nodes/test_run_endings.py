@@ -72,6 +72,7 @@ def test_ctrl_c(processes, started):
     assert not [lock for lock in locks if lock.exists()]
 
 
+@pytest.mark.slow
 def test_lockstep_stops_with_the_cause_when_it_cannot_go_on(processes, tmp_path):
     command = hps_command("run", *DIVERGING, "--lockstep", "--no-report", f"--out={tmp_path}/out")
     processes.start("hps", ["env", "-u", "HOME", *command])  # and HOME is not needed
@@ -81,6 +82,7 @@ def test_lockstep_stops_with_the_cause_when_it_cannot_go_on(processes, tmp_path)
     assert summary_of(tmp_path / "out")["status"] == "failed"
 
 
+@pytest.mark.slow
 def test_sigkill(processes):
     run = Run(processes)
     run.get_going()
@@ -89,7 +91,10 @@ def test_sigkill(processes):
     run.assert_readable("interrupted")
 
 
-@pytest.mark.parametrize(("word", "name"), [('"a0"', "agents_1"), ('"recorder"', "world")])
+@pytest.mark.parametrize(
+    ("word", "name"),
+    [('"a0"', "agents_1"), pytest.param('"recorder"', "world", marks=pytest.mark.slow)],
+)
 def test_a_node_crashes(processes, word, name):
     run = Run(processes)
     run.get_going()

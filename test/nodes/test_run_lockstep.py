@@ -3,12 +3,14 @@
 import json
 
 import numpy as np
+import pytest
 from rosbags.highlevel import AnyReader
 
 from hps_ros.cli.main import main
 from support.cases import DATA
 from support.runs import errors_of, read_table, summary_of, with_run
 from support.setups import rms
+from support.slow import slow_cases
 
 TRACES = ["consensus", "dual_averaging", "projected_gradient"]
 OPTIONS = ["--lockstep", "--no-report"]
@@ -41,13 +43,13 @@ def assert_same_estimates(path, expected_path):
     )
 
 
-@with_run(*(f"trace_{name}" for name in TRACES))
+@with_run("trace_consensus", *slow_cases("trace_dual_averaging", "trace_projected_gradient"))
 def test_the_nodes_match_the_papers_traces(run):
     expected = DATA / "traces" / summary_of(run)["algorithm"] / "expected.csv"
     assert_same_estimates(run / "estimates.csv", expected)
 
 
-@with_run("tracking", "consensus", "dual_averaging", "projected_gradient")
+@with_run("tracking", *slow_cases("consensus", "dual_averaging", "projected_gradient"))
 def test_the_robust_profile_matches_the_simulator_under_loss(run, tmp_path):
     every = f"--every={summary_of(run)['every']}"
     assert main(["sim", str(run / "scenario.yaml"), every, "--no-report", f"--out={tmp_path}"]) == 0
@@ -56,7 +58,7 @@ def test_the_robust_profile_matches_the_simulator_under_loss(run, tmp_path):
         assert (run / name).read_text() == (tmp_path / name).read_text(), name
 
 
-@with_run("lossy_server", "lossy_server_paper")
+@with_run("lossy_server", *slow_cases("lossy_server_paper"))
 def test_the_nodes_match_the_simulator_when_the_servers_path_loses_messages(run, tmp_path):
     assert main(["sim", str(run / "scenario.yaml"), "--no-report", f"--out={tmp_path}"]) == 0
     assert_same_estimates(run / "estimates.csv", tmp_path / "estimates.csv")
@@ -78,6 +80,7 @@ def reference(cases, name):
     return json.loads((cases / "mrclam" / name / "reference.json").read_text())
 
 
+@pytest.mark.slow
 @with_run("landmarks")
 def test_every_robot_maps_the_landmarks_as_well_as_a_central_fit(run, cases):
     rounds, errors = errors_of(run, 30)
@@ -86,6 +89,7 @@ def test_every_robot_maps_the_landmarks_as_well_as_a_central_fit(run, cases):
     assert per_landmark.max() <= 1.05 * reference(cases, "landmarks")["central_rmse_m"]
 
 
+@pytest.mark.slow
 @with_run("robot")
 def test_a_robot_is_tracked_as_well_as_by_a_central_filter(run, cases):
     expected = reference(cases, "tracking")
@@ -97,6 +101,7 @@ def test_a_robot_is_tracked_as_well_as_by_a_central_filter(run, cases):
     assert errors[np.isin(rounds, after_long_gaps)].max() < 0.5
 
 
+@pytest.mark.slow
 @with_run("landmarks_by_gradient")
 def test_dual_averaging_learns_the_landmarks(run):
     rounds, errors = errors_of(run, 30)

@@ -3,6 +3,7 @@
 import csv
 
 import numpy as np
+import pytest
 
 from hps_ros import load_scenario, simulate
 from support.runs import DIVERGING, errors_of, read_table, summary_of, with_run
@@ -24,6 +25,7 @@ def error_over_the_simulators(run):
     return rms(errors[rounds > 20]) / rms(simulated[20:])
 
 
+@pytest.mark.slow
 @with_run("consensus")
 def test_consensus_converges_while_the_links_lose_messages(run):
     rounds, errors = errors_of(run, 3)
@@ -40,6 +42,7 @@ def test_the_papers_tracking_runs_in_real_time(run):
     assert error_over_the_simulators(run) < 1.5
 
 
+@pytest.mark.slow
 @with_run("diverging")
 def test_an_estimate_that_diverges_is_reported_and_never_published_as_nan(run):
     assert np.isfinite(list(read_table(run / "estimates.csv")[1].values())).all()
@@ -47,6 +50,7 @@ def test_an_estimate_that_diverges_is_reported_and_never_published_as_nan(run):
     assert "Lower the step size" in (run / "nodes.log").read_text()
 
 
+@pytest.mark.slow
 @with_run("tracking")
 def test_the_bundled_tracking_is_about_as_accurate_as_in_the_simulator(run):
     assert error_over_the_simulators(run) <= 1.3

@@ -1,6 +1,10 @@
 """`server_loss` on the wall clock."""
 
+import pytest
+
 from support.runs import errors_of, with_run
+
+pytestmark = pytest.mark.slow
 
 OPTIONS = ["--no-report", "--processes=1"]
 PAIRS = ["consensus", "--set=clusters.size=2", "--set=clusters.count=2", "--set=fusion_period=1"]

@@ -8,12 +8,13 @@ from std_srvs.srv import Trigger
 from hps_ros.msg import Truth
 from hps_ros.scenario.loader import dump_document
 from support.processes import node_command
+from support.slow import slow_cases
 from support.teams import EAST, TRACKING, WEST
 
 EVERYONE = {*EAST, *WEST}
 
 
-@pytest.mark.parametrize("executor", ["", "single_threaded"])
+@pytest.mark.parametrize("executor", ["", *slow_cases("single_threaded")])
 def test_the_run_waits_for_neighbours_server_and_recorder(observer, executor):
     path = observer.processes.folder / "team.yaml"
     path.write_text(dump_document(TRACKING))

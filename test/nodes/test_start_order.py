@@ -3,6 +3,7 @@
 import itertools
 
 import numpy as np
+import pytest
 from rosgraph_msgs.msg import Clock
 
 from hps_ros import load_scenario, simulate
@@ -45,6 +46,7 @@ def finish(processes, out):
     return errors_of(out, 2)
 
 
+@pytest.mark.slow
 def test_lockstep_gives_the_same_numbers_with_a_late_server_and_lost_replies(observer):
     relay, replies = Relay(observer.node, lockstep=True), itertools.count()
     relay.on_reply = lambda send: next(replies) % 13 and send()
@@ -56,6 +58,7 @@ def test_lockstep_gives_the_same_numbers_with_a_late_server_and_lost_replies(obs
     np.testing.assert_allclose(errors, simulate(scenario).errors(2).ravel(), rtol=0, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_every_node_follows_simulated_time_when_the_agents_start_last(observer):
     order = ["recorder", "target_simulator", "parameter_server", "host"]
     observer.follow("b2")

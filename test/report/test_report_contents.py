@@ -84,6 +84,7 @@ def test_a_stored_folder_of_format_1_is_drawn(stored_run, figures):
     assert drawn[-1] == pytest.approx(final_error, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_long_run_costs_no_more_than_a_short_one(stored_run, figures):
     def draw(rounds):
         for name, cells in (("estimates", "robot1,"), ("truth", ""), ("central", "")):

@@ -98,6 +98,7 @@ def test_a_run_shows_every_part(page, tracking, width):
     page.assert_sound()
 
 
+@pytest.mark.slow
 def test_the_slider_moves_the_estimates_and_the_charts_follow(page, tracking):
     page.open(tracking)
     at_the_end = page.read(".overview .agent", "cx")
@@ -207,6 +208,7 @@ def test_a_run_that_diverged_says_so(page, results):
     page.assert_sound()
 
 
+@pytest.mark.slow
 def test_a_thousand_agents_make_a_small_page(page, results):
     clusters = {"generate": "random_geometric", "count": 20, "size": 50}
     folder = results("sim", "tracking", rounds=12, clusters=clusters)

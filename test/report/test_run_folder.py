@@ -112,6 +112,7 @@ def test_a_run_killed_just_after_its_first_file_can_be_drawn(stored_run):
     assert "before any was recorded" in (stored_run / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", ["sim", "compare"])
 def test_a_long_command_shows_progress(tmp_path, command):
     screen, terminal = pty.openpty()

@@ -76,6 +76,7 @@ def test_the_manual_states_the_limits():
         assert f"| {getattr(limits, f'MAX_{name}'):,} " in section
     for size in (limits.MAX_SCENARIO_BYTES, limits.MAX_TABLE_BYTES):
         assert f"| {size // 2**20} MiB" in section
+    assert f"| {limits.MAX_MEMORY_BYTES / 1e9:g} GB" in section
 
 
 def test_the_manuals_example_loads(write):

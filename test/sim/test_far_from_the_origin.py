@@ -16,6 +16,7 @@ from hps_ros.sim.engine import Simulation
 from hps_ros.sim.scoring import Central
 from support.peer_team import PeerTeam, radio
 from support.setups import scenario_for
+from support.slow import slow_cases
 
 FAULTS = Path(__file__).parent / "faults"
 UTM = np.array([512_348.0, 5_572_098.0, 310.0])
@@ -112,7 +113,7 @@ def sigmas(covariances):
     return np.sqrt(np.einsum("aii->ai", covariances))
 
 
-@pytest.mark.parametrize("run", [simulated, as_nodes])
+@pytest.mark.parametrize("run", [simulated, *slow_cases(as_nodes)])
 @settings(max_examples=12, deadline=None, derandomize=True, database=None)
 @given(world=worlds, origin=st.sampled_from([UTM, SOUTHERN_UTM, ECEF]))
 def test_moving_the_world_changes_no_estimate(run, world, origin):

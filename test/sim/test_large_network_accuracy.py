@@ -23,6 +23,7 @@ def rounds_to_converge(scenario):
     return np.flatnonzero(unconverged)[-1] + 2
 
 
+@pytest.mark.slow
 def test_consensus_needs_under_half_the_rounds_of_the_papers_flat_baseline():
     graphs = [large("consensus", 5, seed=seed, rounds=900) for seed in range(5)]
     flat = [flat_scenario(scenario) for scenario in graphs]
@@ -35,6 +36,7 @@ def test_consensus_needs_under_half_the_rounds_of_the_papers_flat_baseline():
     assert 2 * ours <= theirs
 
 
+@pytest.mark.slow
 def test_estimation_comes_close_to_central_least_squares():
     sensors = {"generate": "random", "variance": PAPER_NOISE}
     ours, central = [], []

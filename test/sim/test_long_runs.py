@@ -16,6 +16,7 @@ MILLION = 10**6
 UTM = np.array([5_000_000.0, 4_800_000.0])
 
 
+@pytest.mark.slow
 def test_consensus_stays_exact_for_100000_rounds_of_heavy_loss():
     keys = {"clusters": LARGE_NETWORK, "loss": window(50), "fusion_period": 10}
     errors = simulate(scenario_for("consensus", rounds=100_000, **keys), every=10_000).errors()
@@ -52,6 +53,7 @@ def test_age_leaves_no_trace_in_a_short_memory(task):
     assert max(largest[-256:]) < 1.2 * max(largest[:256]) < 256
 
 
+@pytest.mark.slow
 def test_an_aged_information_filter_still_feels_new_observations():
     def information(simulation):
         rows = simulation.rows
@@ -70,6 +72,7 @@ def test_an_aged_information_filter_still_feels_new_observations():
     assert np.linalg.norm(moved - expected, axis=1).mean() < 0.3 * np.linalg.norm(expected)
 
 
+@pytest.mark.slow
 def test_aged_dual_averaging_still_descends():
     offset, step = 0.01, 1 / np.sqrt(AGE)
     sensors = {"generate": "identity", "variance": 1e-12}
@@ -102,6 +105,7 @@ def error_of_the_mean(scenario):
     return np.linalg.lstsq(scenario.sensors.h, total / (scenario.rounds + 1), rcond=None)[0]
 
 
+@pytest.mark.slow
 def test_utm_coordinates_cost_no_accuracy_in_a_million_rounds():
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:
         tracking = pool.submit(simulate, far_team("tracking", UTM, MILLION), 97)

@@ -20,6 +20,7 @@ sys.exit(main(sys.argv[1:]))
 """
 
 
+@pytest.mark.slow
 def test_the_largest_state_runs_within_4_gb(tmp_path):
     scenario = shutil.copy(Path(__file__).parent / "faults/dimension_500_memory/s.yaml", tmp_path)
     command = [sys.executable, "-c", UNDER_THE_LIMIT, "sim", scenario, "--out", tmp_path / "out"]

@@ -50,11 +50,13 @@ def test_a_manoeuvring_target_is_tracked_nearly_as_by_a_central_filter(manoeuvre
     assert manoeuvre_rmse(manoeuvre, PushSum, 1) <= 1.8 * central
 
 
+@pytest.mark.slow
 def test_under_heavy_loss_tracking_beats_consensus_on_information(manoeuvre):
     theirs = manoeuvre_reference(manoeuvre)["consensus_on_information_rmse_m_window_5"]
     assert manoeuvre_rmse(manoeuvre, PushSum, 5) < theirs
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("window", [1, 5])
 def test_the_bound_agrees_with_the_reference_figures(manoeuvre, window):
     expected = manoeuvre_reference(manoeuvre)[f"bound_rmse_m_window_{window}"]
@@ -67,6 +69,7 @@ def test_the_bound_agrees_with_the_reference_figures(manoeuvre, window):
     [((1,), 0.8), ((5,), 1.0), ((5, "fusion_period=10"), 1.25), ((5, "server_loss=0.74"), 2.5)],
     ids=["lossless", "lossy links", "rare fusion", "lossy server"],
 )
+@pytest.mark.slow
 def test_tracking_beside_the_bound_and_a_tuned_peer(manoeuvre, conditions, most_of_the_peers):
     ours, bound = (manoeuvre_rmse(manoeuvre, m, *conditions) for m in (PushSum, DelayLimitedBound))
     peer = manoeuvre_rmse(manoeuvre, hybrid_consensus, conditions[0])  # it has no server
@@ -82,6 +85,7 @@ def test_every_robot_maps_the_landmarks_as_well_as_a_central_fit(cases):
     assert per_landmark.max() <= 1.05 * reference["central_rmse_m"]
 
 
+@pytest.mark.slow
 def test_the_landmarks_ellipses_are_as_overconfident_as_the_docs_say(cases):
     scenario = open_case(cases / "mrclam" / "landmarks")[0]
     result, inside = simulate(scenario, every=20), []

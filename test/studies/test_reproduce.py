@@ -1,6 +1,7 @@
 """`hps reproduce`, and how it judges the claims."""
 
 import numpy as np
+import pytest
 from matplotlib.image import imread
 
 from hps_ros.studies.reproduce import claims
@@ -8,6 +9,7 @@ from hps_ros.studies.reproduce.setups import Curves, every_series
 from support.runs import summary_of
 
 
+@pytest.mark.slow
 def test_it_draws_six_figures_and_judges_every_claim_for_both_profiles(hps, tmp_path):
     hps("reproduce", "--quick", "--seeds=1", "--out", tmp_path)
     pictures = sorted(tmp_path.glob("*.png"))

@@ -5,6 +5,11 @@ import pytest
 _left_out = []
 
 
+def slow_cases(*values):
+    """For `parametrize`, where only some of a test's cases need run every time."""
+    return [pytest.param(value, marks=pytest.mark.slow) for value in values]
+
+
 def pytest_addoption(parser):
     parser.addoption("--slow", action="store_true", help="also run the tests marked `slow`")
 

@@ -9,6 +9,7 @@ from hps_ros import simulate
 from hps_ros.sim.loss import deliveries
 from support.peer_team import PeerTeam, perfect, radio
 from support.setups import TASKS, rms, scenario_for
+from support.slow import slow_cases
 
 # A ring breaks wherever a member dies; a lone agent has only the server to learn from.
 CLUSTERS = [
@@ -71,13 +72,13 @@ def errors_after_a_storm(task, seed):
     return struck.run(40), calm.run(40)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", [0, 1, *slow_cases(*range(2, 12))])
 def test_consensus_returns_to_the_true_mean(seed):
     struck, _ = errors_after_a_storm("consensus", seed)
     assert struck[-1] < 1e-7
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [0, *slow_cases(1, 2, 3)])
 @pytest.mark.parametrize("task", sorted(set(TASKS) - {"consensus"}))
 def test_the_usual_error_returns(task, seed):
     struck, calm = errors_after_a_storm(task, seed)

@@ -10,6 +10,7 @@ from hps_ros import simulate
 from hps_ros.core.models.motion import KINEMATIC_MODELS
 from hps_ros.scenario.model import Sensors, Truth
 from support.setups import LARGE_NETWORK, kalman_states, rms, scenario_for, window
+from support.slow import slow_cases
 
 SPIN = [[np.cos(0.1), -np.sin(0.1)], [np.sin(0.1), np.cos(0.1)]]
 TARGETS = {
@@ -44,14 +45,14 @@ def test_a_lone_agent_is_a_kalman_filter(name):
     )
 
 
-@pytest.mark.parametrize("longest_gap", [1, 5])
+@pytest.mark.parametrize("longest_gap", [*slow_cases(1), 5])
 @pytest.mark.parametrize("name", TARGETS)
 def test_the_covariance_of_a_moving_target_is_honest(name, longest_gap):
     runs = [tracking(name, seed=seed, loss=window(longest_gap), rounds=600) for seed in range(2)]
     assert 0.9 <= coverage(runs, every=3) <= 0.995
 
 
-@pytest.mark.parametrize("longest_gap", [1, 5])
+@pytest.mark.parametrize("longest_gap", [*slow_cases(1), 5])
 def test_the_covariance_is_honest_when_each_large_cluster_senses_one_axis(longest_gap):
     sensors = {"generate": "one_axis", "variance": 1}
     keys = {"clusters": LARGE_NETWORK, "sensors": sensors, "rounds": 1000, "fusion_period": 1}
@@ -59,7 +60,7 @@ def test_the_covariance_is_honest_when_each_large_cluster_senses_one_axis(longes
     assert 0.9 <= coverage(runs, every=4) <= 0.995
 
 
-@pytest.mark.parametrize("longest_gap", [1, 5])
+@pytest.mark.parametrize("longest_gap", [*slow_cases(1), 5])
 def test_the_covariance_of_a_static_state_is_honest(longest_gap):
     # One run's errors hardly change from round to round, so it takes many runs.
     keys = {"loss": window(longest_gap), "rounds": 60}
@@ -67,7 +68,7 @@ def test_the_covariance_of_a_static_state_is_honest(longest_gap):
     assert 0.9 <= coverage(runs, every=5) <= 0.995
 
 
-@pytest.mark.parametrize("prior", [{}, {"prior_variance": 1e4}])
+@pytest.mark.parametrize("prior", [{}, *slow_cases({"prior_variance": 1e4})])
 @pytest.mark.parametrize(
     "target",
     [{"dimension": 2}, {"model": "constant_position_2d"}, {"model": "constant_acceleration_2d"}],
@@ -90,7 +91,7 @@ def test_a_contracting_target_without_noise_does_not_overflow():
     assert np.isfinite(result.covariances).all()
 
 
-@pytest.mark.parametrize("size", [5, 50, 5000])
+@pytest.mark.parametrize("size", [5, *slow_cases(50, 5000)])
 def test_the_gate_keeps_outliers_from_the_estimate(size):
     outliers = {"probability": 0.05, "size": size}
     clean, gated, open_ = (
@@ -101,7 +102,7 @@ def test_the_gate_keeps_outliers_from_the_estimate(size):
     assert gated <= 1.2 * clean < open_
 
 
-@pytest.mark.parametrize("size", [5, 50, 5000])
+@pytest.mark.parametrize("size", [5, *slow_cases(50, 5000)])
 def test_the_gate_keeps_even_first_outliers_from_a_static_state(size):
     def error(**keys):
         runs = [scenario_for("estimation", seed=seed, rounds=100, **keys) for seed in range(8)]

@@ -52,6 +52,7 @@ def test_late_and_reordered_observations_are_used_at_their_stamps(fleet):
     assert counted(before, after, "rejected_observations/").total() <= 2
 
 
+@pytest.mark.slow
 def test_observations_beyond_the_horizon_are_counted_and_dropped(fleet):
     def deliver_with_strays(agent, round_, rows):
         fleet.observe(agent, round_, rows)
@@ -96,6 +97,7 @@ def test_malformed_observations_are_counted_by_cause_with_a_throttled_log(fleet)
     assert max(lines.values()) <= most_lines
 
 
+@pytest.mark.slow
 def test_running_sums_of_another_scenario_or_format_or_malformed_are_rejected(fleet):
     width = len(fleet.sums["b0"].sigma)
     faults = [
@@ -128,6 +130,7 @@ def test_running_sums_of_another_scenario_or_format_or_malformed_are_rejected(fl
     assert "from b0: it is from another scenario" in fleet.processes.log("team")
 
 
+@pytest.mark.slow
 def test_the_server_refuses_bad_requests_and_says_why(fleet):
     fleet.run(40)
     width = len(fleet.sums["a0"].sigma) + 1
@@ -149,6 +152,7 @@ def test_the_server_refuses_bad_requests_and_says_why(fleet):
     assert counted(before, fleet.reports()[SERVER], "rejected_messages/").keys() == faults.keys()
 
 
+@pytest.mark.slow
 def test_a_client_that_cannot_be_answered_does_not_block_the_server(fleet):
     # The server hears a reliable client, but DDS never matches that client with the replies.
     node, started = fleet.observer.node, time.monotonic()
@@ -166,6 +170,7 @@ def test_a_client_that_cannot_be_answered_does_not_block_the_server(fleet):
     assert fleet.reports()[SERVER]["undelivered_replies"] <= 6 + (time.monotonic() - started) / 2
 
 
+@pytest.mark.slow
 def test_the_gate_keeps_gross_outliers_out(fleet):
     random, struck = np.random.default_rng(1), Counter()
 
@@ -184,6 +189,7 @@ def test_the_gate_keeps_gross_outliers_out(fleet):
         assert 0 < struck[agent] - 2 <= found <= struck[agent] + 3
 
 
+@pytest.mark.slow
 def test_the_gate_does_not_lock_out_a_target_that_really_moved(fleet):
     fleet.deliver = lambda agent, round_, rows: fleet.observe(
         agent, round_, replace(rows, y=rows.y + 30.0)

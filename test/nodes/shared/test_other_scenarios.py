@@ -10,6 +10,7 @@ from hps_ros.nodes.shared import qos
 from hps_ros.scenario.loader import dump_document
 from support.pages import ROOT
 from support.processes import node_command
+from support.slow import slow_cases
 
 RELEASE = "1b00f7e"
 VALUES = {"a0": 1.0, "a1": 2.0, "b0": 6.0}
@@ -77,7 +78,7 @@ def wait_for_difference(observer, node, sender, text):
     assert "other_scenario" in observer.statuses.newest[node].conditions
 
 
-@pytest.mark.parametrize("old", [False, True], ids=["current", "released"])
+@pytest.mark.parametrize("old", [False, *slow_cases(True)], ids=["current", "released"])
 def test_robots_that_come_back_in_another_frame_are_never_fused(observer, start, old):
     observer.follow("a0")
     start("home", "host", agents=["a0"], services=["parameter_server"])
@@ -95,6 +96,7 @@ def test_robots_that_come_back_in_another_frame_are_never_fused(observer, start,
     assert "frame is 'odom' at a1" in observer.processes.log("home")
 
 
+@pytest.mark.slow
 def test_a_released_agent_in_a_namespace_of_its_own_is_checked_too(observer, start):
     observer.follow("a0")
     start("home", "host", agents=["a0"], services=["parameter_server"])
@@ -104,6 +106,7 @@ def test_a_released_agent_in_a_namespace_of_its_own_is_checked_too(observer, sta
     assert max(estimate.state[0] for estimate in observer.estimates["a0"]) < 7.0
 
 
+@pytest.mark.slow
 def test_a_mixed_team_works_with_either_server(observer, start):
     for agent in VALUES:
         observer.follow(agent)
