@@ -10,7 +10,7 @@ import pytest
 from buildtools import CHECKOUT, REQUIREMENTS
 
 # Used where they are installed, and done without elsewhere.
-OPTIONAL = {"selenium", "vision_msgs"}
+OPTIONAL = {"motmetrics", "selenium", "stonesoup", "vision_msgs"}
 
 
 def imported_under(folder):

@@ -1,0 +1,1 @@
+"""Several targets: making them, seeing them, and scoring and saving their tracks."""
