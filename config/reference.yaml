@@ -14,12 +14,16 @@ description: Five robots track a target through loss, outliers and outages.
 # information:        any linear target, with a covariance and no step size
 # An algorithm ignores the keys that it does not use.
 algorithm: information
-profile: robust         # the default; paper runs the first three exactly as published
+
+# relay:  running sums passed on by origin, for information and consensus; links may come and go
+# robust: push-sum that survives faults, for clusters too large for relay; the default
+# paper:  the first three algorithms exactly as published
+profile: robust
 
 seed: 0                 # every random draw follows from it
 rounds: 400             # with a recording, the default is its length
 rate_hz: 20             # rounds a second; the default is 20
-fusion_period: 2        # rounds between fusions; the default, auto, is B times the largest diameter
+fusion_period: 2        # rounds between fusions; auto is B times the largest diameter, or 1 in relay
 frame: map              # the shared coordinate frame
 
 link_timeout: auto      # rounds of silence after which a link counts as down; auto is 40 or more
@@ -43,7 +47,8 @@ target:
 #>   process_noise: [0, 0, 0.02, 0.02]
 #>   axes: 2            # says that the state starts with x and y, for position sensors and RViz
 
-# In a cluster, every agent must be able to reach every other. No link joins two clusters.
+# In a cluster, every agent must be able to reach every other, and no link joins two clusters.
+# relay has neither rule, and there a cluster without links means that anyone may hear anyone.
 clusters:
   - name: east
     designated: a0      # talks to the server; the default is the first agent
@@ -56,6 +61,8 @@ clusters:
 # Generated from the seed, with agents a0, a1, ... and clusters c0, c1, ... Each cluster lies in a
 # square that is `spacing` metres wide; radius is a fraction of that width.
 #> clusters: {generate: ring, count: 2, size: 6}
+
+#> clusters: {generate: complete, count: 2, size: 6}
 
 #> clusters: {generate: random_directed, count: 2, size: 6, probability: 0.3}
 
@@ -72,6 +79,19 @@ agents:
   a2: {position: [20, 30]}
   a3: {position: [200, 0]}
   a4: {position: [240, 20]}
+
+# Agents that move, by rows of time,agent,x,y,z. One that has no rows keeps its position.
+#> paths: {file: paths.csv}
+
+# Smooth paths from the seed, for the agents that have no position. With roam each crosses the whole
+# area, and with patrol each cluster keeps to a patch of it. Metres, and metres a second.
+#> paths: {generate: patrol, area: [60, 40], speed: 1}
+
+# A link delivers nothing past this many metres. Within them, the loss model applies.
+#> radio_range: 100
+
+# Simulated sensors see the target within this many metres only.
+#> sensing_range: 100
 
 # Simulated sensors for the agents that have none of their own.
 # identity: every component        position: every position

@@ -24,6 +24,8 @@ from hps_ros.scenario.keys.clusters import listed_network
 from hps_ros.scenario.keys.constraint import read_constraint
 from hps_ros.scenario.keys.faults import read_faults
 from hps_ros.scenario.keys.loss import automatic_link_timeout, delivery_window, read_loss
+from hps_ros.scenario.keys.paths import read_paths
+from hps_ros.scenario.keys.ranges import check_ranges, open_clusters, with_links_in_reach
 from hps_ros.scenario.keys.recorded import (
     existing_file,
     observation_source,
@@ -55,7 +57,13 @@ def assemble(document: Document, read_data: bool, warnings: list[str]) -> Scenar
     count = len(network.agents)
     check_team_fits(network, algorithm, motion.dimension)
     settings = read_agents(document.get("agents", {}), network, motion.dimension)
-    positions = agent_positions(settings, count, layout)
+    paths = read_paths(document, network, settings.position, warnings)
+    positions = agent_positions(settings, count, layout) if paths is None else paths.at(0.0)
+    radio_range = document.get("radio_range")
+    if relays and radio_range is not None and positions is not None:
+        bounds = (positions, positions) if paths is None else paths.bounds()
+        is_open = open_clusters(document["clusters"])
+        network = with_links_in_reach(network, is_open, bounds, radio_range)
     loss = _loss(document, network, warnings)
     if positions is None:
         _note_missing_positions(settings, network, loss, warnings)
@@ -81,7 +89,11 @@ def assemble(document: Document, read_data: bool, warnings: list[str]) -> Scenar
         positions=positions,
         faults=read_faults(document.get("faults", []), network),
         document=document,
+        paths=paths,
+        radio_range=radio_range,
+        sensing_range=document.get("sensing_range"),
     )
+    check_ranges(scenario)
     scenario = _with_observations(scenario, settings, read_data, warnings)
     check_run_fits(scenario)
     warnings += cautions(scenario)

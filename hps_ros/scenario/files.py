@@ -17,6 +17,7 @@ _FILE_KEYS = (
     ("observations", "bag"),
     ("truth", "file"),
     ("loss", "file"),
+    ("paths", "file"),
 )
 
 

@@ -4,10 +4,13 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from hps_ros.core.arrays import Floats, Ints
 from hps_ros.core.design import Design
 from hps_ros.core.models.constraints import ConstraintSet
 from hps_ros.core.models.observations import Observations
+from hps_ros.scenario.paths import Paths
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +98,7 @@ class Scenario:
     seed: int = 0
     frame: str = "map"
     loss: Loss = field(default_factory=NoLoss)
-    positions: Floats | None = None  # by agent, x y z in metres
+    positions: Floats | None = None  # by agent, x y z in metres; at round 0, if they move
     sensors: Sensors | None = None  # None in consensus, and with recorded or live observations
     target_initial: Floats | None = None  # the simulated state at round 0; drawn if None
     outlier_probability: float = 0.0  # of each simulated row
@@ -108,6 +111,21 @@ class Scenario:
     document: dict[str, Any] = field(default_factory=dict)  # after --set, file names absolute
     warnings: tuple[str, ...] = ()
     server_loss: float = 0.0  # the chance of losing each report to the server, and each answer
+    paths: Paths | None = None  # None if no agent moves
+    radio_range: float | None = None  # metres, past which a link delivers nothing
+    sensing_range: float | None = None  # metres, past which simulated sensors see nothing
+
+    def positions_at(self, round_: float) -> Floats | None:
+        """By agent, x y z in metres. None unless the scenario places every agent."""
+        if self.paths is None:
+            return self.positions
+        return self.paths.at(round_ / self.design.rate_hz)
+
+    def headings_at(self, round_: float) -> Floats:
+        """By agent, the direction of travel in radians. Zero for one that never moves."""
+        if self.paths is None:
+            return np.zeros(len(self.design.network.agents))
+        return self.paths.headings(round_ / self.design.rate_hz)
 
     def with_constraint(self, constraint: ConstraintSet) -> "Scenario":
         """The same scenario with one's own set, and perhaps proximal function."""

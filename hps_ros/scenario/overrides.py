@@ -20,6 +20,8 @@ _RIVALS: dict[tuple[str, str], tuple[str, ...]] = {
     ("target", "process_noise"): ("noise_density",),
     ("constraint", "ball"): ("box",),
     ("constraint", "box"): ("ball",),
+    ("paths", "file"): ("generate", "area", "speed"),
+    ("paths", "generate"): ("file",),
     ("observations", "file"): ("bag", "live"),
     ("observations", "bag"): ("file", "live"),
     ("observations", "live"): ("file", "bag"),

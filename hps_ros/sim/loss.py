@@ -15,6 +15,7 @@ from hps_ros.scenario.model import (
     TraceLoss,
 )
 from hps_ros.sim.acoustic import AcousticChannel
+from hps_ros.sim.ranges import links_in_range
 from hps_ros.sim.streams import Stream, generator
 
 _DRAWS_AT_ONCE = 1 << 14
@@ -22,6 +23,13 @@ _DRAWS_AT_ONCE = 1 << 14
 
 def deliveries(scenario: Scenario) -> Iterator[Bools]:
     """For rounds 1, 2, …: a flag for each link, true if its message arrives."""
+    if scenario.radio_range is None:
+        return _not_lost(scenario)
+    rounds = enumerate(_not_lost(scenario), start=1)
+    return (arrives & links_in_range(scenario, round_) for round_, arrives in rounds)
+
+
+def _not_lost(scenario: Scenario) -> Iterator[Bools]:
     loss, links = scenario.loss, len(scenario.design.network.senders)
     random = generator(scenario.seed, Stream.LOSS)
     match loss:

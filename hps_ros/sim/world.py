@@ -5,6 +5,7 @@ import numpy as np
 from hps_ros.core.arrays import Floats
 from hps_ros.core.models.observations import Observations
 from hps_ros.scenario.model import Scenario
+from hps_ros.sim.ranges import agents_in_sight
 from hps_ros.sim.streams import Stream, generator
 
 _TIME_TOLERANCE = 1e-6  # of a round
@@ -67,7 +68,10 @@ class World:
         if scenario.outlier_probability:
             struck = self._outliers.random(count) < scenario.outlier_probability
             y += struck * scenario.outlier_size * self._outliers.standard_normal(count)
-        return Observations(sensors.agent, sensors.h, y, sensors.variance)
+        rows = Observations(sensors.agent, sensors.h, y, sensors.variance)
+        if scenario.sensing_range is None:
+            return rows
+        return rows[agents_in_sight(scenario, self._round, self._state)[rows.agent]]
 
     def _recorded_truth(self) -> Floats | None:
         truth = self._scenario.truth

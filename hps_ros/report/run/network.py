@@ -103,11 +103,12 @@ class Links:
         for sender, receiver, sent, delivered in rows(
             self._path, sender=str, receiver=str, sent=int, delivered=int
         ):
-            if sender not in cluster_of or cluster_of[sender] != cluster_of.get(receiver):
+            if sender not in cluster_of or receiver not in cluster_of:
                 raise InputError(
                     f"{self._path}: the link {sender} → {receiver} is in no cluster of agents.csv."
                 )
-            yield cluster_of[sender], sender, receiver, sent, delivered
+            if cluster_of[sender] == cluster_of[receiver]:
+                yield cluster_of[sender], sender, receiver, sent, delivered
 
     def _tally(self) -> Iterator[tuple[float, str, str, int, int]]:
         for cluster, sender, receiver, sent, delivered in self._rows():

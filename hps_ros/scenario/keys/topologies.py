@@ -1,4 +1,4 @@
-"""Generated clusters: rings, random directed graphs and random geometric graphs."""
+"""Generated clusters: rings, complete graphs, and random directed or geometric graphs."""
 
 import math
 
@@ -32,7 +32,8 @@ def generate_network(section: Document, seed: int) -> tuple[Network, Floats]:
     density = float(section.get(name, _DEFAULT_DENSITY.get(name, 0.0)))
     if count * _expected_links(kind, size, density) > MAX_LINKS:
         raise KeyProblem(
-            ("clusters", name), f"this makes more than the limit of {MAX_LINKS:,} links. Lower it."
+            ("clusters", name or "size"),
+            f"this makes more than the limit of {MAX_LINKS:,} links. Lower it.",
         )
     random = random_stream(seed, "clusters")
     senders, receivers, places = zip(
@@ -57,6 +58,8 @@ def generate_network(section: Document, seed: int) -> tuple[Network, Floats]:
 def _expected_links(kind: str, size: int, density: float) -> float:
     if kind == "ring":
         return size
+    if kind == "complete":
+        return size * (size - 1)
     share = density if kind == "random_directed" else min(1.0, math.pi * density**2)
     return size * (size - 1) * share
 
@@ -67,6 +70,9 @@ def _connected_cluster(
     if kind == "ring":
         senders = np.arange(size if size > 1 else 0, dtype=np.int64)
         return senders, (senders + 1) % size, _circle(size)
+    if kind == "complete":
+        senders, receivers = np.nonzero(~np.eye(size, dtype=bool))
+        return senders, receivers, _circle(size)
     work = size + _expected_links(kind, size, density)
     draws = int(min(_MOST_DRAWS, max(3, _MOST_WORK // work)))
     for _ in range(draws):
