@@ -44,6 +44,11 @@ class Design:
         return self.motion.dimension
 
     @property
+    def exchanges_at_start(self) -> bool:
+        """Whether round 0's sums go out before round 1, so that all make one first prediction."""
+        return self.profile_traits.relays and not self.motion.is_static
+
+    @property
     def period_ns(self) -> int:
         return round(1e9 / self.rate_hz)
 

@@ -47,6 +47,9 @@ class Simulation:
         if outages.any():
             delivered = delivered & outages.links_up
             self.rows = self.rows[outages.agents_up[self.rows.agent]]
+        if self.round == 1 and self.scenario.design.exchanges_at_start:
+            agents.deliver(delivered.nonzero()[0])
+            agents.deliveries[:] = 0
         agents.begin_round(agents.round + 1, self.rows)
         agents.deliver(delivered.nonzero()[0])
         agents.finish_round()

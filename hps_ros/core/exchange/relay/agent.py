@@ -10,6 +10,7 @@ from hps_ros.core.exchange.relay.packets import (
     DESIGNATED,
     REST,
     SERVED,
+    SPLIT,
     Label,
     Origin,
     Packet,
@@ -125,7 +126,7 @@ class RelayAgent:
 
     def bridge(self) -> Packet:
         """For any other cluster that hears it: its cluster's total, and those that it relays."""
-        packet = self.report()
+        packet = self._totals_packet([])
         packet.served = self.has_server()
         return packet
 
@@ -145,12 +146,9 @@ class RelayAgent:
 
     def report(self) -> Packet:
         """For the servers."""
-        store, labels = self.store, self.ledger.labels
-        relayed = [slot for slot in self._totals if slot in self._sent]
-        return self._packet(
-            [self._cluster_label(), *(labels[slot] for slot in relayed)],
-            store.wrap([store.total(self._agents), *map(store.get, relayed)]),
-        )
+        rest = self._rest
+        is_split = rest is not None and self.ledger.labels[rest].flags & SPLIT
+        return self._totals_packet(self._agents if is_split and self.has_server() else [])
 
     def receive(self, packet: Packet) -> None:
         """Take a broadcast of its own cluster, or an answer, of this round or an earlier one."""
@@ -187,6 +185,14 @@ class RelayAgent:
     def _packet(self, labels: list[Label], parcel: Parcel) -> Packet:
         return Packet(
             self.name, self.cluster, self.round, self.round - self.first_round, labels, parcel
+        )
+
+    def _totals_packet(self, others: list[int]) -> Packet:
+        store, labels = self.store, self.ledger.labels
+        relayed = [slot for slot in self._totals if slot in self._sent] + others
+        return self._packet(
+            [self._cluster_label(), *(labels[slot] for slot in relayed)],
+            store.wrap([store.total(self._agents), *map(store.get, relayed)]),
         )
 
     def _cluster_label(self) -> Label:

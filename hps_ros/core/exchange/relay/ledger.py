@@ -50,6 +50,10 @@ class Ledger:
 
     def advance(self, round_: int) -> None:
         self.store.predict(round_ - self.round)
+        self.follow(round_)
+
+    def follow(self, round_: int) -> None:
+        """Move on with a store that another ledger has advanced."""
         self.round = round_
         if round_ >= self._next_review:
             self._review()

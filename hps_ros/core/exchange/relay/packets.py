@@ -14,6 +14,8 @@ REST: Final = 2  # a server's total of everything outside the cluster that it na
 # An agent's flags, which tell its cluster whether another should speak to the server.
 DESIGNATED: Final = 1
 SERVED: Final = 2  # a server has lately both heard it and answered it
+# A REST's flag: the cluster has several speakers, and the server wants their agents' records.
+SPLIT: Final = 4
 
 
 class Origin(NamedTuple):

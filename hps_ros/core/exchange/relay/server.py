@@ -1,17 +1,19 @@
 """A server of `profile: relay`. It holds nothing that the next reports do not rebuild."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from itertools import accumulate
 from typing import NamedTuple
 
 from hps_ros.core.design import Design
+from hps_ros.core.exchange.relay.go_between import GoBetween
 from hps_ros.core.exchange.relay.ledger import MOST_CLUSTERS, Ledger
-from hps_ros.core.exchange.relay.packets import REST, Label, Origin, Packet
+from hps_ros.core.exchange.relay.packets import AGENT, CLUSTER, REST, SPLIT, Label, Origin, Packet
 from hps_ros.core.exchange.relay.patience import Patience
 from hps_ros.core.filters.records.store import RecordStore
 
 _MOST_SPEAKERS = 16 * MOST_CLUSTERS
+_MOST_SPLIT = 256  # clusters
 
 
 class Speaker(NamedTuple):
@@ -36,6 +38,7 @@ class RelayServer:
         self._store, self._life = store, life
         self._first_round = start_round
         self._counted_revision = -1
+        self._split: dict[str, GoBetween] = {}
         store.drop_prior()
 
     @property
@@ -49,18 +52,23 @@ class RelayServer:
         self.ledger.advance(round_)
         since = round_ - self.patience.totals_silence
         self.speakers = {name: s for name, s in self.speakers.items() if s.heard_at >= since}
+        self._find_split_clusters()
 
     def take_report(self, report: Packet) -> None:
         """The first record of a whole report is the total of the sender's own cluster."""
         self.advance(report.round)
         self._first_round = min(self._first_round, report.round - report.step)
-        self.ledger.take(report)
-        own = report.labels[0]
+        kinds = [label.origin.kind for label in report.labels]
+        if kinds.count(CLUSTER) == len(kinds):
+            self.ledger.take(report)
+        else:
+            self.ledger.take(report.part([n for n, kind in enumerate(kinds) if kind == CLUSTER]))
+            if go_between := self._split.get(report.cluster):
+                go_between.take(report.part([n for n, kind in enumerate(kinds) if kind == AGENT]))
         has_room = report.sender in self.speakers or len(self.speakers) < _MOST_SPEAKERS
-        if own.origin.name == report.cluster and has_room:
-            self.speakers[report.sender] = Speaker(
-                report.cluster, own.origin.first_life, self.round
-            )
+        if kinds and report.labels[0].origin[:2] == (CLUSTER, report.cluster) and has_room:
+            first_life = report.labels[0].origin.first_life
+            self.speakers[report.sender] = Speaker(report.cluster, first_life, self.round)
 
     def answers(self, names: Iterable[str] | None = None) -> dict[str, Packet]:
         """For these speakers, or for all. It takes time in proportion to the clusters."""
@@ -90,17 +98,33 @@ class RelayServer:
                     rest = rest + store.get(slot)
                     last_life = max(last_life, labels[slot].origin.life)
             members = everyone - live.get(cluster, 0)
-            label = Label(Origin(REST, cluster, 0, last_life), self.round, 0, members, self._life)
+            go_between = self._split.get(cluster)
+            forwarded, records = go_between.records() if go_between else ([], [])
+            flags = SPLIT if go_between else 0
+            label = Label(
+                Origin(REST, cluster, 0, last_life), self.round, flags, members, self._life
+            )
             answers[name] = Packet(
                 "",
                 cluster,
                 self.round,
                 self.round - self._first_round,
-                [label],
-                store.wrap([rest]),
+                [label, *forwarded],
+                store.wrap([rest, *records]),
                 served=self.round - heard_at <= self.patience.takeover,
             )
         return answers
+
+    def _find_split_clusters(self) -> None:
+        since = self.round - self.patience.takeover
+        voices = Counter(s.cluster for s in self.speakers.values() if s.heard_at >= since)
+        for cluster in [cluster for cluster in self._split if voices[cluster] < 2]:
+            self._split.pop(cluster).close()
+        for go_between in self._split.values():
+            go_between.ledger.follow(self.round)
+        for cluster, count in voices.items():
+            if count > 1 and cluster not in self._split and len(self._split) < _MOST_SPLIT:
+                self._split[cluster] = GoBetween(self._store, self.patience, self.round)
 
     def _count(self) -> None:
         if self._counted_revision != self.ledger.revision:

@@ -48,12 +48,6 @@ class RelayTeam:
 
     def deliver(self, links: Ints) -> None:
         self.deliveries[links] += 1
-        self.exchange(links)
-
-    def finish_round(self) -> None:
-        """Packets are taken as they are delivered."""
-
-    def exchange(self, links: Ints) -> None:
         network, agents = self.design.network, self.agents
         links = links[self._ranks[links].argsort(kind="stable")]
         bridging = [agent.is_bridging() for agent in agents]
@@ -74,6 +68,9 @@ class RelayTeam:
             agents[receiver].receive(packet)
         for receiver, packet in across:
             agents[receiver].receive_bridge(packet)
+
+    def finish_round(self) -> None:
+        """Packets are taken as they are delivered."""
 
     def estimates(self) -> Estimates:
         count, size = len(self.agents), self.design.dimension
