@@ -9,6 +9,7 @@ from hps_ros.core.exchange.network import Network
 from hps_ros.core.filters.step_size import StepSize
 from hps_ros.core.models.constraints import ConstraintSet, Unconstrained
 from hps_ros.core.models.motion import Motion
+from hps_ros.core.tracks.settings import TrackSettings
 from hps_ros.core.traits import ALGORITHMS, PROFILES, Algorithm, Profile
 
 
@@ -30,6 +31,7 @@ class Design:
     link_timeout: int = 40  # rounds of silence after which a link counts as down
     max_skew: int = 10  # rounds by which a message may be early or late
     horizon: int = 20  # rounds by which an observation may be early or late
+    tracks: TrackSettings | None = None  # with several targets, each of which has `motion`
 
     @cached_property
     def algorithm_traits(self) -> Algorithm:

@@ -1,0 +1,1 @@
+"""Several targets under `profile: relay`: association, and the life of tracks."""
