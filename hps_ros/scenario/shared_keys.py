@@ -43,6 +43,17 @@ def push_sum_keys(scenario: Scenario) -> dict[str, str]:
     }
 
 
+def relay_keys(scenario: Scenario) -> dict[str, str]:
+    """All that must match where records are relayed. Each machine may list other robots."""
+    return model_keys(scenario)
+
+
+def keys_stamp(keys: Keys) -> int:
+    """A 64-bit digest."""
+    text = json.dumps(sorted(keys.items()))
+    return int.from_bytes(hashlib.sha256(text.encode()).digest()[:8], "big")
+
+
 def frame_key(frame: str) -> str:
     return repr(frame_name(frame))
 

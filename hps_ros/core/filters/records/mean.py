@@ -6,7 +6,9 @@ import numpy as np
 
 from hps_ros.core.arrays import Floats
 from hps_ros.core.filters.estimates import Estimates
+from hps_ros.core.filters.records.flat import Flat
 from hps_ros.core.filters.records.store import Parcel, RecordStore
+from hps_ros.errors import Rejected
 
 
 class MeanStore(RecordStore):
@@ -42,6 +44,16 @@ class MeanStore(RecordStore):
         return float(record[-1])
 
     def wrap(self, records: Sequence[Floats]) -> Parcel:
+        return Parcel(records)
+
+    def flatten(self, parcel: Parcel) -> Flat:
+        return Flat(np.concatenate(parcel.records))
+
+    def unflatten(self, flat: Flat, count: int) -> Parcel:
+        flat.check_sizes(count * len(self._own))
+        records = flat.values.reshape(count, -1)
+        if (records[:, -1] < 0.0).any():
+            raise Rejected("malformed", "it counts fewer than no agents")
         return Parcel(records)
 
     def count(self, slots: Sequence[int]) -> None:

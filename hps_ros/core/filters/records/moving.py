@@ -9,6 +9,7 @@ import numpy as np
 from hps_ros.core.arrays import Floats
 from hps_ros.core.design import Design
 from hps_ros.core.filters.estimates import Estimates
+from hps_ros.core.filters.records.flat import Flat
 from hps_ros.core.filters.records.intake import Intake
 from hps_ros.core.filters.records.prediction import RecordPredictor, predictor_for
 from hps_ros.core.filters.records.solving import Solution, Solver
@@ -125,6 +126,16 @@ class MovingStore(RecordStore):
         for slot, pair in zip(slots, rebased, strict=True):
             self._pairs[slot] = pair
         self._solved = None
+
+    def flatten(self, parcel: Parcel) -> Flat:
+        assert isinstance(parcel.records, np.ndarray)
+        assert parcel.reference is not None
+        return Flat(np.concatenate((parcel.reference, parcel.records.ravel())))
+
+    def unflatten(self, flat: Flat, count: int) -> Parcel:
+        size = len(self._reference)
+        flat.check_sizes(size + count * size * (size + 1))
+        return Parcel(flat.values[size:].reshape(count, size, size + 1), flat.values[:size])
 
     def count(self, slots: Sequence[int]) -> None:
         self._weights[:] = 0.0

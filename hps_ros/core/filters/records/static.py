@@ -7,6 +7,7 @@ import numpy as np
 from hps_ros.core.arrays import Floats
 from hps_ros.core.design import Design
 from hps_ros.core.filters.estimates import Estimates
+from hps_ros.core.filters.records.flat import Flat
 from hps_ros.core.filters.records.intake import Intake
 from hps_ros.core.filters.records.solving import Solver
 from hps_ros.core.filters.records.sparse import (
@@ -15,6 +16,7 @@ from hps_ros.core.filters.records.sparse import (
     dense_total,
     sparse_total,
 )
+from hps_ros.core.filters.records.sparse_flat import flatten_sparse, unflatten_sparse
 from hps_ros.core.filters.records.store import Parcel, RecordStore
 from hps_ros.core.models.detection import Detection
 
@@ -75,6 +77,12 @@ class StaticStore(RecordStore):
 
     def wrap(self, records: Sequence[SparseRecord]) -> Parcel:
         return Parcel(records)
+
+    def flatten(self, parcel: Parcel) -> Flat:
+        return flatten_sparse(list(parcel.records))
+
+    def unflatten(self, flat: Flat, count: int) -> Parcel:
+        return Parcel(unflatten_sparse(flat, count, self._empty.dimension))
 
     def count(self, slots: Sequence[int]) -> None:
         self._counted, self._estimate = slots, None

@@ -9,6 +9,7 @@ import numpy as np
 
 from hps_ros.core.arrays import Floats
 from hps_ros.core.filters.estimates import Estimates
+from hps_ros.core.filters.records.flat import Flat
 from hps_ros.core.models.detection import Detection
 
 # A store's own type. It supports `+`, and is never changed once it has left the store.
@@ -97,6 +98,17 @@ class RecordStore(ABC):
         """Put the records at these places of a parcel, packed `age` rounds ago, in the slots."""
         for place, slot in zip(places, slots, strict=True):
             self.put(slot, parcel.records[place])
+
+    @abstractmethod
+    def flatten(self, parcel: Parcel) -> Flat:
+        """Of a parcel with at least one record. It must not depend on what the store holds."""
+
+    @abstractmethod
+    def unflatten(self, flat: Flat, count: int) -> Parcel:
+        """A parcel of `count` records, at least one, from numbers that are known to be finite.
+
+        Raises Rejected for any that `flatten` could not have made.
+        """
 
     @abstractmethod
     def count(self, slots: Sequence[int]) -> None:
