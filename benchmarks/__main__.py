@@ -15,6 +15,7 @@ NAMES = (
     "wire",
     "simulator",
     "scaling",
+    "grid",
     "ros",
     "capacity",
     "soak",

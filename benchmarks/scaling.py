@@ -1,15 +1,12 @@
 """The whole of `hps sim`, from start-up and loading to the report, as team and run grow."""
 
-import os
-import subprocess
-import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks.figures import Figure, Figures
-from benchmarks.teams import consensus_keys, saved
+from benchmarks.teams import consensus_keys, cost_of_sim, saved
 
 _ROUNDS = 1000
 _REPEATS = 5
@@ -30,17 +27,6 @@ def measure() -> Figures:
 
 
 def _cost(agents: int, rounds: int, *flags: str) -> tuple[float, float]:
-    """CPU seconds, and peak megabytes."""
     with tempfile.TemporaryDirectory() as folder:
         scenario = saved(consensus_keys(agents, rounds), Path(folder))
-        arguments = ["sim", str(scenario), "--out", f"{folder}/run", "--every", str(_ROUNDS)]
-        command = [sys.executable, "-m", "hps_ros", *arguments, *flags]
-        log = Path(folder) / "log"
-        with (
-            log.open("w") as output,
-            subprocess.Popen(command, stdout=output, stderr=output) as child,
-        ):
-            _, status, usage = os.wait4(child.pid, 0)
-        if status:
-            raise RuntimeError(f"hps sim failed: {log.read_text()}")
-    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e6
+        return cost_of_sim(scenario, "--every", str(_ROUNDS), *flags)

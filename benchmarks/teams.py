@@ -1,5 +1,8 @@
-"""The scenarios that several benchmarks share."""
+"""The scenarios that several benchmarks share, and what it costs to run one."""
 
+import os
+import subprocess
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -28,3 +31,14 @@ def saved(keys: dict[str, Any], folder: Path) -> Path:
     path = folder / "team.yaml"
     path.write_text(yaml.safe_dump(keys))
     return path
+
+
+def cost_of_sim(scenario: Path, *flags: str) -> tuple[float, float]:
+    """CPU seconds and peak megabytes of `hps sim`, into the folder `run` beside the scenario."""
+    arguments = ["sim", str(scenario), "--out", str(scenario.with_name("run")), *flags]
+    command, log = [sys.executable, "-m", "hps_ros", *arguments], scenario.with_name("log")
+    with log.open("w") as output, subprocess.Popen(command, stdout=output, stderr=output) as child:
+        _, status, usage = os.wait4(child.pid, 0)
+    if status:
+        raise RuntimeError(f"hps sim failed: {log.read_text()}")
+    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e6

@@ -9,7 +9,7 @@ import numpy as np
 from hps_ros.core.arrays import Floats, Ints
 from hps_ros.core.design import Design
 from hps_ros.core.models.constraints import ConstraintSet
-from hps_ros.core.models.observations import Observations
+from hps_ros.core.models.sparse_rows import RecordedRows
 from hps_ros.scenario.paths import Paths
 
 
@@ -27,7 +27,7 @@ class Recording:
     """Recorded observations, sorted by round. Round 0 holds those at time zero."""
 
     rounds: Ints
-    rows: Observations
+    rows: RecordedRows
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,8 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
+from hps_ros.core.arrays import Floats
 from hps_ros.core.design import Design
 from hps_ros.core.models.observations import Observations
+from hps_ros.core.models.sparse_rows import RecordedRows, SparseObservations, SparseRows
 from hps_ros.formats.tables.reader import Table, read_table
 from hps_ros.formats.tables.stamps import Stamps
 from hps_ros.sensing.checks import (
@@ -16,17 +18,23 @@ from hps_ros.sensing.checks import (
     VALUE_RULE,
     VARIANCE_RULE,
 )
+from hps_ros.sensing.sparse_table import read_sparse_h
 from hps_ros.sensing.times.clocks import RunSpan
 from hps_ros.sensing.times.table_times import screened_rows
+
+_COMMON_COLUMNS = ("time", "agent", "y", "variance")
+# A file of columns h0, h1, … is held sparse too, if it is large and mostly zeros.
+_MOST_DENSE_NUMBERS, _LEAST_DENSE_SHARE = 1 << 22, 0.2
 
 
 def read_observations(
     path: Path, design: Design, run: RunSpan, chosen_pass: int | None, warnings: list[str]
-) -> tuple[Stamps, Observations]:
-    required = ("time", "agent", "y", "variance", "h0")
-    table = read_table(path, required, numeric=r"y|variance|h\d+")
+) -> tuple[Stamps, RecordedRows]:
+    table = read_table(
+        path, (*_COMMON_COLUMNS, "h0"), r"y|variance|h\d+", other_forms=[(*_COMMON_COLUMNS, "h")]
+    )
     h_names = numbered_columns(table, "h")
-    if len(h_names) != design.dimension:
+    if h_names and len(h_names) != design.dimension:
         raise table.error(
             None,
             f"h has {len(h_names)} columns, but the state has {design.dimension} components. "
@@ -35,12 +43,24 @@ def read_observations(
         )
     if not len(table):
         raise table.error(None, "there are no rows below the header. Add the observations.")
-    warnings += table.unused_columns({*required, *h_names})
+    warnings += table.unused_columns({*_COMMON_COLUMNS, *(h_names or ["h"])})
     check_recorded_rows(table, h_names)
     agents = table.agents("agent", design.network.agent_index)
-    h = np.column_stack([table.numbers[name] for name in h_names])
-    rows = Observations(agents, h, table.numbers["y"], table.numbers["variance"])
-    return screened_rows(table, rows, design.network.agents, run, chosen_pass, warnings)
+    h = _take_h(table, h_names) if h_names else read_sparse_h(table, design.dimension)
+    values = table.numbers["y"], table.numbers["variance"]
+    screening = design.network.agents, run, chosen_pass, warnings
+    if isinstance(h, SparseRows):
+        return screened_rows(table, SparseObservations(agents, h, *values), *screening)
+    return screened_rows(table, Observations(agents, h, *values), *screening)
+
+
+def _take_h(table: Table, names: list[str]) -> Floats | SparseRows:
+    columns = [table.numbers.pop(name) for name in names]
+    size = len(table) * len(names)
+    is_large = size > _MOST_DENSE_NUMBERS
+    if is_large and sum(map(np.count_nonzero, columns)) < _LEAST_DENSE_SHARE * size:
+        return SparseRows.of_columns(columns)
+    return np.column_stack(columns)
 
 
 def numbered_columns(table: Table, letter: str) -> list[str]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from hps_ros.core.arrays import Bools, Floats
 from hps_ros.core.models.observations import Observations
+from hps_ros.core.models.sparse_rows import RecordedRows
 from hps_ros.errors import Rejected
 
 
@@ -33,7 +34,7 @@ class Repeats:
         self._older, self._newer = self._newer, set()
 
 
-def repeated_rows(times: Floats, rows: Observations) -> Bools:
+def repeated_rows(times: Floats, rows: RecordedRows) -> Bools:
     """The rows of a file that say again what their agent has said at that time."""
     repeated = np.zeros(len(rows), bool)
     order = np.lexsort((rows.y, times, rows.agent))
@@ -46,7 +47,7 @@ def repeated_rows(times: Floats, rows: Observations) -> Bools:
     return repeated
 
 
-def _repeats_in_scan(members: list[int], rows: Observations) -> list[int]:
+def _repeats_in_scan(members: list[int], rows: RecordedRows) -> list[int]:
     """Sightings at (3, 4) and (3, 5) share a row, so each h may have one row for each sighting."""
     values: dict[bytes, Counter[tuple[float, float]]] = defaultdict(Counter)
     copies: dict[bytes, list[tuple[int, int]]] = defaultdict(list)

@@ -34,7 +34,7 @@ class World:
             return self._nothing, self._state
         if scenario.recording is not None:
             first, last = scenario.recording.rounds.searchsorted((self._round, self._round + 1))
-            return scenario.recording.rows[first:last], self._recorded_truth()
+            return scenario.recording.rows[first:last].dense(), self._recorded_truth()
         if scenario.sensors is None:
             return self._nothing, self._recorded_truth()
         self._move()

@@ -6,7 +6,7 @@ import numpy as np
 
 from hps_ros.core.design import Design
 from hps_ros.core.filters.payload import make_payload
-from hps_ros.core.models.observations import Observations
+from hps_ros.core.models.sparse_rows import RecordedRows
 from hps_ros.scenario.checks.observability import observable_basis
 from hps_ros.scenario.model import Scenario, Sensors
 
@@ -32,16 +32,16 @@ def message_bytes(design: Design) -> MessageBytes:
     return MessageBytes(size, size + row * (payload.retention == 1.0))
 
 
-def sensor_rows(scenario: Scenario) -> Observations | Sensors | None:
+def sensor_rows(scenario: Scenario) -> RecordedRows | Sensors | None:
     """One round's simulated rows, or all recorded ones. None in consensus, and for live sensors."""
     return scenario.sensors if scenario.recording is None else scenario.recording.rows
 
 
-def observable_dimensions(design: Design, rows: Observations | Sensors) -> tuple[int, list[int]]:
+def observable_dimensions(design: Design, rows: RecordedRows | Sensors) -> tuple[int, list[int]]:
     """How many directions of the state the whole team can observe, and each cluster alone."""
     network, dynamics = design.network, design.motion.dynamics
     owners = network.cluster_of[rows.agent]
     ends = np.cumsum(np.bincount(owners, minlength=len(network.clusters)))
-    by_cluster = np.split(rows.h[np.argsort(owners, kind="stable")], ends[:-1])
+    by_cluster = np.split(np.argsort(owners, kind="stable"), ends[:-1])
     overall = len(observable_basis(dynamics, rows.h))
-    return overall, [len(observable_basis(dynamics, h)) for h in by_cluster]
+    return overall, [len(observable_basis(dynamics, rows.h[own])) for own in by_cluster]

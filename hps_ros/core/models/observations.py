@@ -22,6 +22,10 @@ class Observations:
     def __getitem__(self, which: slice | Ints | Bools) -> "Observations":
         return Observations(self.agent[which], self.h[which], self.y[which], self.variance[which])
 
+    def dense(self) -> "Observations":
+        """Itself, for a caller who may hold `SparseObservations` instead."""
+        return self
+
     @staticmethod
     def empty(dimension: int) -> "Observations":
         return Observations(

@@ -86,17 +86,21 @@ def read_table(
     *,
     header_optional: bool = False,
     content: str | None = None,
+    other_forms: Sequence[Sequence[str]] = (),
 ) -> Table:
     """Read the table whose header has the `required` columns, in any order and letter case.
 
     Columns whose names match the regular expression `numeric` must hold finite numbers. With
     `header_optional`, a file that has no such header is read as those columns, in that order,
     and any more as "column 3" and so on. `content` is the file's text, if it has been read.
+    A header that has the columns of one of `other_forms` serves too.
     """
     if content is None:
         content = read_text(path, MAX_TABLE_BYTES).content
     head = content.split("\n", _HEADER_SEARCH_LINES)[:_HEADER_SEARCH_LINES]
-    header_line, delimiter, header = _find_header(path, head, required, header_optional)
+    header_line, delimiter, header = _find_header(
+        path, head, required, other_forms, header_optional
+    )
     check_table_fits(path, content, len(header))
     lines = content.split("\n")
     columns = [name for name in header if name]
@@ -118,7 +122,7 @@ def read_table(
             elif name:
                 table.text[name] += map(str.strip, cells)
     table.decimals.check_marks()
-    table.numbers = {name: np.concatenate(parts) for name, parts in batches.items()}
+    table.numbers = {name: np.concatenate(batches.pop(name)) for name in list(batches)}
     return table
 
 
@@ -136,7 +140,11 @@ def _as_names(cells: list[str]) -> list[str]:
 
 
 def _find_header(
-    path: Path, lines: list[str], required: Sequence[str], header_optional: bool
+    path: Path,
+    lines: list[str],
+    required: Sequence[str],
+    other_forms: Sequence[Sequence[str]],
+    header_optional: bool,
 ) -> tuple[int, str, list[str]]:
     """The header's line number (0 if it has none), the delimiter and the columns' names."""
     candidates = [
@@ -148,7 +156,8 @@ def _find_header(
     if not candidates:
         raise InputError(f"{path}: the file is empty. It needs the columns {', '.join(required)}.")
     wanted = set(required)
-    complete = [candidate for candidate in candidates if wanted <= set(candidate[2])]
+    forms = [wanted, *map(set, other_forms)]
+    complete = [found for found in candidates if any(form <= set(found[2]) for form in forms)]
     if complete:
         # A title that mentions the columns splits into them only at spaces, and among other words.
         return min(complete, key=lambda found: (found[1] == " ", len(found[2]) * (found[1] == " ")))

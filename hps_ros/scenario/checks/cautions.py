@@ -86,7 +86,7 @@ def _far_from_the_prior(scenario: Scenario) -> Iterator[str]:
     design, recording = scenario.design, scenario.recording
     if design.prior_variance is None or not design.algorithm_traits.has_covariance:
         return
-    if recording is None or not len(rows := recording.rows[:_FIRST_ROWS]):
+    if recording is None or not len(rows := recording.rows[:_FIRST_ROWS].dense()):
         return
     with np.errstate(all="ignore"):
         since = design.motion.over(int(recording.rounds[len(rows) - 1]))

@@ -34,7 +34,7 @@ def check_run_fits(scenario: Scenario) -> None:
         needed += _row_bytes(rows, dimension)
     if scenario.recording is not None and (rows := len(scenario.recording.rounds)):
         busiest = int(np.unique(scenario.recording.rounds, return_counts=True)[1].max())
-        needed += 8 * rows * (dimension + 4) + _row_bytes(busiest, dimension)
+        needed += 32 * rows + scenario.recording.rows.h.nbytes + _row_bytes(busiest, dimension)
     if isinstance(scenario.loss, AcousticLoss):
         needed += _ARRIVAL * min(len(network.agents) ** 2, _MOST_ARRIVALS)
     _check(needed, ("clusters",), f"{_team(network, dimension)} and {rows:,} rows of observations")

@@ -3,17 +3,20 @@
 import numpy as np
 
 from hps_ros.core.arrays import Floats
+from hps_ros.core.models.sparse_rows import SparseRows
 from hps_ros.wording import some
 
 _TOLERANCE = 1e-9
 
 
-def observable_basis(dynamics: Floats, h: Floats) -> Floats:
+def observable_basis(dynamics: Floats, h: Floats | SparseRows) -> Floats:
     """Orthonormal rows that span h, h·A, h·A², ...; there are d of them if (A, h) is observable."""
-    largest = np.abs(h).max(axis=1, initial=0.0)
-    rows = h[largest > 0] / largest[largest > 0, None]
-    if len(rows) > len(dynamics):
-        rows = np.linalg.qr(rows, mode="r")
+    rows = np.zeros((0, len(dynamics)))
+    for block in h.distinct_blocks() if isinstance(h, SparseRows) else [h]:
+        largest = np.abs(block).max(axis=1, initial=0.0)
+        rows = np.vstack([rows, block[largest > 0] / largest[largest > 0, None]])
+        if len(rows) > len(dynamics):
+            rows = np.linalg.qr(rows, mode="r")
     # A - I spans the same space with h, and keeps a short period from looking like rounding.
     change = dynamics - np.eye(len(dynamics))
     change /= np.abs(change).max() or 1.0
@@ -28,7 +31,7 @@ def observable_basis(dynamics: Floats, h: Floats) -> Floats:
     return basis
 
 
-def describe_unobserved(dynamics: Floats, h: Floats) -> str | None:
+def describe_unobserved(dynamics: Floats, h: Floats | SparseRows) -> str | None:
     """What stays hidden, in words; None if the whole state is observable."""
     basis = observable_basis(dynamics, h)
     hidden = len(dynamics) - len(basis)

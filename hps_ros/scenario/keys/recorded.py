@@ -10,6 +10,7 @@ import numpy as np
 from hps_ros.core.arrays import Floats
 from hps_ros.core.design import Design
 from hps_ros.core.models.observations import Observations
+from hps_ros.core.models.sparse_rows import RecordedRows
 from hps_ros.formats.problems import Key, KeyProblem
 from hps_ros.formats.tables.reader import Table, read_table
 from hps_ros.formats.tables.stamps import (
@@ -175,7 +176,7 @@ def _check_truth_overlaps(stamps: dict[str, Stamps], run: RunSpan) -> None:
         raise KeyProblem(("truth", "file"), f"{cause} Bring the times onto one clock.")
 
 
-def _check_observable(rows: Observations, key: Key, design: Design, warnings: list[str]) -> None:
+def _check_observable(rows: RecordedRows, key: Key, design: Design, warnings: list[str]) -> None:
     hidden = describe_unobserved(design.motion.dynamics, rows.h)
     if hidden is None or not design.algorithm_traits.observes:
         return
@@ -218,7 +219,7 @@ def _on_run_clock(
     }
 
 
-def _recording(times: Floats, rows: Observations, rate_hz: float) -> Recording:
+def _recording(times: Floats, rows: RecordedRows, rate_hz: float) -> Recording:
     rounds = round_of(times, rate_hz)
     # An order that the file's own cannot change, so that sums round the same way.
     order = np.lexsort((rows.variance, rows.y, times, rows.agent, rounds))

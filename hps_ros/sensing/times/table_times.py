@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hps_ros.core.arrays import Bools, Floats, Ints
-from hps_ros.core.models.observations import Observations
+from hps_ros.core.models.sparse_rows import RecordedRows, SameRows
 from hps_ros.errors import InputError
 from hps_ros.formats.tables.reader import Table
 from hps_ros.formats.tables.stamps import Stamps, rough_seconds, table_stamps
@@ -18,12 +18,12 @@ from hps_ros.sensing.times.passes import LEAST_JUMP, Mark, Passes, jumps_back
 
 def screened_rows(
     table: Table,
-    rows: Observations,
+    rows: SameRows,
     agents: Sequence[str],
     run: RunSpan,
     chosen_pass: int | None,
     warnings: list[str],
-) -> tuple[Stamps, Observations]:
+) -> tuple[Stamps, SameRows]:
     """The rows of one pass, without strays and repeats. Refuses agents on different clocks."""
     seconds = rough_seconds(table)
     keep = on_time(table, seconds, rows.agent, run, warnings)
@@ -85,7 +85,7 @@ def _check_one_clock(
 
 
 def _unordered_sensors(
-    seconds: Floats, rows: Observations, names: Sequence[str]
+    seconds: Floats, rows: RecordedRows, names: Sequence[str]
 ) -> list[tuple[str, list[Mark]]]:
     """An agent's rows by the components that they see, as a file may list those in turn."""
     sensors: dict[tuple[str, bytes], list[Mark]] = defaultdict(list)
@@ -102,7 +102,7 @@ def _unordered_sensors(
 def _in_pass(
     table: Table,
     seconds: Floats,
-    rows: Observations,
+    rows: RecordedRows,
     names: Sequence[str],
     chosen: int | None,
     warnings: list[str],
