@@ -249,5 +249,7 @@ class RelayAgent:
         if self.round - self.ledger.heard_at[self._rest] <= self.patience.takeover:
             return False
         store = self.store
+        if self._rest in self.ledger.silent and not store.keeps_the_past:
+            return True
         theirs = sum(store.amount(store.get(slot)) for slot in self._totals)
         return theirs >= store.amount(store.get(self._rest))
