@@ -10,7 +10,6 @@ import pytest
 
 from support.fleet import SERVER, running_fleet
 from support.relay import THROUGH_RELAY, drop
-from support.slow import slow_cases
 from support.teams import EAST, EAST_APART, TRACKING, WEST
 
 X, Y = [0], [1]
@@ -146,7 +145,8 @@ def test_a_paused_clock_is_reported_and_changes_nothing(fleet):
     assert fleet.run(60).median_ratio() < USUAL
 
 
-@pytest.mark.parametrize("rounds", [*slow_cases(1_000_000), -500_000], ids=["forward", "back"])
+@pytest.mark.slow
+@pytest.mark.parametrize("rounds", [1_000_000, -500_000], ids=["forward", "back"])
 def test_a_jump_of_the_clock_starts_the_team_afresh(fleet, rounds):
     before = fleet.reports()
     fleet.jump(rounds)

@@ -9,6 +9,8 @@ from hps_ros import load_scenario, simulate
 from support.runs import DIVERGING, errors_of, read_table, summary_of, with_run
 from support.setups import rms
 
+pytestmark = pytest.mark.slow
+
 OPTIONS = ["--no-report"]
 RUNS = {
     "tracking": ["tracking"],
@@ -25,7 +27,6 @@ def error_over_the_simulators(run):
     return rms(errors[rounds > 20]) / rms(simulated[20:])
 
 
-@pytest.mark.slow
 @with_run("consensus")
 def test_consensus_converges_while_the_links_lose_messages(run):
     rounds, errors = errors_of(run, 3)
@@ -42,7 +43,6 @@ def test_the_papers_tracking_runs_in_real_time(run):
     assert error_over_the_simulators(run) < 1.5
 
 
-@pytest.mark.slow
 @with_run("diverging")
 def test_an_estimate_that_diverges_is_reported_and_never_published_as_nan(run):
     assert np.isfinite(list(read_table(run / "estimates.csv")[1].values())).all()
@@ -50,7 +50,6 @@ def test_an_estimate_that_diverges_is_reported_and_never_published_as_nan(run):
     assert "Lower the step size" in (run / "nodes.log").read_text()
 
 
-@pytest.mark.slow
 @with_run("tracking")
 def test_the_bundled_tracking_is_about_as_accurate_as_in_the_simulator(run):
     assert error_over_the_simulators(run) <= 1.3

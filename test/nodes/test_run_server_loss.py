@@ -4,8 +4,6 @@ import pytest
 
 from support.runs import errors_of, with_run
 
-pytestmark = pytest.mark.slow
-
 OPTIONS = ["--no-report", "--processes=1"]
 PAIRS = ["consensus", "--set=clusters.size=2", "--set=clusters.count=2", "--set=fusion_period=1"]
 RUNS = {
@@ -14,6 +12,7 @@ RUNS = {
 }
 
 
+@pytest.mark.slow
 @with_run("some")
 def test_clusters_agree_though_exchanges_are_lost(run):
     rounds, errors = errors_of(run, 3)

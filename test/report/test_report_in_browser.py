@@ -163,6 +163,7 @@ def test_dots_and_ellipses_are_where_the_estimates_say(page, results, origin):
     page.assert_sound()
 
 
+@pytest.mark.slow
 def test_a_map_shows_every_landmark(page, results):
     page.open(results("sim", "estimation", rounds=20, target__dimension=20, sensors__rows=6))
     assert page.read("h2")[0] == "Map"
@@ -185,6 +186,7 @@ def test_consensus_shows_the_values_meeting(page, results, dimension):
     page.assert_sound()
 
 
+@pytest.mark.slow
 def test_without_a_truth_the_central_filter_stands_in(page, tracking, tmp_path):
     folder = Path(shutil.copytree(tracking, tmp_path / "run"))
     for missing, title in (

@@ -111,6 +111,7 @@ def test_the_flat_baseline_joins_every_pair_of_clusters_both_ways():
         (InformationConsensus, 5, "consensus_on_information_rmse_m_window_5", 0.15),
     ],
 )
+@pytest.mark.slow
 def test_the_baselines_agree_with_the_reference_figures(manoeuvre, method, window, key, tolerance):
     scenario = load_scenario(manoeuvre / "scenario.yaml", {"loss.window": window})
     reference = json.loads((manoeuvre / "reference.json").read_text())

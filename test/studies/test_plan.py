@@ -162,5 +162,6 @@ def test_an_earlier_plan_is_kept(plan):
     assert "--overwrite" in plan("a,b\n", status=2)
 
 
+@pytest.mark.slow
 def test_planned_clusters_converge_with_much_less_delay_than_random_ones():
     assert median(gain(seed, size=64, count=8) for seed in range(3)) >= 1.5

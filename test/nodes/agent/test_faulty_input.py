@@ -34,6 +34,7 @@ def counted(before, after, prefix):
     return +Counter({key.removeprefix(prefix): after[key] - before[key] for key in keys})
 
 
+@pytest.mark.slow
 def test_late_and_reordered_observations_are_used_at_their_stamps(fleet):
     waiting, random = [], np.random.default_rng(0)
 

@@ -2,12 +2,15 @@
 
 from dataclasses import replace
 
+import pytest
+
 from support.fleet import running_fleet
 from support.teams import EAST, TRACKING, WEST
 
 LOST = {"no_fix", "target_lost"}
 
 
+@pytest.mark.slow
 def test_agents_report_no_fix_then_a_lost_target_and_a_sigma_beyond_the_limit(tmp_path):
     words = {"team": ["-p", "max_sigma:=2"]}
     with running_fleet(tmp_path, TRACKING, {"team": EAST + WEST}, words) as fleet:

@@ -126,6 +126,7 @@ def test_a_mixed_team_works_with_either_server(observer, start):
         observer.processes.kill("server")  # so that it stays in the graph
 
 
+@pytest.mark.slow
 def test_the_keys_that_differ_are_named_whatever_else_is_on_their_topic(observer, start):
     latched = QoSProfile(depth=8, durability=qos.latched().durability)
     publisher = observer.node.create_publisher(String, "/scenario_keys", latched)
