@@ -12,7 +12,8 @@ def announce_run(folder: Path, *, draw_report: bool = True) -> dict[str, Any]:
     """Print the summary and where the results are. Returns the summary."""
     summary = read_summary(folder)
     _print_summary(summary)
-    print(f"  estimates   {folder / 'estimates.csv'}")
+    results = "tracks" if "most_tracks" in summary else "estimates"
+    print(f"  {results:<11} {folder / results}.csv")
     if draw_report and (report := try_report(folder)):
         print(f"  report      {report}")
     return summary
@@ -49,5 +50,14 @@ def _print_summary(summary: dict[str, Any]) -> None:
         central = summary.get("central_rmse")
         beside = f"; a central filter has {central:.3g}" if central else ""
         print(f"  RMSE        {summary['rmse']:.3g} over the second half{beside}")
+    if "mota" in summary:
+        print(
+            f"  scores      MOTA {summary['mota']:.3f}, IDF1 {summary['idf1']:.3f}, "
+            f"GOSPA {summary['gospa']:.3g} m; the mean over agents"
+        )
+    if "id_agreement" in summary:
+        print(f"  same id     on all agents in {summary['id_agreement']:.1%} of a track's rounds")
+    if summary.get("most_tracks") == 0:
+        print("  no agent showed a track. Check the detections, and tracks.min_agents")
     if "on_time" in summary:
         print(f"  on time     {summary['on_time']:.1%} of agent-rounds")

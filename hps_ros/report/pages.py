@@ -24,7 +24,7 @@ _KINDS = {
 }
 _SCRIPTS = (
     *("dom", "plot", "lines", "frames", "planes", "components"),
-    *("tracks", "network", "events", "start"),
+    *("tracks", "crowd", "network", "events", "start"),
 )
 _STATUSES = {"running": "unfinished: still running, or killed"}
 _MOST_SCENARIO_CHARACTERS = 20_000

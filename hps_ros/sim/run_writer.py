@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,14 +10,17 @@ import numpy as np
 
 from hps_ros.core.arrays import Floats, Ints
 from hps_ros.core.filters.estimates import Estimates
+from hps_ros.core.tracks.shown import Tracks
 from hps_ros.formats.runs.folder import write_summary
 from hps_ros.formats.tables.writer import (
     TableWriter,
     csv_lines,
 )
 from hps_ros.formats.text import replace_file
+from hps_ros.scenario.crowd import TrueTargets
 from hps_ros.scenario.loader import dump_document
 from hps_ros.scenario.model import Scenario
+from hps_ros.sim.crowd.writer import TrackWriter
 from hps_ros.sim.outages import Event
 
 _LARGEST_FULL_COVARIANCE = 9
@@ -104,7 +107,9 @@ class RunWriter:
         if design.algorithm_traits.has_running_mean:
             columns += [f"mean{i}" for i in range(design.dimension)]
         write_summary(folder, self.summary)  # first, as it marks the other files as ours
-        self._estimates.start(columns)
+        self._tracks = None if design.tracks is None else TrackWriter(folder, design)
+        if self._tracks is None:
+            self._estimates.start(columns)
         self._events.start(["round", "kind", "subject", "detail"])
         self._next_save = 0.0
         replace_file(folder / "scenario.yaml", dump_document(scenario.document))
@@ -134,6 +139,15 @@ class RunWriter:
             if len(agents):
                 self._errors.add(round_, estimates.state, truth)
 
+    def add_tracks(
+        self, round_: int, shown: Mapping[str, Tracks], truth: TrueTargets | None, recorded: bool
+    ) -> None:
+        """With several targets, this takes the place of `add_round`. Give it every round."""
+        assert self._tracks is not None
+        self._tracks.add_round(round_, shown, truth, recorded)
+        if recorded:
+            self.summary["rounds"] = round_
+
     def add_event(self, event: Event) -> None:
         self._events.add(csv_lines([(event.round, event.kind, event.subject, event.detail)]))
 
@@ -144,6 +158,9 @@ class RunWriter:
         started = time.monotonic()
         for table in (self._estimates, self._truth, self.central.table, self._events):
             table.save()
+        if self._tracks is not None:
+            self._tracks.save()
+            self.summary.update(self._tracks.figures())
         network = self._scenario.design.network
         links = zip(network.senders, network.receivers, self.sent, self.delivered, strict=True)
         replace_file(

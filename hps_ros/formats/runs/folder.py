@@ -15,7 +15,9 @@ FORMAT = 1
 RUN_FILES = (
     *("summary.json", "scenario.yaml", "estimates.csv", "truth.csv", "central.csv"),
     *("agents.csv", "links.csv", "events.csv", "report.html", "nodes.log", "recording"),
+    "tracks.csv",
 )
+_OWN_HEADERS = {"truth.csv": (b"round,w0", b"round,id,w0"), "tracks.csv": (b"round,agent,id,w0",)}
 
 
 def claim_folder(folder: Path, overwrite: bool, files: Sequence[str] = RUN_FILES) -> None:
@@ -44,11 +46,11 @@ def claim_folder(folder: Path, overwrite: bool, files: Sequence[str] = RUN_FILES
 
 
 def _is_an_input(path: Path) -> bool:
-    """Users call their own file truth.csv too, and may put it beside a run that had none."""
-    if path.name != "truth.csv" or not path.is_file():
+    """Users give their own files these names too, and may put one beside a run that had none."""
+    if path.name not in _OWN_HEADERS or not path.is_file():
         return False
     with path.open("rb") as file:
-        return not file.readline(100).startswith(b"round,w0")
+        return not file.readline(100).startswith(_OWN_HEADERS[path.name])
 
 
 def _holds_a_run(folder: Path) -> bool:

@@ -73,7 +73,7 @@ class RoundFile:
     """
 
     def __init__(self, path: Path) -> None:
-        self._path = path
+        self.path = path
         self._file: BinaryIO = path.open("rb") if path.is_file() else io.BytesIO()
         self.columns = self._file.readline().decode("utf-8-sig", "replace").strip().split(",")
 
@@ -81,7 +81,7 @@ class RoundFile:
         self._file.close()
 
     def places(self, names: Iterable[str]) -> list[int]:
-        return [_place(self._path, self.columns, name) for name in names]
+        return [_place(self.path, self.columns, name) for name in names]
 
     def lines(self, round_: int) -> Iterator[bytes]:
         self._skip_to(round_)
@@ -94,7 +94,7 @@ class RoundFile:
         try:
             return np.loadtxt(lines, delimiter=",", usecols=places, ndmin=2, comments=None)
         except (IndexError, ValueError) as error:  # NumPy 1.21 gives the first for a short row.
-            raise InputError(f"{self._path}: round {round_} is damaged: {error}") from None
+            raise InputError(f"{self.path}: round {round_} is damaged: {error}") from None
 
     def state(self, round_: int) -> Floats | None:
         """The round's row in a file of one state a round."""
@@ -133,4 +133,4 @@ class RoundFile:
             return int(line.partition(b",")[0])
         except ValueError:
             text = line.decode(errors="replace").strip()
-            raise InputError(f"{self._path}: a row has no round: {show(text)}.") from None
+            raise InputError(f"{self.path}: a row has no round: {show(text)}.") from None

@@ -14,10 +14,10 @@ _NEEDS_QUOTES = re.compile(r'[,;"\t\r\n]')
 
 def csv_lines(rows: Iterable[Sequence[object]]) -> str:
     """CSV in which no text cell can pass for a spreadsheet formula."""
-    return "".join(",".join(map(_csv_cell, row)) + "\n" for row in rows)
+    return "".join(",".join(map(csv_cell, row)) + "\n" for row in rows)
 
 
-def _csv_cell(value: object) -> str:
+def csv_cell(value: object) -> str:
     if not isinstance(value, str):
         return "" if value is None else str(value)
     text = f"'{value}" if _FORMULA.match(value) else value

@@ -1,6 +1,7 @@
 // Distances against rounds, delay or a swept key.
 
-function distanceAxis({series, label, ceiling}) {
+function distanceAxis({series, label, ceiling, linear}) {
+  if (linear) return {domain: [0, 1.08 * extent(series.flatMap(({y, high}) => high ?? y))[1] || 1], label};
   const values = series.flatMap(({y}) => y).filter((value) => value > 0);
   if (!values.length) return {domain: [0, 1], label};
   // One lucky round can be a thousand times better than the rest, and should not set the scale.

@@ -37,6 +37,23 @@ def run_facts(summary: dict[str, Any]) -> list[str]:
 def run_body(folder: Path, summary: dict[str, Any]) -> Html:
     team = Team(folder)
     links, events = Links(folder, team), Events(folder, summary["rounds"])
+    show = _several_targets if "most_tracks" in summary else _one_target
+    headlines, cards = show(folder, summary, team, events.outages())
+    headlines += _team_headlines(summary, team, links)
+    return join(tiles(headlines), cards, events.card(), links.card())
+
+
+def _several_targets(
+    folder: Path, summary: dict[str, Any], team: Team, outages: list[tuple[int, int]]
+) -> tuple[list[tuple[str, str, str]], Html]:
+    from hps_ros.report.run.crowd import crowd_cards, crowd_headlines  # which loads SciPy
+
+    return list(crowd_headlines(summary)), crowd_cards(folder, summary, team, outages)
+
+
+def _one_target(
+    folder: Path, summary: dict[str, Any], team: Team, outages: list[tuple[int, int]]
+) -> tuple[list[tuple[str, str, str]], Html]:
     rounds = pick_rounds(summary)
     curves = Curves(summary["axes"], has_truth=(folder / "truth.csv").is_file())
     tracks = Tracks(summary, team, rounds)
@@ -44,20 +61,13 @@ def run_body(folder: Path, summary: dict[str, Any]) -> Html:
         for sample in read_samples(folder, summary["dimension"], rounds, tracks.followed):
             curves.add(sample)
             tracks.add(sample)
-    outages = events.outages()
     if estimates := tracks.card(outages):
         estimates = join(estimates, curves.error_card(outages), curves.disagreement_card(outages))
-    return join(
-        tiles(_headlines(summary, team, links, curves)),
-        estimates or card("Estimates", "The run ended before any was recorded."),
-        events.card(),
-        links.card(),
-    )
+    cards = estimates or card("Estimates", "The run ended before any was recorded.")
+    return list(_error_headlines(summary, curves)), cards
 
 
-def _headlines(
-    summary: dict[str, Any], team: Team, links: Links, curves: Curves
-) -> Iterator[tuple[str, str, str]]:
+def _error_headlines(summary: dict[str, Any], curves: Curves) -> Iterator[tuple[str, str, str]]:
     unit = curves.unit
     if summary.get("rmse") is not None:
         yield "RMSE", quantity(summary["rmse"], unit), "in the second half"
@@ -75,6 +85,11 @@ def _headlines(
         yield "From the central filter", quantity(distance, unit), "mean, at the end"
     if (disagreement := curves.last("disagreement")) is not None:
         yield "Disagreement", quantity(disagreement, unit), "mean, at the end"
+
+
+def _team_headlines(
+    summary: dict[str, Any], team: Team, links: Links
+) -> Iterator[tuple[str, str, str]]:
     if links.rate is not None:
         yield "Delivered", f"{links.rate:.0%}", f"over {counted(links.count, 'link')}"
     if "on_time" in summary:

@@ -10,8 +10,11 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 from hps_ros.core.arrays import Floats
+from hps_ros.core.tracks.shown import Tracks
+from hps_ros.scenario.crowd import TrueTargets
 
 MATCH_DISTANCE = 1.0  # metres
+_FIGURES = ("mota", "idf1", "gospa", "switches")
 
 
 class Points(NamedTuple):
@@ -68,6 +71,10 @@ class TrackScore:
     def gospa(self) -> float:
         """The mean over the frames."""
         return self._gospa_sum / self.frames if self.frames else math.nan
+
+    def figures(self) -> dict[str, float]:
+        """Those that are defined so far."""
+        return {name: value for name in _FIGURES if math.isfinite(value := getattr(self, name))}
 
     def _match(
         self, targets: Sequence[Hashable], tracks: Sequence[Hashable], distances: Floats
@@ -144,7 +151,7 @@ class TeamScore:
     """Each agent is scored alone, in the rounds in which it is up, and the scores are averaged."""
 
     def __init__(self, match_distance: float = MATCH_DISTANCE) -> None:
-        self.agents: dict[Hashable, TrackScore] = defaultdict(lambda: TrackScore(match_distance))
+        self.agents: dict[str, TrackScore] = defaultdict(lambda: TrackScore(match_distance))
         self._agreement = IdAgreement(match_distance)
 
     def add(self, truth: Points | None, shown: Mapping[str, Points]) -> None:
@@ -154,12 +161,21 @@ class TeamScore:
             for agent, tracks in shown.items():
                 self.agents[agent].add(truth, tracks)
 
+    def add_tracks(self, truth: TrueTargets | None, shown: Mapping[str, Tracks], axes: int) -> None:
+        """By position, which is the first `axes` components of a state."""
+        self.add(
+            Points(truth.ids, truth.states[:, :axes]) if truth and truth.scored else None,
+            {agent: Points(own.ids, own.states[:, :axes]) for agent, own in shown.items()},
+        )
+
+    def by_agent(self) -> dict[str, dict[str, float]]:
+        return {agent: score.figures() for agent, score in self.agents.items()}
+
     def figures(self) -> dict[str, float]:
         """Those that are defined so far."""
-        figures = {}
-        for name in ("mota", "idf1", "gospa", "switches"):
-            values = [getattr(score, name) for score in self.agents.values()]
-            if known := [value for value in values if math.isfinite(value)]:
+        figures, by_agent = {}, self.by_agent().values()
+        for name in _FIGURES:
+            if known := [own[name] for own in by_agent if name in own]:
                 figures[name] = sum(known) / len(known)
         return figures | self._agreement.figures()
 

@@ -1,0 +1,50 @@
+"""A truth file of several targets, with an id in each row."""
+
+import numpy as np
+
+from hps_ros.core.arrays import Floats
+from hps_ros.formats.tables.reader import Table
+from hps_ros.formats.tables.writer import cell_text
+from hps_ros.scenario.crowd import Stretch, TruePaths
+from hps_ros.wording import show
+
+_LONE_ID = "target"
+_GAP = 1.75  # in usual steps: more than jitter, and less than one missing row
+_STEPS_FOR_OWN_PACE = 3
+
+
+def true_paths(table: Table, times: Floats, states: Floats, rate_hz: float) -> TruePaths:
+    """`times` are seconds from the start of the run, by row. The rows may come in any order."""
+    rows_of: dict[str, list[int]] = {}
+    for row, cell in enumerate(table.text.get("id", [_LONE_ID] * len(table))):
+        if not cell:
+            raise table.error(row, "the id is empty. Name the target that this row belongs to.")
+        rows_of.setdefault(cell_text(cell), []).append(row)
+    paths = {id_: _in_order(table, id_, rows_of[id_], times, states) for id_ in sorted(rows_of)}
+    steps = {id_: np.diff(times[rows]) * rate_hz for id_, rows in paths.items()}
+    all_steps = np.concatenate(list(steps.values()))
+    usual = float(np.median(all_steps)) if len(all_steps) else 0.0
+    stretches = []
+    for id_, rows in paths.items():
+        own = steps[id_]
+        step = float(np.median(own)) if len(own) >= _STEPS_FOR_OWN_PACE else usual
+        gaps = np.flatnonzero(own > _GAP * max(step, 1.0)) + 1
+        stretches += [
+            Stretch(id_, np.round(times[part] * rate_hz, 6), states[part])
+            for part in np.split(np.array(rows), gaps)
+        ]
+    return TruePaths(stretches)
+
+
+def _in_order(table: Table, id_: str, rows: list[int], times: Floats, states: Floats) -> list[int]:
+    """By time, without repeats."""
+    order = np.array(rows)[np.argsort(times[rows], kind="stable")]
+    repeats = np.diff(times[order]) == 0
+    for clash in np.flatnonzero(repeats & np.diff(states[order], axis=0).any(axis=1))[:1]:
+        earlier, later = order[clash : clash + 2].tolist()
+        mend = "Keep one of them." if "id" in table.text else "Add a column id for the targets."
+        raise table.error(
+            later,
+            f"line {table.lines[earlier]} puts {show(id_)} elsewhere at the same time. {mend}",
+        )
+    return list(order[np.append(True, ~repeats)].tolist())
