@@ -25,6 +25,7 @@ from hps_ros.scenario.keys.constraint import read_constraint
 from hps_ros.scenario.keys.faults import read_faults
 from hps_ros.scenario.keys.loss import automatic_link_timeout, delivery_window, read_loss
 from hps_ros.scenario.keys.paths import read_paths
+from hps_ros.scenario.keys.places import AgentPlaces, read_datum
 from hps_ros.scenario.keys.ranges import check_ranges, open_clusters, with_links_in_reach
 from hps_ros.scenario.keys.recorded import (
     existing_file,
@@ -92,6 +93,7 @@ def assemble(document: Document, read_data: bool, warnings: list[str]) -> Scenar
         paths=paths,
         radio_range=radio_range,
         sensing_range=document.get("sensing_range"),
+        datum=read_datum(document),
     )
     check_ranges(scenario)
     scenario = _with_observations(scenario, settings, read_data, warnings)
@@ -213,9 +215,10 @@ def _with_observations(
     source = observation_source(document.get("observations"), design)
     observes = design.algorithm_traits.observes
     recording = truth = None
+    places = AgentPlaces.of(scenario, settings.position)
     # Consensus has no use for a recording, except to take its length.
     if read_data and (observes or "rounds" not in document):
-        recording, truth = read_recorded(document, source, design, warnings)
+        recording, truth = read_recorded(document, source, design, places, warnings)
     rounds = _rounds(document, source, recording)
     scenario = replace(scenario, rounds=rounds, live=source == "live")
     if not observes:
@@ -244,7 +247,7 @@ def _with_observations(
 def _rounds(document: Document, source: str, recording: Recording | None) -> int:
     if "rounds" not in document and recording is not None:
         # Written down, so that a node that does not read the recording knows the length too.
-        document["rounds"] = min(max(1, int(recording.rounds[-1])), MAX_ROUNDS)
+        document["rounds"] = min(max(1, int(recording.all_rounds.max())), MAX_ROUNDS)
     if "rounds" not in document and source == "simulated":
         raise KeyProblem(
             ("rounds",), "this key is missing. Say how long to simulate, such as rounds: 400."

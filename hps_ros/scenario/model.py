@@ -11,6 +11,8 @@ from hps_ros.core.design import Design
 from hps_ros.core.models.constraints import ConstraintSet
 from hps_ros.core.models.sparse_rows import RecordedRows
 from hps_ros.scenario.paths import Paths
+from hps_ros.sensing.detection_log import DetectionLog
+from hps_ros.sensing.geodesy import Datum
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +30,25 @@ class Recording:
 
     rounds: Ints
     rows: RecordedRows
+    detections: DetectionLog | None = None  # what linear rows cannot say
+    detection_rounds: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+
+    @property
+    def all_rounds(self) -> Ints:
+        """Of the rows, and then of the detections."""
+        if self.detections is None:
+            return self.rounds
+        return np.concatenate((self.rounds, self.detection_rounds))
+
+    def during(self, first: int, end: int) -> "Recording":
+        """From the round `first` up to, not including, `end`."""
+        rows = slice(*self.rounds.searchsorted((first, end)))
+        if self.detections is None:
+            return Recording(self.rounds[rows], self.rows[rows], None, self.detection_rounds)
+        whole = slice(*self.detection_rounds.searchsorted((first, end)))
+        return Recording(
+            self.rounds[rows], self.rows[rows], self.detections[whole], self.detection_rounds[whole]
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,6 +135,7 @@ class Scenario:
     paths: Paths | None = None  # None if no agent moves
     radio_range: float | None = None  # metres, past which a link delivers nothing
     sensing_range: float | None = None  # metres, past which simulated sensors see nothing
+    datum: Datum | None = None  # where the shared frame is on the Earth
 
     def positions_at(self, round_: float) -> Floats | None:
         """By agent, x y z in metres. None unless the scenario places every agent."""

@@ -1,16 +1,16 @@
 """Observations from the rows of a CSV file."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from hps_ros.core.arrays import Floats
+from hps_ros.core.arrays import Floats, Ints
 from hps_ros.core.design import Design
 from hps_ros.core.models.observations import Observations
 from hps_ros.core.models.sparse_rows import RecordedRows, SparseObservations, SparseRows
 from hps_ros.formats.tables.reader import Table, read_table
-from hps_ros.formats.tables.stamps import Stamps
 from hps_ros.sensing.checks import (
     LARGEST_VALUE,
     LARGEST_VARIANCE,
@@ -18,21 +18,97 @@ from hps_ros.sensing.checks import (
     VALUE_RULE,
     VARIANCE_RULE,
 )
+from hps_ros.sensing.detection_log import DetectionLog, Found
+from hps_ros.sensing.sightings import position_axes
 from hps_ros.sensing.sparse_table import read_sparse_h
+from hps_ros.sensing.table_detections import Columns
+from hps_ros.sensing.table_forms import FORMS, TableSettings, numeric_columns, read_columns
 from hps_ros.sensing.times.clocks import RunSpan
 from hps_ros.sensing.times.table_times import screened_rows
 
 _COMMON_COLUMNS = ("time", "agent", "y", "variance")
 # A file of columns h0, h1, … is held sparse too, if it is large and mostly zeros.
 _MOST_DENSE_NUMBERS, _LEAST_DENSE_SHARE = 1 << 22, 0.2
+_ODD_MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
 
 
 def read_observations(
-    path: Path, design: Design, run: RunSpan, chosen_pass: int | None, warnings: list[str]
-) -> tuple[Stamps, RecordedRows]:
+    path: Path,
+    design: Design,
+    settings: TableSettings,
+    run: RunSpan,
+    chosen_pass: int | None,
+    warnings: list[str],
+) -> Found:
+    def numeric(header: list[str]) -> str:
+        if _is_linear(header):
+            return r"y|variance|h\d+"
+        return "|".join(numeric_columns(header, position_axes(design.motion)))
+
     table = read_table(
-        path, (*_COMMON_COLUMNS, "h0"), r"y|variance|h\d+", other_forms=[(*_COMMON_COLUMNS, "h")]
+        path, (*_COMMON_COLUMNS, "h0"), numeric, other_forms=[(*_COMMON_COLUMNS, "h"), *FORMS]
     )
+    if not len(table):
+        raise table.error(None, "there are no rows below the header. Add the observations.")
+    screening = design.network.agents, run, chosen_pass, warnings
+    if _is_linear(table.columns):
+        rows = _linear_rows(table, design, warnings)
+        stamps, kept = screened_rows(table, rows, *screening)
+        return Found(stamps, rows if len(kept) == len(rows) else rows[kept])
+    columns, usable = read_columns(table, design, settings, warnings)
+    agents, numbers = table.agents("agent", design.network.agent_index), usable.nonzero()[0]
+    digests = _digests(agents, columns)
+    stamps, kept = screened_rows(
+        table if usable.all() else table.only(usable), digests[numbers], *screening
+    )
+    numbers = numbers[kept]
+    log = DetectionLog(columns, numbers, agents[numbers], digests.y[numbers], stamps.offsets)
+    if settings.keeps_scans or not _is_plain(columns, log):
+        return Found(stamps, Observations.empty(design.dimension), log)
+    count = columns.values.shape[1]
+    return Found(
+        replace(stamps, offsets=stamps.offsets.repeat(count)),
+        Observations(
+            log.agent.repeat(count),
+            np.tile(np.eye(count, design.dimension), (len(log), 1)),
+            columns.values[numbers].ravel(),
+            columns.variances[numbers].ravel(),
+        ),
+    )
+
+
+def _is_linear(header: list[str]) -> bool:
+    return {*_COMMON_COLUMNS} <= {*header} and ("h0" in header or "h" in header)
+
+
+def _digests(agents: Ints, columns: Columns) -> Observations:
+    """A scalar row for each detection, by which repeats and passes show as they do in linear rows.
+
+    y is a hash of the values. h spells the label, as a file may list its targets in turn.
+    """
+    labels = np.zeros(len(agents), np.int64)
+    if columns.labels is not None:
+        codes = {label: code for code, label in enumerate(sorted(set(columns.labels)))}
+        labels = np.array([codes[label] for label in columns.labels])
+    mixed = labels.astype(np.uint64)
+    for part in (columns.values, columns.variances, columns.places):
+        for column in () if part is None else part.T:
+            mixed = (mixed ^ (column + 0.0).view(np.uint64)) * _ODD_MULTIPLIER
+            mixed ^= mixed >> np.uint64(29)
+    bits = labels[:, None] >> np.arange(int(labels.max()).bit_length()) & 1
+    y = (mixed >> np.uint64(11)).astype(np.float64)
+    return Observations(agents, bits.astype(np.float16), y, np.ones(len(y)))  # type: ignore[arg-type]
+
+
+def _is_plain(columns: Columns, log: DetectionLog) -> bool:
+    """Whether linear rows say it all. They are quicker, and every algorithm takes them."""
+    if columns.kind != "position" or columns.labels is not None or columns.biases is not None:
+        return False
+    order = np.lexsort((log.times, log.agent))
+    return not ((np.diff(log.agent[order]) == 0) & (np.diff(log.times[order]) == 0)).any()
+
+
+def _linear_rows(table: Table, design: Design, warnings: list[str]) -> RecordedRows:
     h_names = numbered_columns(table, "h")
     if h_names and len(h_names) != design.dimension:
         raise table.error(
@@ -41,17 +117,14 @@ def read_observations(
             f"Give h0 to h{design.dimension - 1}, with 0 for what a row does not measure, or "
             "change the scenario's target.",
         )
-    if not len(table):
-        raise table.error(None, "there are no rows below the header. Add the observations.")
     warnings += table.unused_columns({*_COMMON_COLUMNS, *(h_names or ["h"])})
     check_recorded_rows(table, h_names)
     agents = table.agents("agent", design.network.agent_index)
     h = _take_h(table, h_names) if h_names else read_sparse_h(table, design.dimension)
     values = table.numbers["y"], table.numbers["variance"]
-    screening = design.network.agents, run, chosen_pass, warnings
     if isinstance(h, SparseRows):
-        return screened_rows(table, SparseObservations(agents, h, *values), *screening)
-    return screened_rows(table, Observations(agents, h, *values), *screening)
+        return SparseObservations(agents, h, *values)
+    return Observations(agents, h, *values)
 
 
 def _take_h(table: Table, names: list[str]) -> Floats | SparseRows:

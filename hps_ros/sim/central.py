@@ -6,30 +6,38 @@ import numpy as np
 
 from hps_ros.core.arrays import Floats, add_carrying
 from hps_ros.core.design import Design
+from hps_ros.core.exchange.linearising import with_detections
+from hps_ros.core.filters.estimates import Estimates
 from hps_ros.core.filters.gate import Gate
 from hps_ros.core.filters.payload import InformationPayload
+from hps_ros.core.models.detection import NO_DETECTIONS, TeamDetections
 from hps_ros.core.models.observations import Observations
 
 _ROUNDS_BETWEEN_CLEANINGS = 8
 
 
 class CentralFilter:
-    """A Kalman filter: weighted least squares if the target is static, the mean in consensus."""
+    """A Kalman filter: weighted least squares if the target is static, the mean in consensus.
 
-    def __init__(self, design: Design, first_rows: Observations) -> None:
+    It linearises ranges and bearings at its prediction, as an extended Kalman filter does.
+    """
+
+    def __init__(
+        self, design: Design, first_rows: Observations, detections: TeamDetections = NO_DETECTIONS
+    ) -> None:
         self._mean = design.initial.mean(axis=0) if not design.algorithm_traits.observes else None
         self._payload = InformationPayload(design)
         self._pair = np.zeros((1, self._payload.width))
         self._remainder = np.zeros((1, self._payload.layout.width))
-        self._round = 0
+        self._round, self._motion = 0, design.motion
         self._gate = None
         if design.gate is not None:
             self._gate = Gate(design, self._payload.layout, rejected=np.zeros(1, np.int64))
         if design.prior_variance is not None:
             self._pair[0, self._payload.layout.diagonal] = 1.0 / design.prior_variance
-        self._observe(first_rows)
+        self._observe(first_rows, detections)
 
-    def step(self, rows: Observations) -> None:
+    def step(self, rows: Observations, detections: TeamDetections = NO_DETECTIONS) -> None:
         if self._mean is None:
             self._round += 1
             payload = self._payload
@@ -39,14 +47,20 @@ class CentralFilter:
                 if len(known.partly_blind()):
                     payload.layout.drop_noise(self._pair, known.mean)
             payload.predict(self._pair, 1)
-            self._observe(rows)
+            self._observe(rows, detections)
 
     def estimate(self) -> Floats:
         if self._mean is not None:
             return self._mean
         return self._payload.layout.solution(self._pair).mean[0].copy()
 
-    def _observe(self, rows: Observations) -> None:
+    def _estimates(self) -> Estimates:
+        return Estimates(*self._payload.layout.solve(self._pair))
+
+    def _observe(self, rows: Observations, detections: TeamDetections) -> None:
+        if detections:
+            every = [detection for own in detections.values() for detection in own]
+            rows = with_detections(rows, {0: every}, self._motion, self._estimates, None)
         if self._gate is not None:
             rows = self._gate.admit(replace(rows, agent=np.zeros_like(rows.agent)), self._pair)
         if not len(rows):

@@ -1,11 +1,14 @@
 """Runs every agent and the server in one process, a round at a time."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from hps_ros.core.arrays import Bools, Floats, Ints
+from hps_ros.core.exchange.linearising import with_detections
 from hps_ros.core.exchange.teams import make_fusion, make_team
+from hps_ros.core.models.motion import Motion
 from hps_ros.errors import InputError
 from hps_ros.scenario.model import Scenario
 from hps_ros.sim.loss import deliveries, server_deliveries
@@ -14,7 +17,7 @@ from hps_ros.sim.world import World
 
 
 class Simulation:
-    """After each `step`, `rows` and `truth` are the round's, and `agents.estimates()` is ready.
+    """After each `step`, `rows`, `detections`, `truth` and `agents.estimates()` are the round's.
 
     `start_round` sets the team's clock, as if it had been switched on that many rounds late.
     """
@@ -35,7 +38,8 @@ class Simulation:
         self._deliveries = deliveries(scenario)
         self._server_deliveries = server_deliveries(scenario)
         self.rows, self.truth = self._world.next()
-        self.agents.observe_start(self.rows)
+        self.detections = self._world.detections
+        self.agents.observe_start(*self._as_taken(None))
 
     def step(self) -> None:
         self.round += 1
@@ -43,19 +47,31 @@ class Simulation:
         if self.scenario.faults:
             self._play_faults()
         self.rows, self.truth = self._world.next()
+        self.detections = self._world.detections
         delivered = next(self._deliveries)
         if outages.any():
             delivered = delivered & outages.links_up
             self.rows = self.rows[outages.agents_up[self.rows.agent]]
+            up = outages.agents_up
+            self.detections = {agent: own for agent, own in self.detections.items() if up[agent]}
         if self.round == 1 and self.scenario.design.exchanges_at_start:
             agents.deliver(delivered.nonzero()[0])
             agents.deliveries[:] = 0
-        agents.begin_round(agents.round + 1, self.rows)
+        agents.begin_round(agents.round + 1, *self._as_taken(self.scenario.design.motion))
         agents.deliver(delivered.nonzero()[0])
         agents.finish_round()
         report_arrives, answer_arrives = next(self._server_deliveries)
         if agents.round % self.scenario.design.fusion_period == 0:
             self._fuse(report_arrives, answer_arrives)
+
+    def _as_taken(self, step: Motion | None) -> tuple[Any, ...]:
+        """Relay agents take whole detections. Push-sum takes rows, about the estimate `step` on."""
+        design, detections = self.scenario.design, self.detections
+        if not detections:
+            return (self.rows,)
+        if design.profile_traits.relays:
+            return self.rows, detections
+        return (with_detections(self.rows, detections, design.motion, self.agents.estimates, step),)
 
     def _fuse(self, report_arrives: Bools, answer_arrives: Bools) -> None:
         if self.outages.any() or self.scenario.server_loss:

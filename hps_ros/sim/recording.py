@@ -27,7 +27,7 @@ def record_simulation(
 ) -> None:
     scenario = simulation.scenario
     writer = RunWriter(folder, scenario, "sim", every)
-    central = CentralFilter(scenario.design, simulation.rows)
+    central = CentralFilter(scenario.design, simulation.rows, simulation.detections)
     lost_target = LostTargetLog(simulation)
 
     def save(status: str) -> None:
@@ -42,7 +42,7 @@ def record_simulation(
         stopping = False
         while simulation.round < scenario.rounds and not stopping:
             simulation.step()
-            central.step(simulation.rows)
+            central.step(simulation.rows, simulation.detections)
             lost_target.step()
             stopping = should_stop()
             if stopping or is_recorded(simulation.round, every, scenario.rounds):
@@ -68,10 +68,10 @@ def _add_round(writer: RunWriter, simulation: Simulation) -> None:
 def add_central_track(folder: Path, scenario: Scenario, every: int, rounds: int) -> None:
     """Write central.csv for a run of the nodes, from the same observations."""
     world, track = World(scenario), CentralTrack(folder, scenario)
-    central = CentralFilter(scenario.design, world.next()[0])
+    central = CentralFilter(scenario.design, world.next()[0], world.detections)
     for round_ in range(1, rounds + 1):
         rows, truth = world.next()
-        central.step(rows)
+        central.step(rows, world.detections)
         if is_recorded(round_, every, rounds):
             track.add(round_, central.estimate(), truth)
         if round_ % _ROUNDS_BETWEEN_SAVES == 0 or round_ == rounds:

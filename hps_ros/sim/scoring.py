@@ -43,11 +43,11 @@ class Central:
 
     def __init__(self, scenario: Scenario) -> None:
         self._world = World(scenario)
-        self._filter = CentralFilter(scenario.design, self._world.next()[0])
+        self._filter = CentralFilter(scenario.design, self._world.next()[0], self._world.detections)
 
     def step(self) -> Floats | None:
         rows, truth = self._world.next()
-        self._filter.step(rows)
+        self._filter.step(rows, self._world.detections)
         return truth
 
     def states(self) -> Floats:

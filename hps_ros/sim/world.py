@@ -3,6 +3,7 @@
 import numpy as np
 
 from hps_ros.core.arrays import Floats
+from hps_ros.core.models.detection import TeamDetections
 from hps_ros.core.models.observations import Observations
 from hps_ros.scenario.model import Scenario
 from hps_ros.sim.ranges import agents_in_sight
@@ -12,12 +13,16 @@ _TIME_TOLERANCE = 1e-6  # of a round
 
 
 class World:
-    """`next()` gives the observations and the truth of round 0, then 1, 2, and so on."""
+    """`next()` gives the observations and the truth of round 0, then 1, 2, and so on.
+
+    `detections` then holds what else that round's sensors said, which is no linear rows.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
         design = scenario.design
         self._scenario = scenario
         self._round = -1
+        self.detections: TeamDetections = {}
         self._nothing = Observations.empty(design.dimension)
         self._target_noise = generator(scenario.seed, Stream.TARGET)
         self._sensor_noise = generator(scenario.seed, Stream.SENSORS)
@@ -33,8 +38,10 @@ class World:
         if not scenario.design.algorithm_traits.observes:
             return self._nothing, self._state
         if scenario.recording is not None:
-            first, last = scenario.recording.rounds.searchsorted((self._round, self._round + 1))
-            return scenario.recording.rows[first:last].dense(), self._recorded_truth()
+            due = scenario.recording.during(self._round, self._round + 1)
+            if due.detections is not None:
+                self.detections = due.detections.by_agent()
+            return due.rows.dense(), self._recorded_truth()
         if scenario.sensors is None:
             return self._nothing, self._recorded_truth()
         self._move()

@@ -26,11 +26,9 @@ def test_an_ordinary_recording_gets_no_warning(load):
     assert load(sightings()).warnings == ()
 
 
-def test_coordinates_are_explained_and_not_renamed(load):
-    with pytest.raises(InputError, match=r"as two rows"):
-        load("time,agent,x,y,variance\n0.1,a0,3,4,1\n")
-    with pytest.raises(InputError, match=r"x is w0"):
-        load(sightings(), truth="time,x,y\n0,3,4\n")
+def test_plain_coordinates_are_read(load):
+    scenario = load("time,agent,x,y,variance\n0.1,a0,3,4,1\n", truth="time,y,x\n0,4,3\n")
+    assert scenario.recording.rows.y.tolist() == scenario.truth.states[0].tolist() == [3, 4]
 
 
 def test_columns_that_are_right_are_not_blamed(load):

@@ -1,29 +1,37 @@
 """A detection: one value, from a sensor's message to the filter."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from types import MappingProxyType
 
 import numpy as np
 
 from hps_ros.core.arrays import Floats, Ints
-from hps_ros.core.models.late import brought_to_present
+from hps_ros.core.models.late import brought_to_present, taken_back
 from hps_ros.core.models.motion import Motion
 from hps_ros.core.models.observations import Observations
 
+DEFAULT_SOURCE = "observations"  # as the nodes call their built-in input
 # The filter's state and covariance. A function, since a linear model spares it the work.
 Belief = Callable[[], tuple[Floats, Floats]]
+# Gives the state and covariance about which to linearise, or None while there is no safe one.
+Guide = Callable[[Belief], tuple[Floats, Floats] | None]
 
 
 class MeasurementModel(ABC):
     """How a measurement depends on the state."""
 
     __slots__ = ()
+    is_linear = False
 
     @abstractmethod
     def linearised(self, measurement: Floats, variance: Floats, belief: Belief) -> Observations:
-        """Observations that say near the belief what the measurement says."""
+        """Observations that say near the belief what the measurement says.
+
+        One for each of its components and in their units, or none if the belief is of no use.
+        """
 
 
 @dataclass(eq=False, slots=True)
@@ -31,6 +39,7 @@ class Linear(MeasurementModel):
     """measurement = h·w."""
 
     h: Floats
+    is_linear = True
 
     def linearised(self, measurement: Floats, variance: Floats, belief: Belief) -> Observations:
         return Observations(own_agent(len(measurement)), self.h, measurement, variance)
@@ -46,6 +55,9 @@ class Detection:
     variance: Floats
     model: MeasurementModel
     age: int = 0  # the rounds by which it was late, once the filter takes it
+    label: str | None = None  # the target's own id, such as a fiducial's
+    bias: Floats | None = None  # the covariance of an error that persists, as `measurement` goes
+    guide: Guide | None = None
 
     @staticmethod
     def linear(source: str, stamp_ns: int, observations: Observations) -> "Detection":
@@ -54,9 +66,20 @@ class Detection:
         )
 
     def observations(self, motion: Motion, belief: Belief) -> Observations:
-        """Of the present state."""
+        """Of the present state, which `belief` is about too. There may be none."""
+        if not self.model.is_linear:
+            around = belief() if self.guide is None else self.guide(belief)
+            if around is None:
+                return Observations.empty(motion.dimension)
+            past = taken_back(*around, motion, self.age) if self.age else around
+            belief = lambda: past  # noqa: E731
         then = self.model.linearised(self.measurement, self.variance, belief)
-        return brought_to_present(then, motion, self.age) if self.age else then
+        return brought_to_present(then, motion, self.age) if self.age and len(then) else then
+
+
+# One round's, by the number of the agent that made them.
+TeamDetections = Mapping[int, Sequence[Detection]]
+NO_DETECTIONS: TeamDetections = MappingProxyType({})
 
 
 def observations_of(

@@ -21,6 +21,14 @@ def brought_to_present(rows: Observations, motion: Motion, age: int) -> Observat
     return Observations(rows.agent, h, rows.y, variance)[error <= 1e-9 * np.abs(rows.h).max(axis=1)]
 
 
+def taken_back(
+    state: Floats, covariance: Floats, motion: Motion, age: int
+) -> tuple[Floats, Floats]:
+    """What a belief about the present says of the state `age` rounds ago."""
+    since, inverse = _motion_and_inverse(motion, age)
+    return inverse @ state, inverse @ (covariance + since.process_noise) @ inverse.T
+
+
 @lru_cache(maxsize=64)
 def _motion_and_inverse(motion: Motion, rounds: int) -> tuple[Motion, Floats]:
     since = motion.over(rounds)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import TypeVar, overload
+from typing import overload
 
 import numpy as np
 
@@ -105,4 +105,3 @@ class SparseObservations:
 
 
 RecordedRows = Observations | SparseObservations
-SameRows = TypeVar("SameRows", Observations, SparseObservations)

@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import compress, islice
 from pathlib import Path
@@ -20,13 +20,6 @@ _DELIMITERS = ",;\t| "
 _HEADER_SEARCH_LINES = 200
 _BATCH_ROWS = 2_000  # cells become numbers a batch at a time, as text takes ten times the memory
 _LINE, _CELL, _CHARACTER = 170, 26, 2  # the peak bytes for each, rounded up from measurements
-
-# By the column that a file of plain x and y lacks.
-_ADVICE_FOR_COORDINATES = {
-    "h0": "A row is one measured number, y = h·w + noise, and y is no coordinate. Write a sighting "
-    "at (3, 4) as two rows: y = 3 with h0 = 1, and y = 4 with h1 = 1, the other h being 0.",
-    "w0": "Name the state's components w0, w1, and so on: x is w0, and y is w1.",
-}
 
 
 @dataclass(eq=False)
@@ -82,7 +75,7 @@ class Table:
 def read_table(
     path: Path,
     required: Sequence[str],
-    numeric: str = "",
+    numeric: str | Callable[[list[str]], str] = "",
     *,
     header_optional: bool = False,
     content: str | None = None,
@@ -90,9 +83,10 @@ def read_table(
 ) -> Table:
     """Read the table whose header has the `required` columns, in any order and letter case.
 
-    Columns whose names match the regular expression `numeric` must hold finite numbers. With
-    `header_optional`, a file that has no such header is read as those columns, in that order,
-    and any more as "column 3" and so on. `content` is the file's text, if it has been read.
+    Columns whose names match the regular expression `numeric` must hold finite numbers; it may
+    be a function of the header. With `header_optional`, a file that has no such header is read as
+    those columns, in that order, and any more as "column 3" and so on. `content` is the file's
+    text, if it has been read.
     A header that has the columns of one of `other_forms` serves too.
     """
     if content is None:
@@ -108,6 +102,8 @@ def read_table(
     if len(set(columns)) < len(columns):
         twice = next(name for place, name in enumerate(columns) if name in columns[:place])
         raise table.error(None, f"two columns are named {show(twice)}. Remove or rename one.")
+    if callable(numeric):
+        numeric = numeric(columns)
     batches: dict[str, list[Floats]] = {
         name: [np.zeros(0)] for name in columns if re.fullmatch(numeric, name)
     }
@@ -192,10 +188,10 @@ def _find_header(
         name for name in names if name not in wanted and not re.fullmatch(r"([hw]\d+)?", name)
     ]
     mend = "Add what is missing."
-    if "x" in strays and missing[-1] in _ADVICE_FOR_COORDINATES:
-        mend = _ADVICE_FOR_COORDINATES[missing[-1]]
-    elif strays:
+    if strays:
         mend = f"Rename {some(list(map(show, strays)))}, or add what is missing."
+    if other_forms:
+        mend += f" These columns serve too: {'; '.join(map(', '.join, other_forms))}."
     raise InputError(
         f"{path}:{number}: the header lacks the column{'s' * (len(missing) > 1)} {some(missing)}. "
         + mend

@@ -74,7 +74,7 @@ def _overflow(scenario: Scenario) -> Iterator[str]:
 def _sparse_rows(scenario: Scenario) -> Iterator[str]:
     if scenario.recording is None:
         return
-    gaps = np.diff(np.unique(scenario.recording.rounds))
+    gaps = np.diff(np.unique(scenario.recording.all_rounds))
     if len(gaps) > 1 and (gap := np.median(gaps)) >= _SUSPECT_GAP:
         yield (
             f"observations: the rows are typically {gap / scenario.design.rate_hz:g} s, or "

@@ -2,6 +2,7 @@
 
 import math
 import os
+from dataclasses import replace
 from decimal import Decimal
 from pathlib import Path
 
@@ -9,8 +10,6 @@ import numpy as np
 
 from hps_ros.core.arrays import Floats
 from hps_ros.core.design import Design
-from hps_ros.core.models.observations import Observations
-from hps_ros.core.models.sparse_rows import RecordedRows
 from hps_ros.formats.problems import Key, KeyProblem
 from hps_ros.formats.tables.reader import Table, read_table
 from hps_ros.formats.tables.stamps import (
@@ -21,15 +20,22 @@ from hps_ros.formats.tables.stamps import (
     table_stamps,
     unix_stamps,
 )
+from hps_ros.scenario.checks.detections import check_filter_takes
 from hps_ros.scenario.checks.observability import describe_unobserved
 from hps_ros.scenario.keys.clusters import find_agent
+from hps_ros.scenario.keys.places import AgentPlaces, read_datum
 from hps_ros.scenario.model import Recording, Truth
 from hps_ros.scenario.values import Document
+from hps_ros.sensing.detection_log import Found
 from hps_ros.sensing.from_table import numbered_columns, read_observations
+from hps_ros.sensing.sightings import position_axes
+from hps_ros.sensing.table_forms import TableSettings
 from hps_ros.sensing.times.clocks import RunSpan, Timeline, other_clock
 from hps_ros.sensing.times.table_times import on_time
 from hps_ros.sensing.times.timing import round_of
 from hps_ros.wording import some
+
+_TABLE_KEYS = ("variance", "bias", "range_scale", "range_offset")
 
 
 def observation_source(section: Document | None, design: Design) -> str:
@@ -50,24 +56,24 @@ def observation_source(section: Document | None, design: Design) -> str:
 
 
 def read_recorded(
-    document: Document, source: str, design: Design, warnings: list[str]
+    document: Document, source: str, design: Design, places: AgentPlaces, warnings: list[str]
 ) -> tuple[Recording | None, Truth | None]:
     """All the recorded observations, and the truth."""
     section = document.get("observations", {})
     stamps: dict[str, Stamps] = {}
-    rows = truth_table = None
+    found = truth_table = None
     start = float(start_stamp(section["start"]).base) if "start" in section else None
     run = RunSpan(design.rate_hz, document.get("rounds"), start)
     if source in ("file", "bag"):
         path = existing_file(document, "observations", source)
         if source == "file":
-            stamps["observations"], rows = read_observations(
-                path, design, run, _chosen_pass(section), warnings
-            )
+            settings = _table_settings(document, places)
+            found = read_observations(path, design, settings, run, _chosen_pass(section), warnings)
         else:
             frame = document.get("frame", "map")
-            stamps["observations"], rows = _read_bag(path, section, design, frame, run, warnings)
-        _check_observable(rows, ("observations", source), design, warnings)
+            found = _read_bag(path, section, design, frame, run, warnings)
+        stamps["observations"] = found.stamps
+        _check_observable(found, ("observations", source), design, warnings)
     if "truth" in document:
         truth_table = _read_truth(existing_file(document, "truth", "file"), design, warnings)
         if len(truth_table) > 1:
@@ -77,7 +83,7 @@ def read_recorded(
     if len(times) > 1 and all(part.clock != "run" for part in stamps.values()):
         _check_truth_overlaps(stamps, run)
     return (
-        None if rows is None else _recording(times["observations"], rows, design.rate_hz),
+        None if found is None else _recording(times["observations"], found, design.rate_hz),
         None if truth_table is None else _truth(truth_table, times.get("truth", np.zeros(1))),
     )
 
@@ -92,19 +98,24 @@ def existing_file(document: Document, section: str, key: str) -> Path:
 
 
 def within_run(recording: Recording, rounds: int, warnings: list[str]) -> Recording:
-    first, end = (int(at) for at in np.searchsorted(recording.rounds, [0, rounds + 1]))
-    total = len(recording.rounds)
-    if first:
+    every = recording.all_rounds
+    if before := np.count_nonzero(every < 0):
         warnings.append(
-            f"observations: {first:,} of {total:,} rows are before the start of the run and are "
-            "left out. Set observations.start to include them."
+            f"observations: {before:,} of {len(every):,} rows are before the start of the run and "
+            "are left out. Set observations.start to include them."
         )
-    if end < total:
+    if after := np.count_nonzero(every > rounds):
         warnings.append(
-            f"observations: {total - end:,} of {total:,} rows are after round {rounds} and are "
-            f"left out. Set rounds to {recording.rounds[-1]}, or remove it, to include them."
+            f"observations: {after:,} of {len(every):,} rows are after round {rounds} and are "
+            f"left out. Set rounds to {every.max()}, or remove it, to include them."
         )
-    return Recording(recording.rounds[first:end], recording.rows[first:end])
+    return recording.during(0, rounds + 1)
+
+
+def _table_settings(document: Document, places: AgentPlaces) -> TableSettings:
+    section = document["observations"]
+    given = {key: section[key] for key in _TABLE_KEYS if key in section}
+    return TableSettings(places, read_datum(document), keeps_scans="tracks" in document, **given)
 
 
 def _check_bag_inputs(inputs: list[Document] | None, design: Design) -> None:
@@ -129,7 +140,7 @@ def _check_bag_inputs(inputs: list[Document] | None, design: Design) -> None:
 
 def _read_bag(
     path: Path, section: Document, design: Design, frame: str, run: RunSpan, warnings: list[str]
-) -> tuple[Stamps, Observations]:
+) -> Found:
     from hps_ros.sensing.from_bag import read_bag
 
     inputs = [{**entry, "offset": int(entry.get("offset", 0))} for entry in section["inputs"]]
@@ -140,7 +151,7 @@ def _read_bag(
     if not len(rows):
         cause = f"{path} has no usable observations. Check observations.inputs."
         raise KeyProblem(("observations", "bag"), " ".join([cause, *notes]))
-    return unix_stamps(times), rows
+    return Found(unix_stamps(times), rows)
 
 
 def _chosen_pass(section: Document) -> int | None:
@@ -148,7 +159,14 @@ def _chosen_pass(section: Document) -> int | None:
 
 
 def _read_truth(path: Path, design: Design, warnings: list[str]) -> Table:
-    table = read_table(path, ("time", "w0"), numeric=r"w\d+")
+    def numeric(header: list[str]) -> str:
+        return r"w\d+" if "w0" in header else "|".join("xyz"[: position_axes(design.motion)])
+
+    table = read_table(path, ("time", "w0"), numeric, other_forms=[("time", "x", "y")])
+    if "w0" not in table.numbers:
+        renamed = {name: f"w{'xyz'.index(name)}" for name in table.numbers}
+        table.numbers = {renamed[name]: column for name, column in table.numbers.items()}
+        table.columns = [renamed.get(name, name) for name in table.columns]
     names = numbered_columns(table, "w")
     if len(names) > design.dimension:
         raise table.error(
@@ -176,8 +194,11 @@ def _check_truth_overlaps(stamps: dict[str, Stamps], run: RunSpan) -> None:
         raise KeyProblem(("truth", "file"), f"{cause} Bring the times onto one clock.")
 
 
-def _check_observable(rows: RecordedRows, key: Key, design: Design, warnings: list[str]) -> None:
-    hidden = describe_unobserved(design.motion.dynamics, rows.h)
+def _check_observable(found: Found, key: Key, design: Design, warnings: list[str]) -> None:
+    if found.detections is not None:
+        check_filter_takes(found.detections, key, design)
+        return
+    hidden = describe_unobserved(design.motion.dynamics, found.rows.h)
     if hidden is None or not design.algorithm_traits.observes:
         return
     cause = f"the recorded rows cannot observe {hidden}."
@@ -219,11 +240,17 @@ def _on_run_clock(
     }
 
 
-def _recording(times: Floats, rows: RecordedRows, rate_hz: float) -> Recording:
+def _recording(times: Floats, found: Found, rate_hz: float) -> Recording:
+    _, rows, log = found
+    times, later = times[: len(rows)], times[len(rows) :]
     rounds = round_of(times, rate_hz)
     # An order that the file's own cannot change, so that sums round the same way.
     order = np.lexsort((rows.variance, rows.y, times, rows.agent, rounds))
-    return Recording(rounds[order], rows[order])
+    if log is None:
+        return Recording(rounds[order], rows[order])
+    log, log_rounds = replace(log, times=later), round_of(later, rate_hz)
+    log_order = np.lexsort((log.order, later, log.agent, log_rounds))
+    return Recording(rounds[order], rows[order], log[log_order], log_rounds[log_order])
 
 
 def _truth(table: Table, times: Floats) -> Truth:

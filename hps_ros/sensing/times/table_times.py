@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hps_ros.core.arrays import Bools, Floats, Ints
-from hps_ros.core.models.sparse_rows import RecordedRows, SameRows
+from hps_ros.core.models.sparse_rows import RecordedRows
 from hps_ros.errors import InputError
 from hps_ros.formats.tables.reader import Table
 from hps_ros.formats.tables.stamps import Stamps, rough_seconds, table_stamps
@@ -18,30 +18,30 @@ from hps_ros.sensing.times.passes import LEAST_JUMP, Mark, Passes, jumps_back
 
 def screened_rows(
     table: Table,
-    rows: SameRows,
+    rows: RecordedRows,
     agents: Sequence[str],
     run: RunSpan,
     chosen_pass: int | None,
     warnings: list[str],
-) -> tuple[Stamps, SameRows]:
-    """The rows of one pass, without strays and repeats. Refuses agents on different clocks."""
-    seconds = rough_seconds(table)
+) -> tuple[Stamps, Ints]:
+    """The numbers of one pass's rows, without strays and repeats. Refuses different clocks."""
+    seconds, numbers = rough_seconds(table), np.arange(len(rows))
     keep = on_time(table, seconds, rows.agent, run, warnings)
     if not keep.all():
-        table, rows, seconds = table.only(keep), rows[keep], seconds[keep]
+        table, rows, seconds, numbers = table.only(keep), rows[keep], seconds[keep], numbers[keep]
     _check_one_clock(table, seconds, rows.agent, agents, run)
     keep = _in_pass(table, seconds, rows, agents, chosen_pass, warnings)
     if not keep.all():
-        table, rows = table.only(keep), rows[keep]
+        table, rows, numbers = table.only(keep), rows[keep], numbers[keep]
     stamps = table_stamps(table)
     repeated = repeated_rows(stamps.offsets, rows)
     if not repeated.any():
-        return stamps, rows
+        return stamps, numbers
     warnings.append(
         f"{table.path}: {repeated.sum():,} rejected as duplicate; the first: line "
         f"{table.lines[repeated.argmax()]} has the time, agent and values of an earlier row."
     )
-    return Stamps(stamps.base, stamps.offsets[~repeated], stamps.clock), rows[~repeated]
+    return Stamps(stamps.base, stamps.offsets[~repeated], stamps.clock), numbers[~repeated]
 
 
 def on_time(

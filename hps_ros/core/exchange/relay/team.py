@@ -12,10 +12,14 @@ from hps_ros.core.exchange.relay.packets import Packet
 from hps_ros.core.exchange.relay.server import RelayServer
 from hps_ros.core.filters.estimates import Estimates
 from hps_ros.core.filters.records.stores import make_store
-from hps_ros.core.models.detection import Detection, Linear
+from hps_ros.core.models.detection import (
+    DEFAULT_SOURCE,
+    NO_DETECTIONS,
+    Detection,
+    Linear,
+    TeamDetections,
+)
 from hps_ros.core.models.observations import Observations
-
-_SOURCE = "observations"  # as the nodes call their built-in input
 
 
 class RelayTeam:
@@ -37,13 +41,17 @@ class RelayTeam:
     def restart(self, agent: int) -> None:
         self.agents[agent] = self._new_agent(agent)
 
-    def observe_start(self, observations: Observations) -> None:
-        for agent, own in zip(self.agents, self._by_agent(observations), strict=True):
+    def observe_start(
+        self, observations: Observations, detections: TeamDetections = NO_DETECTIONS
+    ) -> None:
+        for agent, own in zip(self.agents, self._by_agent(observations, detections), strict=True):
             agent.observe_start(own)
 
-    def begin_round(self, round_: int, observations: Observations) -> None:
+    def begin_round(
+        self, round_: int, observations: Observations, detections: TeamDetections = NO_DETECTIONS
+    ) -> None:
         self.round = round_
-        for agent, own in zip(self.agents, self._by_agent(observations), strict=True):
+        for agent, own in zip(self.agents, self._by_agent(observations, detections), strict=True):
             agent.begin_round(round_, own)
 
     def deliver(self, links: Ints) -> None:
@@ -96,15 +104,22 @@ class RelayTeam:
             designated=agent in self._designated,
         )
 
-    def _by_agent(self, observations: Observations) -> list[list[Detection]]:
+    def _by_agent(
+        self, observations: Observations, detections: TeamDetections
+    ) -> list[list[Detection]]:
         observations = observations[observations.agent.argsort(kind="stable")]
         ends = observations.agent.searchsorted(np.arange(len(self.agents) + 1)).tolist()
         h, y, variance = observations.h, observations.y, observations.variance
         stamp = self.round * self.design.period_ns
-        return [
-            [Detection(_SOURCE, stamp, y[a:b], variance[a:b], Linear(h[a:b]))] if b > a else []
+        own = [
+            [Detection(DEFAULT_SOURCE, stamp, y[a:b], variance[a:b], Linear(h[a:b]))]
+            if b > a
+            else []
             for a, b in pairwise(ends)
         ]
+        for agent, more in detections.items():
+            own[agent] += more
+        return own
 
 
 class RelayFusion:

@@ -1,0 +1,188 @@
+"""Files as people have them: a row is a position, a GPS fix, a range or a bearing."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from hps_ros.core.arrays import Bools, Floats
+from hps_ros.core.design import Design
+from hps_ros.formats.tables.reader import Table
+from hps_ros.sensing.checks import (
+    LARGEST_VALUE,
+    LARGEST_VARIANCE,
+    SMALLEST_VARIANCE,
+    VALUE_RULE,
+    VARIANCE_RULE,
+)
+from hps_ros.sensing.geodesy import Datum
+from hps_ros.sensing.sightings import position_axes
+from hps_ros.sensing.table_detections import Columns
+from hps_ros.wording import some
+
+# A header that has several is read as the first.
+FORMS = [
+    ("time", "agent", *names)
+    for names in (("range", "bearing"), ("range",), ("bearing",), ("x", "y"))
+] + [("time", "agent", "latitude", "longitude")]
+_PLACE = ("sensor_x", "sensor_y", "sensor_z")
+_LONGEST_LABEL = 64  # bytes
+
+
+@dataclass(frozen=True, eq=False)
+class TableSettings:
+    """What the scenario adds to a file."""
+
+    agent_places: Callable[[float], Floats]  # by agent at a time of the run; NaN if it has none
+    datum: Datum | None = None
+    variance: float | dict[str, float] | None = None  # for all columns, or by column
+    bias: float = 0.0
+    range_scale: float = 1.0
+    range_offset: float = 0.0
+    keeps_scans: bool = False  # every position stays a detection of its own
+
+
+def numeric_columns(header: list[str], axes: int) -> list[str]:
+    """Those that are read, of a header that has one of the forms."""
+    measured = _measured(header, axes)
+    wanted = [*measured, "variance", "bias", *(f"{name}_variance" for name in measured)]
+    if measured[0] in ("range", "bearing"):
+        wanted += [*_PLACE, *["sensor_yaw"] * ("bearing" in measured)]
+    return [name for name in wanted if name in header]
+
+
+def _measured(header: list[str], axes: int) -> list[str]:
+    names = list(next(form for form in FORMS if set(form) <= set(header))[2:])
+    third = {"y": "z", "longitude": "altitude", "bearing": "elevation"}.get(names[-1])
+    # These two change x and y as well.
+    matters = axes == 3 or third == "altitude" or names == ["range", "bearing"]
+    return [*names, third] if third in header and third and matters else names
+
+
+def read_columns(
+    table: Table, design: Design, settings: TableSettings, warnings: list[str]
+) -> tuple[Columns, Bools]:
+    """And which of the rows hold a measurement."""
+    axes = position_axes(design.motion)
+    if design.dimension < axes:
+        raise table.error(None, "the state has one component, so it is no position. Use h0.")
+    names = _measured(table.columns, axes)
+    warnings += table.unused_columns({"time", "agent", "id", *table.numbers})
+    for name, column in table.numbers.items():
+        if not name.endswith("variance"):
+            table.require(np.abs(column) <= LARGEST_VALUE, name, VALUE_RULE)
+    kind = "_".join(name for name in names if name in ("range", "bearing")) or "position"
+    values = np.column_stack([table.numbers[name] for name in names])
+    variances = np.column_stack([_variance(table, name, kind, settings) for name in names])
+    usable = np.ones(len(table), bool)
+    if "latitude" in names:
+        values, usable = _from_fixes(table, settings.datum, warnings)
+        count = min(axes, len(names))
+        values, variances = values[:, :count], variances[:, [1, 0, 2][:count]]
+    if "range" in names:
+        usable = _skipped(table, values[:, 0] <= 0, "bad_range", "is not above zero", warnings)
+        values[:, 0] = np.maximum(values[:, 0] * settings.range_scale + settings.range_offset, 1e-6)
+    if "bearing" in names:
+        _check_angles(table, names, kind, axes)
+        values[:, names.index("bearing")] += table.numbers.get("sensor_yaw", 0.0)
+    places = None if kind == "position" else _places(table, design, settings)
+    extras = _biases(table, settings.bias), _labels(table), places, settings.agent_places
+    return Columns(kind, axes, design.dimension, values, variances, *extras), usable
+
+
+def _variance(table: Table, name: str, kind: str, settings: TableSettings) -> Floats:
+    """A range and a bearing differ in units, so they cannot share one."""
+    names = [name, *["bearing"] * (name == "elevation")]
+    shares = kind != "range_bearing"
+    for column in (*(f"{each}_variance" for each in names), *["variance"] * shares):
+        if (variance := table.numbers.get(column)) is not None:
+            table.require(variance > 0, column, "must be above zero")
+            in_range = (variance >= SMALLEST_VARIANCE) & (variance <= LARGEST_VARIANCE)
+            table.require(in_range, column, VARIANCE_RULE)
+            return variance
+    default = settings.variance
+    if isinstance(default, dict):
+        default = next((default[each] for each in names if each in default), None)
+    elif not shares:
+        default = None
+    if default is None:
+        column, key = ("variance", "0.01") if shares else (f"{name}_variance", f"{{{name}: 0.01}}")
+        raise table.error(
+            None,
+            f"nothing gives the variance of {name}. Add a column {column}, or a default to the "
+            f"scenario, such as observations.variance: {key}.",
+        )
+    return np.full(len(table), float(default))
+
+
+def _from_fixes(table: Table, datum: Datum | None, warnings: list[str]) -> tuple[Floats, Bools]:
+    latitude, longitude = table.numbers["latitude"], table.numbers["longitude"]
+    if datum is None:
+        raise table.error(
+            None,
+            "GPS fixes need the origin of the shared frame. Add it to the scenario, such as "
+            f"datum: {{latitude: {latitude[0]:.5f}, longitude: {longitude[0]:.5f}}}.",
+        )
+    table.require(np.abs(latitude) <= 90, "latitude", "must be in degrees, from -90 to 90")
+    table.require(np.abs(longitude) <= 360, "longitude", "must be in degrees, from -360 to 360")
+    altitude = table.numbers.get("altitude", np.full(len(table), datum.altitude))
+    lost = (latitude == 0) & (longitude == 0) & (abs(datum.latitude) + abs(datum.longitude) > 1)
+    usable = _skipped(table, lost, "no_fix", "is at latitude 0 and longitude 0", warnings)
+    return datum.to_shared(latitude, longitude, altitude), usable
+
+
+def _skipped(table: Table, bad: Bools, cause: str, detail: str, warnings: list[str]) -> Bools:
+    """Devices write such values when they have no reading."""
+    if bad.all():
+        raise table.error(0, f"every reading {detail}, as this one. Check the columns' names.")
+    if bad.any():
+        warnings.append(
+            f"{table.path}: {bad.sum():,} rejected as {cause}; the first: the reading on line "
+            f"{table.lines[bad.argmax()]} {detail}."
+        )
+    return ~bad
+
+
+def _check_angles(table: Table, names: list[str], kind: str, axes: int) -> None:
+    for name, turns in (("bearing", 1), ("elevation", 0.25)):
+        if name in names:
+            within = np.abs(table.numbers[name]) <= turns * math.tau + 0.5
+            table.require(within, name, "must be in radians, not degrees")
+    if kind == "range_bearing" and axes == 3 and "elevation" not in names:
+        raise table.error(None, "a range and a bearing are no position in 3-D. Add elevation.")
+
+
+def _places(table: Table, design: Design, settings: TableSettings) -> Floats | None:
+    if any(name in table.numbers for name in _PLACE):
+        if missing := [name for name in _PLACE[:2] if name not in table.numbers]:
+            raise table.error(None, f"the header lacks {some(missing)}. Give both x and y.")
+        return np.column_stack([table.numbers.get(name, np.zeros(len(table))) for name in _PLACE])
+    agents = table.agents("agent", design.network.agent_index)
+    unplaced = np.isnan(settings.agent_places(0.0)[:, 0])[agents]
+    if unplaced.any():
+        name = table.text["agent"][row := int(unplaced.argmax())]
+        raise table.error(
+            row,
+            f"nothing says where {name} measures from. Give agents.{name}.position or paths in "
+            "the scenario, or add the columns sensor_x and sensor_y.",
+        )
+    return None
+
+
+def _biases(table: Table, default: float) -> Floats | None:
+    if "bias" not in table.numbers:
+        return np.broadcast_to(default, len(table)) if default else None
+    table.require(table.numbers["bias"] >= 0, "bias", "is a standard deviation, so not negative")
+    return table.numbers["bias"] if table.numbers["bias"].any() else None
+
+
+def _labels(table: Table) -> list[str] | None:
+    if not any(table.text.get("id", ())):
+        return None
+    shared = {label: label for label in table.text["id"]}  # one string for all of a label's rows
+    for label in shared:
+        if len(label.encode()) > _LONGEST_LABEL:
+            cause = f"the id is longer than {_LONGEST_LABEL} bytes. Shorten it."
+            raise table.error(table.text["id"].index(label), cause)
+    return [shared[label] for label in table.text["id"]]
