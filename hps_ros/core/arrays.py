@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cache, lru_cache
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
+_Array = TypeVar("_Array", Floats, Ints)
 
 _MANY_ROWS = 200
 _NUMBERS_IN_A_BATCH = 2**21
@@ -44,6 +46,12 @@ def from_triangle(triangles: Floats, size: int) -> Floats:
 def per_agent(column: Floats) -> Floats | float:
     """A lone agent's number as a float, on which arithmetic is ten times as quick."""
     return column.item() if len(column) == 1 else column
+
+
+def read_only(array: _Array) -> _Array:
+    view = array.view()
+    view.flags.writeable = False
+    return view
 
 
 def batch_size(numbers_each: int) -> int:

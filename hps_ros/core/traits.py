@@ -1,4 +1,7 @@
-"""Names every algorithm and profile, and says what other code may ask of each."""
+"""Names every algorithm and profile, and says what other code may ask of each.
+
+Their classes are given as `module:Name`, as entry points are, and imported when they are needed.
+"""
 
 from dataclasses import dataclass
 
@@ -7,6 +10,7 @@ from dataclasses import dataclass
 class Algorithm:
     """What the agents compute."""
 
+    estimator: str  # an `Estimator`, for the robust profile
     observes: bool = True  # otherwise it averages the agents' initial values
     has_covariance: bool = False  # its sums are information pairs
     has_running_mean: bool = False
@@ -20,19 +24,42 @@ class Profile:
     """How the agents exchange it."""
 
     algorithms: tuple[str, ...]
+    team: str  # a `Team`
+    server: str  # push-sum's `Server`; or a `Fusion`, if it relays
     is_as_published: bool = False  # the paper's guarantees apply, and nothing recovers from faults
     relays: bool = False  # sums are passed on by origin, so no roster or fixed links are needed
 
 
 ALGORITHMS = {
-    "consensus": Algorithm(observes=False),
-    "dual_averaging": Algorithm(descends=True, sums_gradients=True, has_running_mean=True),
-    "projected_gradient": Algorithm(descends=True, moves_a_guess=True),
-    "information": Algorithm(has_covariance=True),
+    "consensus": Algorithm("hps_ros.core.filters.estimators:Consensus", observes=False),
+    "dual_averaging": Algorithm(
+        "hps_ros.core.filters.estimators:DualAveraging",
+        descends=True,
+        sums_gradients=True,
+        has_running_mean=True,
+    ),
+    "projected_gradient": Algorithm(
+        "hps_ros.core.filters.estimators:ProjectedGradient", descends=True, moves_a_guess=True
+    ),
+    "information": Algorithm("hps_ros.core.filters.information:Information", has_covariance=True),
 }
 PROFILES = {
-    "robust": Profile(tuple(ALGORITHMS)),
-    "paper": Profile(("consensus", "dual_averaging", "projected_gradient"), is_as_published=True),
-    "relay": Profile(("consensus", "information"), relays=True),
+    "robust": Profile(
+        tuple(ALGORITHMS),
+        team="hps_ros.core.exchange.robust:RobustAgents",
+        server="hps_ros.core.exchange.robust:RobustServer",
+    ),
+    "paper": Profile(
+        ("consensus", "dual_averaging", "projected_gradient"),
+        team="hps_ros.core.exchange.paper:PaperAgents",
+        server="hps_ros.core.exchange.paper:PaperServer",
+        is_as_published=True,
+    ),
+    "relay": Profile(
+        ("consensus", "information"),
+        team="hps_ros.core.exchange.relay.team:RelayTeam",
+        server="hps_ros.core.exchange.relay.team:RelayFusion",
+        relays=True,
+    ),
 }
 DEFAULT_PROFILE = "robust"

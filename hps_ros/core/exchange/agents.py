@@ -33,8 +33,8 @@ class Agents(ABC):
         count = len(self.ids)
 
         # One buffer, so that a round's linear map is one call on adjoining rows.
-        rows = np.zeros((4 * count + len(self.links), self.payload.width))
-        self.totals, self.sums = rows[: 2 * count], rows[2 * count :]
+        buffer = np.zeros((4 * count + len(self.links), self.payload.width))
+        self.totals, self.sums = buffer[: 2 * count], buffer[2 * count :]
         self.x, self.fused = self.totals[:count], self.totals[count:]
         self.offered, self.carry = self.sums[:count], self.sums[count : 2 * count]
         self.taken = self.sums[2 * count :]
@@ -54,11 +54,11 @@ class Agents(ABC):
         return self.round - self.origins
 
     @abstractmethod
-    def observe_start(self, rows: Observations) -> None:
+    def observe_start(self, observations: Observations) -> None:
         """Take the observations made before the first round."""
 
     @abstractmethod
-    def begin_round(self, round_: int, rows: Observations) -> None:
+    def begin_round(self, round_: int, observations: Observations) -> None:
         """Move on to a later round, with its observations, as far as the broadcast."""
 
     @abstractmethod
@@ -127,11 +127,11 @@ class Agents(ABC):
         self.fusion_rounds[agent] = NEVER
         self.fused[agent] = self.offered[agent] = self.carry[agent] = 0.0
 
-    def _take_in(self, link: int, sums: Floats, age: int) -> None:
-        own, taken = self.x[self.receivers.item(link)], self.taken[link]
+    def _take_in(self, agent: int, link: int, sums: Floats, age: int) -> None:
+        own, taken = self.x[agent], self.taken[link]
         if age:
             team_size = len(self.design.network.agents)
             own += self.payload.take_late(sums[None], taken[None], age, team_size)[0]
         else:
             own += sums - taken
-            taken[:] = sums
+            taken[...] = sums

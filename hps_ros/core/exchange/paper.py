@@ -30,10 +30,10 @@ class PaperAgents(Agents):
         self._members = [network.members[c] for c in network.cluster_of[self.ids[self._designated]]]
         self._estimate = np.zeros((len(self.ids), design.dimension))
         self._mean = np.zeros_like(self._estimate)
-        self._previous_rows = self._rows = Observations.empty(design.dimension)
-        self._begin_life(np.arange(len(self.ids)))
+        self._previous = self._latest = Observations.empty(design.dimension)
+        self._start(np.arange(len(self.ids)))
 
-    def _begin_life(self, agents: Ints) -> None:
+    def _start(self, agents: Ints) -> None:
         dual = self.design.algorithm_traits.sums_gradients
         self.x[agents, :-1] = 0.0 if dual else self.design.initial[self.ids[agents]]
         self.x[agents, -1] = 1.0
@@ -41,21 +41,21 @@ class PaperAgents(Agents):
 
     def restart(self, agent: int) -> None:
         super().restart(agent)
-        self._begin_life(np.array([agent]))
+        self._start(np.array([agent]))
 
-    def observe_start(self, rows: Observations) -> None:
-        self._rows = Observations.join([self._rows, rows])
+    def observe_start(self, observations: Observations) -> None:
+        self._latest = Observations.join([self._latest, observations])
 
-    def begin_round(self, round_: int, rows: Observations) -> None:
+    def begin_round(self, round_: int, observations: Observations) -> None:
         self._advance(round_ - self.round - 1)
         self.round = round_
-        self._previous_rows, self._rows = self._rows, rows
+        self._previous, self._latest = self._latest, observations
         self._split()
 
     def _accept(self, link: int, message: Broadcast, restarted: bool) -> None:
         if restarted:
             self.taken[link] = 0.0
-        self._take_in(link, message.sums, self.round - message.round)
+        self._take_in(self.receivers.item(link), link, message.sums, self.round - message.round)
 
     def deliver(self, links: Ints) -> None:
         if any(self.incarnations):
@@ -72,7 +72,7 @@ class PaperAgents(Agents):
             return
         assert design.step_size is not None
         steps = self.steps
-        gradient = gradients(self._previous_rows, self._estimate)
+        gradient = gradients(self._previous, self._estimate)
         if design.algorithm_traits.sums_gradients:
             self.x[:, :-1] += gradient
             self._estimate = design.constraint.proximal(

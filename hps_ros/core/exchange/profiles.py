@@ -1,19 +1,27 @@
-"""Picks the agents and the server for a design's profile."""
+"""Makes the agents and the server of a push-sum profile."""
+
+from pkgutil import resolve_name
+from typing import Protocol
 
 from hps_ros.core.design import Design
 from hps_ros.core.exchange.agents import Agents
-from hps_ros.core.exchange.paper import PaperAgents, PaperServer
-from hps_ros.core.exchange.robust import RobustAgents
-from hps_ros.core.exchange.server import RobustServer
+from hps_ros.core.exchange.messages import Answers, Reports
 
-Server = PaperServer | RobustServer
+
+class Server(Protocol):
+    """Takes a round's reports, then answers them."""
+
+    def take_reports(self, reports: Reports) -> None: ...
+
+    def answer(self, reports: Reports) -> Answers: ...
 
 
 def make_agents(design: Design, only: int | None = None, start_round: int = 0) -> Agents:
     """The whole team, or `only` one agent of it."""
-    profile = PaperAgents if design.profile_traits.is_as_published else RobustAgents
-    return profile(design, only, start_round)
+    agents: Agents = resolve_name(design.profile_traits.team)(design, only, start_round)
+    return agents
 
 
 def make_server(design: Design) -> Server:
-    return PaperServer(design) if design.profile_traits.is_as_published else RobustServer(design)
+    server: Server = resolve_name(design.profile_traits.server)(design)
+    return server

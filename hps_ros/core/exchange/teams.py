@@ -1,12 +1,13 @@
 """A whole team in one process, as the simulator sees it, whatever the profile."""
 
+from pkgutil import resolve_name
 from typing import Any, Protocol
 
 from hps_ros.core.arrays import Bools, Ints
 from hps_ros.core.design import Design
 from hps_ros.core.exchange.agents import Agents
 from hps_ros.core.exchange.messages import Answers, Reports
-from hps_ros.core.exchange.profiles import make_agents, make_server
+from hps_ros.core.exchange.profiles import make_server
 from hps_ros.core.filters.estimates import Estimates
 from hps_ros.core.models.observations import Observations
 
@@ -39,20 +40,16 @@ class Fusion(Protocol):
 
 
 def make_team(design: Design, start_round: int = 0) -> Team:
-    if design.profile_traits.relays:
-        from hps_ros.core.exchange.relay.team import RelayTeam  # which loads SciPy
-
-        return RelayTeam(design, start_round)
-    return make_agents(design, start_round=start_round)
+    team: Team = resolve_name(design.profile_traits.team)(design, start_round=start_round)
+    return team
 
 
 def make_fusion(design: Design, team: Team) -> Fusion:
     """With a server that has just started."""
-    if design.profile_traits.relays:
-        from hps_ros.core.exchange.relay.team import RelayFusion
-
-        return RelayFusion(design, team.round)
-    return _RequestsAndReplies(design)
+    if not design.profile_traits.relays:
+        return _RequestsAndReplies(design)
+    fusion: Fusion = resolve_name(design.profile_traits.server)(design, team.round)
+    return fusion
 
 
 class _RequestsAndReplies:

@@ -1,58 +1,62 @@
 """The robust profile's algorithms: what an agent adds to z, and what it reads from it."""
 
 from abc import ABC, abstractmethod
+from pkgutil import resolve_name
 
 import numpy as np
 
 from hps_ros.core.arrays import Floats, Ints
-from hps_ros.core.exchange.agents import Agents
+from hps_ros.core.design import Design
 from hps_ros.core.filters.estimates import Estimates
 from hps_ros.core.filters.gradient import gradients
+from hps_ros.core.filters.holdings import Holdings
+from hps_ros.core.filters.payload import Payload
 from hps_ros.core.models.observations import Observations
 
 
 class Estimator(ABC):
-    """Works on the arrays of a group of agents, and knows nothing of their links."""
+    """Is handed what the agents `ids` hold, and returns values. It never writes to their sums."""
 
     # An observation weighs 1/m until it has spread, so m must not get small.
     mass_floor = 0.5
+    # Whether it needs z to be an exact sum of what was observed, and to be told what is `unsent`.
+    accumulates = False
 
-    def __init__(self, agents: Agents, group_sizes: Floats) -> None:
-        self.agents = agents
-        self.design = agents.design
-        self.group_sizes = group_sizes  # a column that the caller keeps current
-        self.rejected = np.zeros(len(agents.ids), np.int64)
-        # The part of x that is the agent's own observations. The caller scales it along with x.
-        self.unsent: Floats | None = None
+    def __init__(self, design: Design, ids: Ints, payload: Payload) -> None:
+        self.design, self._ids, self._payload = design, ids, payload
+        self.rejected = np.zeros(len(ids), np.int64)
 
     @abstractmethod
-    def initial(self, agents: Ints) -> Floats:
-        """z at the start."""
+    def start(self, held: Holdings, agents: Ints) -> Floats:
+        """Forget these agents' past, and return their first z."""
+
+    def predict(self, held: Holdings, rounds: int) -> Floats | None:
+        """Close the round. Returns `held.totals` as they are `rounds` later, if they change."""
+        return None
+
+    def observe(self, held: Holdings, observations: Observations) -> Floats | None:
+        """What the current round's observations add to z, if anything."""
+        return None
 
     @abstractmethod
-    def estimates(self) -> Estimates: ...
+    def estimates(self, held: Holdings) -> Estimates: ...
 
-    def begin_life(self, agents: Ints) -> None:
-        self.agents.x[agents, :-1] = self.initial(agents)
-        self.agents.x[agents, -1] = 1.0
-
-    def predict(self, rounds: int) -> None:  # noqa: B027
-        """Close the round, and carry x and the fused total `rounds` forward."""
-
-    def observe(self, rows: Observations) -> None:  # noqa: B027
-        """Add the current round's observations to z."""
-
-    def cluster_means(self, agents: Ints) -> Floats:
+    def cluster_means(self, held: Holdings, agents: Ints) -> Floats:
         """What these agents tell the server."""
-        x = self.agents.x[agents]
+        x = held.x[agents]
         return x / x[:, -1:]
 
-    def team_means(self) -> Floats:
-        """Each agent's idea of the mean z over the whole team."""
-        x = self.agents.x
-        totals = x * (self.group_sizes / x[:, -1:])
-        totals += self.agents.fused
-        return totals[:, :-1] / totals[:, -1:]
+
+def make_estimator(design: Design, ids: Ints, payload: Payload) -> Estimator:
+    kind: type[Estimator] = resolve_name(design.algorithm_traits.estimator)
+    return kind(design, ids, payload)
+
+
+def _team_means(held: Holdings) -> Floats:
+    """Each agent's idea of the mean z over the whole team."""
+    totals = held.x * (held.group_sizes / held.masses)
+    totals += held.fused
+    return totals[:, :-1] / totals[:, -1:]
 
 
 class Consensus(Estimator):
@@ -60,46 +64,43 @@ class Consensus(Estimator):
 
     mass_floor = 0.03
 
-    def initial(self, agents: Ints) -> Floats:
-        return self.design.initial[self.agents.ids[agents]]
+    def start(self, held: Holdings, agents: Ints) -> Floats:
+        return self.design.initial[self._ids[agents]]
 
-    def estimates(self) -> Estimates:
-        return Estimates(self.team_means())
+    def estimates(self, held: Holdings) -> Estimates:
+        return Estimates(_team_means(held))
 
 
 class _GradientEstimator(Estimator):
-    def _step_sizes(self) -> Floats:
+    def _step_sizes(self, held: Holdings) -> Floats:
         assert self.design.step_size is not None
-        return self.design.step_size.at(self.agents.steps)
+        return self.design.step_size.at(held.steps)
 
 
 class DualAveraging(_GradientEstimator):
     """z sums gradients, and the estimate is the proximal point of the team's mean z."""
 
-    def __init__(self, agents: Agents, group_sizes: Floats) -> None:
-        super().__init__(agents, group_sizes)
-        self._latest = self.design.constraint.project(self.initial(np.arange(len(agents.ids))))
+    def __init__(self, design: Design, ids: Ints, payload: Payload) -> None:
+        super().__init__(design, ids, payload)
+        self._latest = design.constraint.project(np.zeros((len(ids), design.dimension)))
         self._mean = np.zeros_like(self._latest)
-        self._averaged = np.zeros((len(agents.ids), 1))
+        self._averaged = np.zeros((len(ids), 1))
 
-    def initial(self, agents: Ints) -> Floats:
+    def start(self, held: Holdings, agents: Ints) -> Floats:
+        self._averaged[agents] = -1.0  # the start is no round's estimate
         return np.zeros((len(agents), self.design.dimension))
 
-    def begin_life(self, agents: Ints) -> None:
-        super().begin_life(agents)
-        self._averaged[agents] = -1.0  # the start is no round's estimate
-
-    def predict(self, rounds: int) -> None:
-        closing = self.estimates()
+    def predict(self, held: Holdings, rounds: int) -> None:
+        closing = self.estimates(held)
         assert closing.running_mean is not None
         self._latest, self._mean = closing.state, closing.running_mean
         self._averaged += 1.0
 
-    def observe(self, rows: Observations) -> None:
-        self.agents.x[:, :-1] += gradients(rows, self._latest)
+    def observe(self, held: Holdings, observations: Observations) -> Floats:
+        return gradients(observations, self._latest)
 
-    def estimates(self) -> Estimates:
-        state = self.design.constraint.proximal(self.team_means(), self._step_sizes())
+    def estimates(self, held: Holdings) -> Estimates:
+        state = self.design.constraint.proximal(_team_means(held), self._step_sizes(held))
         mean = self._mean + (state - self._mean) / np.maximum(self._averaged + 1.0, 1.0)
         return Estimates(state, running_mean=mean)
 
@@ -107,14 +108,18 @@ class DualAveraging(_GradientEstimator):
 class ProjectedGradient(_GradientEstimator):
     """z follows the dynamics and descends the gradient."""
 
-    def initial(self, agents: Ints) -> Floats:
-        return self.design.initial[self.agents.ids[agents]]
+    def start(self, held: Holdings, agents: Ints) -> Floats:
+        return self.design.initial[self._ids[agents]]
 
-    def predict(self, rounds: int) -> None:
-        self.agents.payload.advance(self.agents.totals, rounds)
+    def predict(self, held: Holdings, rounds: int) -> Floats | None:
+        if not self._payload.moves:
+            return None
+        totals = held.totals.copy()
+        self._payload.advance(totals, rounds)
+        return totals
 
-    def observe(self, rows: Observations) -> None:
-        self.agents.x[:, :-1] -= self._step_sizes() * gradients(rows, self.estimates().state)
+    def observe(self, held: Holdings, observations: Observations) -> Floats:
+        return -self._step_sizes(held) * gradients(observations, self.estimates(held).state)
 
-    def estimates(self) -> Estimates:
-        return Estimates(self.design.constraint.project(self.team_means()))
+    def estimates(self, held: Holdings) -> Estimates:
+        return Estimates(self.design.constraint.project(_team_means(held)))

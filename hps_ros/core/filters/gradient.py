@@ -6,10 +6,11 @@ from hps_ros.core.arrays import Floats, add_rows
 from hps_ros.core.models.observations import Observations
 
 
-def gradients(rows: Observations, points: Floats) -> Floats:
+def gradients(observations: Observations, points: Floats) -> Floats:
     """Hᵀ(Hw − y) for each agent, at its own point w."""
     result = np.zeros(points.shape)
-    if len(rows):
-        residuals = (rows.h * points.take(rows.agent, axis=0)).sum(axis=1) - rows.y
-        add_rows(result, rows.agent, rows.h * residuals[:, None])
+    if len(observations):
+        agents, h = observations.agent, observations.h
+        residuals = (h * points.take(agents, axis=0)).sum(axis=1) - observations.y
+        add_rows(result, agents, h * residuals[:, None])
     return result

@@ -37,6 +37,13 @@ class Payload:
         """Carry agents' or clusters' own values forward, each with its multiple of the noise."""
         self.advance(totals, rounds)
 
+    def brought_forward(self, totals: Floats, rounds: int) -> Floats:
+        """`predict`, on a copy."""
+        if rounds and totals[:, -1].any():
+            totals = totals.copy()
+            self.predict(totals, rounds)
+        return totals
+
     def take_late(self, sums: Floats, taken: Floats, rounds: int, team_size: int) -> Floats:
         """What is new in `sums`, sent `rounds` ago. Brings `taken` up to it."""
         sums = sums.copy()

@@ -79,7 +79,7 @@ def test_the_mean_survives_the_restart_of_the_running_sums(keys, pattern, start_
     team.run(35)
     team.fate = perfect
     assert team.run(80)[-1] < 1e-9
-    assert not any(peer.agents.view_changes for peer in team.peers.values())
+    assert not any(peer.agents.groups.changes for peer in team.peers.values())
 
 
 @settings(max_examples=15)

@@ -7,7 +7,7 @@ import numpy as np
 from hps_ros.core.arrays import Bools, Floats, Ints
 from hps_ros.core.design import Design
 from hps_ros.core.exchange.messages import Answers, Reports
-from hps_ros.core.exchange.robust import inherits
+from hps_ros.core.exchange.robust.latecomers import inherits
 from hps_ros.core.filters.payload import make_payload
 
 _NOBODY = -1
