@@ -7,14 +7,12 @@ import numpy as np
 from hps_ros.core.arrays import Bools, Floats, Ints
 from hps_ros.core.design import Design
 from hps_ros.core.filters.information_form import PairLayout
-from hps_ros.core.filters.probation import Probation
+from hps_ros.core.filters.probation import VAGUEST_CHECK, Probation
 from hps_ros.core.models.observations import Observations
 
 _WIDENING = 2.0
 _NARROWING = 0.7
 _WIDEST = 1e15
-# A prediction checks a row only if its variance is at most this many times the row's.
-_VAGUEST_CHECK = 9.0
 
 
 class Gate:
@@ -56,7 +54,7 @@ class Gate:
         scores = np.abs(residuals) / np.sqrt(spreads + rows.variance)
         if self._probation is None:
             return rows[self._passes(rows.agent, scores)]
-        checkable = spreads <= _VAGUEST_CHECK * rows.variance
+        checkable = spreads <= VAGUEST_CHECK * rows.variance
         released = self._review(rows[~checkable], totals)
         rows = rows[checkable]
         return Observations.join([released, rows[self._passes(rows.agent, scores[checkable])]])

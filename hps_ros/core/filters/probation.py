@@ -1,14 +1,22 @@
 """Holds back observations that nothing can check yet. A static state never forgets an outlier."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
-from hps_ros.core.arrays import Floats, Ints
+from hps_ros.core.arrays import Bools, Floats, Ints
 from hps_ros.core.filters.information_form import PairLayout
 from hps_ros.core.models.observations import Observations
 
 # Two like rows that check each other have a redundancy of 1/2 each; three have 2/3.
 _REDUNDANCY_TO_CONFIRM = 0.4
 _REDUNDANCY_TO_BLAME = 0.6
+# A prediction checks a row only if its variance is at most this many times the row's.
+VAGUEST_CHECK = 9.0
+
+# The state, and its variance along each row, if these rows were added to what is known.
+Fit = Callable[[Observations], tuple[Floats, Floats]]
 
 
 class Probation:
@@ -34,25 +42,33 @@ class Probation:
         released, rejected = waited >= self._patience, np.zeros(len(rows), bool)
         for agent in np.unique(rows.agent).tolist():
             places = np.flatnonzero(rows.agent == agent)
-            while len(places):
-                scores, redundancies = self._check_each_by_the_rest(rows[places], totals[agent])
-                worst = int(scores.argmax())
-                if scores[worst] <= self._standard_deviations:
-                    released[places[redundancies >= _REDUNDANCY_TO_CONFIRM]] = True
-                    break
-                if redundancies[worst] >= _REDUNDANCY_TO_BLAME:
-                    rejected[places[worst]] = True
-                places = np.delete(places, worst)
+            fit = partial(self._fit, totals[agent])
+            confirmed, rejected[places] = cross_check(rows[places], fit, self._standard_deviations)
+            released[places[confirmed]] = True
         released &= ~rejected
         waiting = ~released & ~rejected
         self._rows, self._waited = rows[waiting], waited[waiting]
         return rows[released], rows[rejected]
 
-    def _check_each_by_the_rest(self, rows: Observations, known: Floats) -> tuple[Floats, Floats]:
-        """Standardised residuals, and the share of each row's error that the rest reveal."""
-        pooled = known[:-1] + self._layout.observed(rows, 1)
-        solution = self._layout.solution(pooled)
-        leverages = solution.variances_along(rows.agent, rows.h) / rows.variance
-        redundancies = np.maximum(1.0 - leverages, 1e-4)
-        residuals = np.abs(rows.y - rows.h @ solution.mean[0])
-        return residuals / np.sqrt(rows.variance * redundancies), redundancies
+    def _fit(self, known: Floats, rows: Observations) -> tuple[Floats, Floats]:
+        solution = self._layout.solution(known[:-1] + self._layout.observed(rows, 1))
+        return solution.mean[0], solution.variances_along(rows.agent, rows.h)
+
+
+def cross_check(rows: Observations, fit: Fit, standard_deviations: float) -> tuple[Bools, Bools]:
+    """Test each row by the rest: which are borne out, and which outvoted."""
+    confirmed, outvoted = np.zeros((2, len(rows)), bool)
+    places = np.arange(len(rows))
+    while len(places):
+        some = rows[places]
+        state, spreads = fit(some)
+        # The share of each row's error that the rest reveal.
+        redundancies = np.maximum(1.0 - spreads / some.variance, 1e-4)
+        scores = np.abs(some.y - some.h @ state) / np.sqrt(some.variance * redundancies)
+        worst = int(scores.argmax())
+        if scores[worst] <= standard_deviations:
+            confirmed[places[redundancies >= _REDUNDANCY_TO_CONFIRM]] = True
+            break
+        outvoted[places[worst]] = redundancies[worst] >= _REDUNDANCY_TO_BLAME
+        places = np.delete(places, worst)
+    return confirmed, outvoted

@@ -41,7 +41,7 @@ class MovingStore(RecordStore):
         size = design.dimension
         self._motion = design.motion
         self._predictor = _predictor_over(self._motion, 1)
-        self._intake = Intake(design)
+        self.intake: Intake = Intake(design)
         self._solver = Solver(size, self._motion.axes)
         self._reference = np.zeros(size)
         self._pairs = np.zeros((0, size, size + 1))
@@ -72,7 +72,7 @@ class MovingStore(RecordStore):
             self._pairs[np.abs(self._pairs) < _FLUSH_BELOW] = 0.0
 
     def observe(self, slot: int, detections: Sequence[Detection]) -> None:
-        if (observations := self._intake.admit(detections, self._belief)) is None:
+        if (observations := self.intake.admit(detections, self._belief)) is None:
             return
         if not self._sees_everything:
             # A first sighting may be far away, and the rounding of so large an r would stay.

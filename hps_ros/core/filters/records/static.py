@@ -39,13 +39,13 @@ class StaticStore(RecordStore):
             diagonal = np.arange(size) * (size + 2)
             self._prior = SparseRecord(size, diagonal, 1.0 / design.prior_variance)
         self._solver = Solver(size, 0)
-        self._intake = Intake(design)
+        self.intake: Intake = Intake(design, self._total_about)
         self._records: list[SparseRecord] = []
         self._counted: Sequence[int] = ()
         self._estimate: Estimates | None = None
 
     def observe(self, slot: int, detections: Sequence[Detection]) -> None:
-        if (observations := self._intake.admit(detections, self._belief)) is None:
+        if (observations := self.intake.admit(detections, self._belief)) is None:
             return
         own = self._records[slot]
         residuals = observations.y
@@ -100,6 +100,9 @@ class StaticStore(RecordStore):
         estimate = self.estimate()
         assert estimate.covariance is not None
         return estimate.state[0], estimate.covariance[0]
+
+    def _total_about(self, state: Floats) -> Floats:
+        return dense_total(self._counted_records(), state)
 
     def _counted_records(self) -> list[SparseRecord]:
         return [self._prior, *(self._records[slot] for slot in self._counted)]

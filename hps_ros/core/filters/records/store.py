@@ -10,6 +10,7 @@ import numpy as np
 from hps_ros.core.arrays import Floats
 from hps_ros.core.filters.estimates import Estimates
 from hps_ros.core.filters.records.flat import Flat
+from hps_ros.core.filters.records.intake import Intake
 from hps_ros.core.models.detection import Detection
 
 # A store's own type. It supports `+`, and is never changed once it has left the store.
@@ -35,6 +36,7 @@ class RecordStore(ABC):
 
     keeps_the_past = False  # a record is worth as much however old it is
     one_life_per_name = False  # a restart replaces an origin's record, and does not add to it
+    intake: Intake | None = None  # of a store that observes one state
 
     def __init__(self) -> None:
         self._free: list[int] = []

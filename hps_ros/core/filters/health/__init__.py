@@ -1,0 +1,1 @@
+"""Keeps wrong measurements from relay's records, and finds the sensors that make them."""
