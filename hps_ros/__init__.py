@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from hps_ros.core.models.constraints import Ball, Box, ConstraintSet
+    from hps_ros.core.tracks.shown import Tracks
     from hps_ros.errors import InputError
     from hps_ros.nodes.agent.node import AgentNode as AgentNode
     from hps_ros.scenario.loader import load_scenario
@@ -25,6 +26,7 @@ __all__ = [
     "InputError",
     "Result",
     "Scenario",
+    "Tracks",
     "load_scenario",
     "simulate",
 ]
@@ -38,6 +40,7 @@ _HOMES = {
     "InputError": "errors",
     "Result": "sim.engine",
     "Scenario": "scenario.model",
+    "Tracks": "core.tracks.shown",
     "load_scenario": "scenario.loader",
     "simulate": "sim.engine",
 }

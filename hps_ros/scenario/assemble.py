@@ -18,10 +18,12 @@ from hps_ros.scenario import values
 from hps_ros.scenario.checks.cautions import cautions
 from hps_ros.scenario.checks.magnitudes import check_simulated_rows
 from hps_ros.scenario.checks.memory import check_run_fits, check_team_fits
+from hps_ros.scenario.crowd import TruePaths
 from hps_ros.scenario.graphs import cluster_diameters
 from hps_ros.scenario.keys.agents import AgentSettings, agent_positions, initial_values, read_agents
 from hps_ros.scenario.keys.clusters import listed_network
 from hps_ros.scenario.keys.constraint import read_constraint
+from hps_ros.scenario.keys.crowd import check_crowd_is_used, with_crowd
 from hps_ros.scenario.keys.faults import read_faults
 from hps_ros.scenario.keys.loss import automatic_link_timeout, delivery_window, read_loss
 from hps_ros.scenario.keys.paths import read_paths
@@ -225,9 +227,15 @@ def _with_observations(
         return scenario
     if recording is not None:
         recording = within_run(recording, rounds, warnings)
-    scenario = replace(scenario, recording=recording, truth=truth)
+    if isinstance(truth, TruePaths):
+        scenario = replace(scenario, recording=recording, true_paths=truth)
+    else:
+        scenario = replace(scenario, recording=recording, truth=truth)
+    check_crowd_is_used(scenario, source, warnings)
     if source != "simulated":
         return scenario
+    if design.tracks is not None:
+        return with_crowd(scenario, warnings)
     start, outliers = document["target"].get("initial"), document.get("outliers", {})
     scenario = replace(
         scenario,

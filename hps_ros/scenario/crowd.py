@@ -33,9 +33,9 @@ class TruePaths:
     def __init__(self, stretches: list[Stretch]) -> None:
         self.stretches = stretches
         self.width = stretches[0].states.shape[1]
-        times = np.unique(np.concatenate([stretch.rounds for stretch in stretches]))
-        self._is_constant = len(times) == 1
-        self._scored = set(nearest_rounds(times).tolist())
+        self.rounds = np.unique(np.concatenate([stretch.rounds for stretch in stretches]))
+        self._is_constant = len(self.rounds) == 1
+        self._scored = set(nearest_rounds(self.rounds).tolist())
         ends = np.array([stretch.rounds[[0, -1]] for stretch in stretches])
         self._firsts, self._lasts = nearest_rounds(ends).T
         self._span = range(int(self._firsts.min()), int(self._lasts.max()) + 1)

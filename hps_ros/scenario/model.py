@@ -10,6 +10,7 @@ from hps_ros.core.arrays import Floats, Ints
 from hps_ros.core.design import Design
 from hps_ros.core.models.constraints import ConstraintSet
 from hps_ros.core.models.sparse_rows import RecordedRows
+from hps_ros.scenario.crowd import Crowd, Detectors, TruePaths
 from hps_ros.scenario.paths import Paths
 from hps_ros.sensing.detection_log import DetectionLog
 from hps_ros.sensing.geodesy import Datum
@@ -136,6 +137,9 @@ class Scenario:
     radio_range: float | None = None  # metres, past which a link delivers nothing
     sensing_range: float | None = None  # metres, past which simulated sensors see nothing
     datum: Datum | None = None  # where the shared frame is on the Earth
+    true_paths: TruePaths | None = None  # with tracks, in place of `truth`
+    crowd: Crowd | None = None  # with tracks, unless a file gives the truth or the observations
+    detectors: Detectors | None = None  # with tracks, in place of `sensors`
 
     def positions_at(self, round_: float) -> Floats | None:
         """By agent, x y z in metres. None unless the scenario places every agent."""

@@ -1,6 +1,7 @@
 """Runs every agent and the server in one process, a round at a time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,9 @@ from hps_ros.core.arrays import Bools, Floats, Ints
 from hps_ros.core.exchange.linearising import with_detections
 from hps_ros.core.exchange.teams import make_fusion, make_team
 from hps_ros.core.models.motion import Motion
+from hps_ros.core.tracks.shown import Tracks
 from hps_ros.errors import InputError
+from hps_ros.scenario.crowd import TrueTargets
 from hps_ros.scenario.model import Scenario
 from hps_ros.sim.loss import deliveries, server_deliveries
 from hps_ros.sim.outages import Event, Outages
@@ -64,6 +67,17 @@ class Simulation:
         if agents.round % self.scenario.design.fusion_period == 0:
             self._fuse(report_arrives, answer_arrives)
 
+    @property
+    def targets(self) -> TrueTargets | None:
+        """With tracks, the round's truth."""
+        return self._world.targets
+
+    def tracks(self) -> dict[str, Tracks]:
+        """With tracks, what each agent that is up shows."""
+        team: Any = self.agents  # only relay has tracks
+        up = self.outages.agents_up
+        return {agent.name: agent.tracks() for agent in compress(team.agents, up)}
+
     def _as_taken(self, step: Motion | None) -> tuple[Any, ...]:
         """Relay agents take whole detections. Push-sum takes rows, about the estimate `step` on."""
         design, detections = self.scenario.design, self.detections
@@ -99,6 +113,9 @@ class Result:
     truth: Floats
     covariances: Floats | None = None
     running_means: Floats | None = None
+    tracks: list[dict[str, Tracks]] | None = None  # by recorded round, for the agents that are up
+    true_targets: list[TrueTargets | None] | None = None
+    scores: dict[str, float] = field(default_factory=dict)  # of the tracks, over all rounds
 
     def errors(self, components: int | None = None) -> Floats:
         """Each estimate's distance from the truth, over the leading components."""
@@ -118,6 +135,8 @@ def simulate(scenario: Scenario, every: int = 1) -> Result:
     """Run a scenario without ROS, keeping each `every`-th round and the last."""
     if every < 1:
         raise InputError(f"every: expected a whole number of rounds, at least 1; found {every}")
+    if scenario.design.tracks is not None:
+        return _simulate_tracks(scenario, every)
     simulation, result = Simulation(scenario), _empty_result(scenario, every)
     place = 0
     for round_ in range(1, scenario.rounds + 1):
@@ -136,6 +155,30 @@ def simulate(scenario: Scenario, every: int = 1) -> Result:
             result.truth[place, : len(simulation.truth)] = simulation.truth
         place += 1
     return result
+
+
+def _simulate_tracks(scenario: Scenario, every: int) -> Result:
+    from hps_ros.sim.crowd.scores import TeamScore  # which loads SciPy
+
+    simulation, score, design = Simulation(scenario), TeamScore(), scenario.design
+    rounds, tracks, targets = [], [], []
+    for round_ in range(1, scenario.rounds + 1):
+        simulation.step()
+        score.add_tracks(simulation.targets, shown := simulation.tracks(), design.motion.axes)
+        if is_recorded(round_, every, scenario.rounds):
+            rounds.append(round_)
+            tracks.append(shown)
+            targets.append(simulation.targets)
+    unknown = np.broadcast_to(np.nan, (len(rounds), len(design.network.agents), design.dimension))
+    return Result(
+        design.network.agents,
+        np.array(rounds),
+        unknown,
+        unknown[:, 0],
+        tracks=tracks,
+        true_targets=targets,
+        scores=score.figures(),
+    )
 
 
 def _empty_result(scenario: Scenario, every: int) -> Result:

@@ -27,8 +27,8 @@ def record_simulation(
 ) -> None:
     scenario = simulation.scenario
     writer = RunWriter(folder, scenario, "sim", every)
-    central = CentralFilter(scenario.design, simulation.rows, simulation.detections)
-    lost_target = LostTargetLog(simulation)
+    follow = _follow_one_target if scenario.design.tracks is None else _follow_tracks
+    take_round = follow(simulation, writer)
 
     def save(status: str) -> None:
         writer.sent[:], writer.delivered[:] = simulation.round, simulation.agents.deliveries
@@ -42,17 +42,34 @@ def record_simulation(
         stopping = False
         while simulation.round < scenario.rounds and not stopping:
             simulation.step()
-            central.step(simulation.rows, simulation.detections)
-            lost_target.step()
             stopping = should_stop()
-            if stopping or is_recorded(simulation.round, every, scenario.rounds):
-                _add_round(writer, simulation)
-                writer.central.add(simulation.round, central.estimate(), simulation.truth)
+            take_round(stopping or is_recorded(simulation.round, every, scenario.rounds))
             if writer.save_is_due():
                 save("running")
         status = "complete" if simulation.round == scenario.rounds else "interrupted"
     finally:
         save(status)
+
+
+def _follow_one_target(simulation: Simulation, writer: RunWriter) -> Callable[[bool], None]:
+    """Gives what to call after each round, with whether that round is recorded."""
+    central = CentralFilter(simulation.scenario.design, simulation.rows, simulation.detections)
+    lost_target = LostTargetLog(simulation)
+
+    def take_round(recorded: bool) -> None:
+        central.step(simulation.rows, simulation.detections)
+        lost_target.step()
+        if recorded:
+            _add_round(writer, simulation)
+            writer.central.add(simulation.round, central.estimate(), simulation.truth)
+
+    return take_round
+
+
+def _follow_tracks(simulation: Simulation, writer: RunWriter) -> Callable[[bool], None]:
+    return lambda recorded: writer.add_tracks(
+        simulation.round, simulation.tracks(), simulation.targets, recorded
+    )
 
 
 def _add_round(writer: RunWriter, simulation: Simulation) -> None:
@@ -67,6 +84,8 @@ def _add_round(writer: RunWriter, simulation: Simulation) -> None:
 
 def add_central_track(folder: Path, scenario: Scenario, every: int, rounds: int) -> None:
     """Write central.csv for a run of the nodes, from the same observations."""
+    if scenario.design.tracks is not None:
+        return
     world, track = World(scenario), CentralTrack(folder, scenario)
     central = CentralFilter(scenario.design, world.next()[0], world.detections)
     for round_ in range(1, rounds + 1):

@@ -5,6 +5,7 @@ import numpy as np
 from hps_ros.core.arrays import Floats
 from hps_ros.core.models.detection import TeamDetections
 from hps_ros.core.models.observations import Observations
+from hps_ros.scenario.crowd import TrueTargets
 from hps_ros.scenario.model import Scenario
 from hps_ros.sim.ranges import agents_in_sight
 from hps_ros.sim.streams import Stream, generator
@@ -16,6 +17,7 @@ class World:
     """`next()` gives the observations and the truth of round 0, then 1, 2, and so on.
 
     `detections` then holds what else that round's sensors said, which is no linear rows.
+    With tracks, the truth is in `targets`.
     """
 
     def __init__(self, scenario: Scenario) -> None:
@@ -23,6 +25,12 @@ class World:
         self._scenario = scenario
         self._round = -1
         self.detections: TeamDetections = {}
+        self.targets: TrueTargets | None = None
+        self._crowd = None
+        if design.tracks is not None:
+            from hps_ros.sim.crowd.world import CrowdWorld  # which loads SciPy
+
+            self._crowd = CrowdWorld(scenario)
         self._nothing = Observations.empty(design.dimension)
         self._target_noise = generator(scenario.seed, Stream.TARGET)
         self._sensor_noise = generator(scenario.seed, Stream.SENSORS)
@@ -37,6 +45,9 @@ class World:
         scenario = self._scenario
         if not scenario.design.algorithm_traits.observes:
             return self._nothing, self._state
+        if self._crowd is not None:
+            self.targets = self._crowd.targets(self._round)
+            self.detections = self._crowd.scans(self._round, self.targets)
         if scenario.recording is not None:
             due = scenario.recording.during(self._round, self._round + 1)
             if due.detections is not None:

@@ -50,11 +50,12 @@ def _outside_the_run(scenario: Scenario) -> Iterator[str]:
         )
     if late := [fault for fault in scenario.faults if fault.start > rounds]:
         yield f"faults: {late[0].kind} from round {late[0].start} is after the last round."
-    if truth is None or len(truth.times) == 1:
-        return
-    if truth.times[-1] <= 0 or truth.times[0] > rounds / design.rate_hz:
+    times = np.zeros(0) if truth is None else truth.times
+    if scenario.true_paths is not None:
+        times = scenario.true_paths.rounds / design.rate_hz
+    if len(times) > 1 and (times[-1] <= 0 or times[0] > rounds / design.rate_hz):
         yield (
-            f"truth: its times, {truth.times[0]:g} s to {truth.times[-1]:g} s, are all outside "
+            f"truth: its times, {times[0]:g} s to {times[-1]:g} s, are all outside "
             "the run. Check that it is on the same clock as the observations."
         )
 

@@ -22,8 +22,10 @@ from hps_ros.formats.tables.stamps import (
 )
 from hps_ros.scenario.checks.detections import check_filter_takes
 from hps_ros.scenario.checks.observability import describe_unobserved
+from hps_ros.scenario.crowd import TruePaths
 from hps_ros.scenario.keys.clusters import find_agent
 from hps_ros.scenario.keys.places import AgentPlaces, read_datum
+from hps_ros.scenario.keys.true_paths import check_one_target, true_paths
 from hps_ros.scenario.model import Recording, Truth
 from hps_ros.scenario.values import Document
 from hps_ros.sensing.detection_log import Found
@@ -57,7 +59,7 @@ def observation_source(section: Document | None, design: Design) -> str:
 
 def read_recorded(
     document: Document, source: str, design: Design, places: AgentPlaces, warnings: list[str]
-) -> tuple[Recording | None, Truth | None]:
+) -> tuple[Recording | None, Truth | TruePaths | None]:
     """All the recorded observations, and the truth."""
     section = document.get("observations", {})
     stamps: dict[str, Stamps] = {}
@@ -82,10 +84,13 @@ def read_recorded(
     times = _on_run_clock(stamps, section.get("start"), warnings)
     if len(times) > 1 and all(part.clock != "run" for part in stamps.values()):
         _check_truth_overlaps(stamps, run)
-    return (
-        None if found is None else _recording(times["observations"], found, design.rate_hz),
-        None if truth_table is None else _truth(truth_table, times.get("truth", np.zeros(1))),
-    )
+    recording = None if found is None else _recording(times["observations"], found, design.rate_hz)
+    if truth_table is None:
+        return recording, None
+    true_times = times.get("truth", np.zeros(1))
+    if design.tracks is None:
+        return recording, _truth(truth_table, true_times)
+    return recording, true_paths(truth_table, true_times, design.rate_hz)
 
 
 def existing_file(document: Document, section: str, key: str) -> Path:
@@ -176,7 +181,9 @@ def _read_truth(path: Path, design: Design, warnings: list[str]) -> Table:
         )
     if not len(table):
         raise table.error(None, "there are no rows below the header. Add the true states.")
-    warnings += table.unused_columns({"time", *names})
+    if design.tracks is None:
+        check_one_target(table)
+    warnings += table.unused_columns({"time", "id", *names})
     return table
 
 

@@ -6,15 +6,29 @@ from hps_ros.core.arrays import Floats
 from hps_ros.formats.tables.reader import Table
 from hps_ros.formats.tables.writer import cell_text
 from hps_ros.scenario.crowd import Stretch, TruePaths
-from hps_ros.wording import show
+from hps_ros.sensing.from_table import numbered_columns
+from hps_ros.wording import show, some
 
 _LONE_ID = "target"
 _GAP = 1.75  # in usual steps: more than jitter, and less than one missing row
 _STEPS_FOR_OWN_PACE = 3
 
 
-def true_paths(table: Table, times: Floats, states: Floats, rate_hz: float) -> TruePaths:
+def check_one_target(table: Table) -> None:
+    if len(ids := list(dict.fromkeys(filter(None, table.text.get("id", ()))))) > 1:
+        raise table.error(
+            None,
+            f"the truth has several targets ({some(list(map(show, ids)))}), but the scenario "
+            "follows one. Add tracks: {} to it, or keep one target's rows.",
+        )
+
+
+def true_paths(table: Table, times: Floats, rate_hz: float) -> TruePaths:
     """`times` are seconds from the start of the run, by row. The rows may come in any order."""
+    columns = [table.numbers[name] for name in numbered_columns(table, "w")]
+    if len(columns) < 2:
+        raise table.error(None, "tracks are scored by position, so the truth needs w1 too.")
+    states = np.column_stack(columns)
     rows_of: dict[str, list[int]] = {}
     for row, cell in enumerate(table.text.get("id", [_LONE_ID] * len(table))):
         if not cell:
