@@ -47,6 +47,19 @@ target:
 #>   process_noise: [0, 0, 0.02, 0.02]
 #>   axes: 2            # says that the state starts with x and y, for position sensors and RViz
 
+# Several targets, each of which moves as `target` says. These are the defaults.
+#> tracks:
+#>   min_agents: 1        # a track is shown while this many agents have seen it lately
+#>   confirm_after: 0.2   # the least seconds from its first detection until it is shown
+#>   hide_after: 0.5      # the seconds that count as lately
+#>   drop_after: 2        # the seconds for which a lost track can be found again under its id
+#>   merge_distance: 0.3  # the metres by which two sensors may differ, beyond their noise
+#>   max_speed: 10        # of a target that has just appeared, in metres a second
+#>   max_tracks: 500
+#>   max_detections: 500  # in one scan
+#> profile: relay
+#> algorithm: information
+
 # In a cluster, every agent must be able to reach every other, and no link joins two clusters.
 # relay has neither rule, and there a cluster without links means that anyone may hear anyone.
 clusters:

@@ -38,6 +38,7 @@ from hps_ros.scenario.keys.recorded import (
 from hps_ros.scenario.keys.sensors import build_sensors
 from hps_ros.scenario.keys.target import outside_paper_conditions, read_motion
 from hps_ros.scenario.keys.topologies import generate_network
+from hps_ros.scenario.keys.tracks import with_tracks
 from hps_ros.scenario.model import AcousticLoss, Loss, Recording, Scenario
 from hps_ros.scenario.values import Document
 from hps_ros.wording import some
@@ -81,6 +82,7 @@ def assemble(document: Document, read_data: bool, warnings: list[str]) -> Scenar
         **_periods(document, network, loss, rate_hz, positions, relays),
     )
     design = _for_algorithm(design, document, warnings)
+    design = with_tracks(design, document, warnings)
     scenario = Scenario(
         name=document["name"],
         design=design,

@@ -3,6 +3,7 @@
 import hashlib
 import json
 from collections.abc import Mapping
+from dataclasses import asdict
 
 from hps_ros.core.arrays import Floats
 from hps_ros.scenario.model import Scenario
@@ -45,7 +46,11 @@ def push_sum_keys(scenario: Scenario) -> dict[str, str]:
 
 def relay_keys(scenario: Scenario) -> dict[str, str]:
     """All that must match where records are relayed. Each machine may list other robots."""
-    return model_keys(scenario)
+    settings = scenario.design.tracks
+    keys = {**model_keys(scenario), "tracks": "absent" if settings is None else "present"}
+    if settings is not None:  # robots that differ in these would show different tracks
+        keys |= {f"tracks.{name}": f"{value:g}" for name, value in asdict(settings).items()}
+    return keys
 
 
 def keys_stamp(keys: Keys) -> int:

@@ -19,6 +19,8 @@ from hps_ros.core.exchange.relay.patience import Patience
 from hps_ros.core.filters.estimates import Estimates
 from hps_ros.core.filters.records.store import Parcel, RecordStore
 from hps_ros.core.models.detection import Detection
+from hps_ros.core.tracks.shown import Tracks
+from hps_ros.core.tracks.store import TrackStore
 
 _NEVER = -(2**62)
 
@@ -43,6 +45,7 @@ class RelayAgent:
         designated: bool = False,
     ) -> None:
         self.design, self.store, self.name = design, store, name
+        store.introduce(name, start_round)
         self.patience = Patience.of(design)
         self.ledger = Ledger(store, self.patience, MOST_NEIGHBOURING_CLUSTERS, start_round)
         self.round = self.first_round = self._started_at = start_round
@@ -171,6 +174,11 @@ class RelayAgent:
 
     def estimate(self) -> Estimates:
         return self.store.estimate()
+
+    def tracks(self) -> Tracks:
+        """With `design.tracks`, these stand in for the estimate."""
+        assert isinstance(self.store, TrackStore)
+        return self.store.tracks()
 
     def _take(self, packet: Packet) -> None:
         first_round = packet.round - packet.step

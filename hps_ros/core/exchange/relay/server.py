@@ -32,6 +32,7 @@ class RelayServer:
     """
 
     def __init__(self, design: Design, store: RecordStore, life: int, start_round: int) -> None:
+        store.introduce("", start_round)
         self.patience = Patience.of(design)
         self.ledger = Ledger(store, self.patience, MOST_CLUSTERS, start_round)
         self.speakers: dict[str, Speaker] = {}

@@ -57,6 +57,9 @@ class RecordStore(ABC):
     def total(self, slots: Sequence[int]) -> Record:
         return sum((self.get(slot) for slot in slots), self.empty())
 
+    def introduce(self, holder: str, round_: int) -> None:  # noqa: B027
+        """Before all else: the holder's name, which is empty for a server, and the round."""
+
     def begin_life(self, slot: int) -> None:  # noqa: B027
         """Give the holder's own record what it starts with."""
 

@@ -6,10 +6,13 @@ from hps_ros.core.filters.records.mean import MeanStore
 from hps_ros.core.filters.records.moving import MovingStore
 from hps_ros.core.filters.records.static import StaticStore
 from hps_ros.core.filters.records.store import RecordStore
+from hps_ros.core.tracks.store import TrackStore
 
 
 def make_store(design: Design, value: Floats) -> RecordStore:
     """`value` is the holder's own, in consensus."""
     if not design.algorithm_traits.observes:
         return MeanStore(value)
+    if design.tracks is not None:
+        return TrackStore(design, design.tracks)
     return StaticStore(design) if design.motion.is_static else MovingStore(design)

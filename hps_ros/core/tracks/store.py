@@ -1,0 +1,156 @@
+"""The record store of several targets. Its record is a bundle, so the exchange is unchanged."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from hps_ros.core.design import Design
+from hps_ros.core.filters.estimates import Estimates
+from hps_ros.core.filters.records.flat import Flat
+from hps_ros.core.filters.records.store import Parcel, RecordStore
+from hps_ros.core.filters.solving import LARGEST_VARIANCE
+from hps_ros.core.models.detection import Detection
+from hps_ros.core.tracks.bundle import CONFIRMED, HITS, KEY, Bundle
+from hps_ros.core.tracks.flat import flattened, unflattened
+from hps_ros.core.tracks.life import WORTH_SENDING, Life
+from hps_ros.core.tracks.merger import Merger
+from hps_ros.core.tracks.prediction import predictor_over
+from hps_ros.core.tracks.scans import scans_of
+from hps_ros.core.tracks.scene import Scene, SceneSolver
+from hps_ros.core.tracks.settings import TrackSettings
+from hps_ros.core.tracks.shown import Tracks, ids_of
+from hps_ros.core.tracks.witness import Witness
+
+
+class TrackStore(RecordStore):
+    """What it shows follows from the bundles that it counts, so holders of the same ones agree."""
+
+    def __init__(self, design: Design, settings: TrackSettings) -> None:
+        super().__init__()
+        self.keeps_the_past = design.motion.is_static
+        self._motion = design.motion
+        self._life = Life(design, settings)
+        self._solver = SceneSolver(design, settings.max_speed)
+        self._merger = Merger(design, settings)
+        self._witness = Witness(design, settings, self._life)
+        self._empty = Bundle.empty(design.dimension)
+        self._bundles: list[Bundle] = []
+        self._counted: Sequence[int] = ()
+        self._own: int | None = None
+        self._round = 0
+        self._scene: Scene | None = None
+        self._last_scene = self._solved()  # gives the gains that carry late bundles
+
+    @property
+    def dropped(self) -> Counter[str]:
+        """The holder's own detections that were not used, by cause."""
+        return self._witness.dropped
+
+    def introduce(self, holder: str, round_: int) -> None:
+        self._round, self._scene = round_, None
+        self._witness.begin(holder, round_)
+
+    def begin_life(self, slot: int) -> None:
+        self._own = slot
+
+    def predict(self, rounds: int) -> None:
+        if rounds <= 0:
+            return
+        scene = self._last_scene = self._solved()
+        self._round += rounds
+        rows = Bundle.stacked([self._empty, *self._bundles])
+        predictor = predictor_over(self._motion, rounds)
+        sums = rows.sums if self.keeps_the_past else predictor.carried(rows, scene)
+        kept = self._life.unexpired(rows, self._round)
+        all_kept, start = kept.all(), 0
+        for slot, bundle in enumerate(self._bundles):
+            if len(bundle):
+                span = slice(start, start := start + len(bundle))
+                carried = Bundle(bundle.marks, sums[span], bundle.labels, bundle.scanned)
+                self._bundles[slot] = carried if all_kept else carried.rows(kept[span])
+        # An agent's scans are assigned next, which needs no new solution.
+        is_enough = all_kept and self._own is not None
+        self._scene = scene.predicted(predictor.motion, self._round) if is_enough else None
+
+    def observe(self, slot: int, detections: Sequence[Detection]) -> None:
+        witness = self._witness
+        own = witness.reviewed(self._bundles[slot], self._solved())
+        for scan in scans_of(detections, self._motion, witness.dropped):
+            self.put(slot, own := witness.with_scan(own, scan, self._solved()))
+        self.put(slot, own)
+
+    def tracks(self) -> Tracks:
+        scene = self._solved()
+        shown = self._life.shown(scene)
+        ids = ids_of(scene.keys[shown], scene.rows.labels)
+        return Tracks(ids, scene.states[shown], scene.covariances[shown], scene.seen_by[shown])
+
+    def last_scan(self) -> int:
+        """The last round in which any sensor of the team is known to have reported."""
+        return self._solved().rows.scanned
+
+    def estimate(self) -> Estimates:
+        """There is no one state to estimate."""
+        size = self._motion.dimension
+        return Estimates(np.zeros((1, size)), LARGEST_VARIANCE * np.eye(size)[None])
+
+    def is_spent(self, slot: int) -> bool:
+        return not self.keeps_the_past and not len(self._bundles[slot])
+
+    def _add_slot(self) -> None:
+        self._bundles.append(self._empty)
+
+    def empty(self) -> Bundle:
+        return self._empty
+
+    def get(self, slot: int) -> Bundle:
+        """Without the holder's own tracks that are probably clutter."""
+        bundle = self._bundles[slot]
+        return (
+            bundle.rows(self._life.hopeful(bundle, WORTH_SENDING)) if slot == self._own else bundle
+        )
+
+    def put(self, slot: int, record: Bundle) -> None:
+        self._bundles[slot], self._scene = record, None
+
+    def total(self, slots: Sequence[int]) -> Bundle:
+        if len(slots) == 1:
+            return self.get(slots[0])
+        return Bundle.stacked([self._empty, *map(self.get, slots)]).compacted()
+
+    def amount(self, record: Bundle) -> float:
+        """Tentative tracks come and go, and a map's amount must only grow."""
+        return float(record.sums[:, HITS] @ record.marks[:, CONFIRMED])
+
+    def wrap(self, records: Sequence[Bundle]) -> Parcel:
+        return Parcel(records)
+
+    def unpack(self, parcel: Parcel, places: list[int], slots: list[int], age: int) -> None:
+        for place, slot in zip(places, slots, strict=True):
+            bundle = parcel.records[place]
+            if age and not self.keeps_the_past:
+                bundle = bundle.rows(self._life.unexpired(bundle, self._round))
+                bundle.sums = predictor_over(self._motion, age).carried(bundle, self._last_scene)
+            self.put(slot, bundle)
+
+    def flatten(self, parcel: Parcel) -> Flat:
+        return flattened(list(parcel.records))
+
+    def unflatten(self, flat: Flat, count: int) -> Parcel:
+        return Parcel(unflattened(flat, count, self._empty.sums.shape[1]))
+
+    def count(self, slots: Sequence[int]) -> None:
+        self._counted, self._scene = slots, None
+
+    def _solved(self) -> Scene:
+        if self._scene is None:
+            rows = Bundle.stacked([self._empty, *(self._bundles[slot] for slot in self._counted)])
+            scene = self._solver.solve(rows, rows.marks[:, KEY], self._round)
+            scene.confirmed = self._life.confirmed(scene)
+            if (seniors := self._merger.seniors(scene)) is not None:
+                keys = scene.keys[seniors[scene.track_of_row]]
+                scene = self._solver.solve(rows, keys, self._round)
+                scene.confirmed = self._life.confirmed(scene)
+            self._scene = scene
+        return self._scene
