@@ -8,7 +8,6 @@ rate_hz: 20
 target:
   model: constant_velocity_2d
   noise_density: 0.1
-  prior_variance: [100, 100, 4, 4]
   initial: [-14, -8, 1.2, 1]
 clusters: {generate: complete, count: 3, size: 4}
 paths: {generate: patrol, area: [50, 40], speed: 2}

@@ -26,8 +26,9 @@ def comparison_body(folder: Path, summary: dict[str, Any]) -> Html:
     run = folder / "run"
     if not (run / "summary.json").is_file():
         return _methods(folder, summary)
-    heading = tag("h2", "The run of hierarchical push-sum")
-    return join(_methods(folder, summary), heading, run_body(run, checked_summary(run)))
+    run_summary = checked_summary(run)
+    heading = tag("h2", f"The run of the scenario as it stands, under {run_summary['profile']}")
+    return join(_methods(folder, summary), heading, run_body(run, run_summary))
 
 
 def _methods(folder: Path, summary: dict[str, Any]) -> Html:

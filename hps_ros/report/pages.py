@@ -23,7 +23,7 @@ _KINDS = {
     "sweep": (sweep_facts, sweep_body),
 }
 _SCRIPTS = (
-    *("dom", "plot", "lines", "frames", "planes", "components"),
+    *("dom", "plot", "lines", "frames", "fleet", "planes", "components"),
     *("tracks", "crowd", "network", "events", "start"),
 )
 _STATUSES = {"running": "unfinished: still running, or killed"}

@@ -70,7 +70,7 @@ class Waypoints:
         """Of the leg from each point. An agent that stands still keeps the heading that it had."""
         legs = np.diff(self.points[:, :2], axis=0, append=self.points[-1:, :2])
         legs[self._lasts] = 0.0
-        turns = legs.any(axis=1)
+        turns = np.asarray(legs.any(axis=1))
         turns[self._firsts] = True
         latest = np.maximum.accumulate(np.where(turns, np.arange(len(legs)), 0))
         return np.asarray(np.arctan2(legs[latest, 1], legs[latest, 0]))

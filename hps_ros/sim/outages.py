@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hps_ros.core.arrays import Ints
 from hps_ros.scenario.model import Fault, Scenario
 
 
@@ -15,6 +16,11 @@ class Event:
     kind: str
     subject: str
     detail: str = ""
+
+
+def clusters_at(scenario: Scenario, round_: int) -> Ints:
+    """By agent. Of two moves that overlap, the later one counts."""
+    return scenario.design.network.cluster_of
 
 
 class Outages:
@@ -29,6 +35,7 @@ class Outages:
         self.links_up = np.ones(len(network.senders), bool)
         self.reach_server = self.agents_up.copy()
         self.server_up = True
+        self.cluster_of = network.cluster_of
 
     def any(self) -> bool:
         return bool(self._active)

@@ -22,6 +22,7 @@ from hps_ros.scenario.loader import dump_document
 from hps_ros.scenario.model import Scenario
 from hps_ros.sim.crowd.writer import TrackWriter
 from hps_ros.sim.outages import Event
+from hps_ros.sim.path_writer import PathWriter
 
 _LARGEST_FULL_COVARIANCE = 9
 _SECONDS_BETWEEN_SAVES = 0.5
@@ -81,6 +82,7 @@ class RunWriter:
             TableWriter(folder / "truth.csv"),
             CentralTrack(folder, scenario),
         )
+        self._paths = PathWriter(folder, scenario)
         self.summary: dict[str, Any] = {
             "kind": "run",
             "status": "running",
@@ -95,6 +97,7 @@ class RunWriter:
             "every": every,
             "rounds": 0,
             "planned_rounds": scenario.rounds,
+            **self._paths.ranges,
         }
         self.sent = np.zeros(len(design.network.senders), np.int64)
         self.delivered = np.zeros_like(self.sent)
@@ -133,6 +136,7 @@ class RunWriter:
                 for agent, values in zip(agents.tolist(), np.hstack(parts).tolist(), strict=True)
             )
         )
+        self._paths.add(round_, agents)
         self.summary["rounds"] = round_
         if truth is not None:
             self._truth.add_state(round_, truth)
@@ -146,6 +150,8 @@ class RunWriter:
         assert self._tracks is not None
         self._tracks.add_round(round_, shown, truth, recorded)
         if recorded:
+            index = self._scenario.design.network.agent_index
+            self._paths.add(round_, np.array([index[name] for name in shown], np.int64))
             self.summary["rounds"] = round_
 
     def add_event(self, event: Event) -> None:
@@ -161,6 +167,7 @@ class RunWriter:
         if self._tracks is not None:
             self._tracks.save()
             self.summary.update(self._tracks.figures())
+        self._paths.table.save()
         network = self._scenario.design.network
         links = zip(network.senders, network.receivers, self.sent, self.delivered, strict=True)
         replace_file(

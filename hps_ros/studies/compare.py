@@ -6,6 +6,7 @@ from functools import partial
 
 from hps_ros.core.arrays import Floats, Ints
 from hps_ros.core.design import Design
+from hps_ros.errors import InputError
 from hps_ros.limits import MAX_ARRAY_SIZE, MAX_LINKS
 from hps_ros.scenario.model import Scenario
 from hps_ros.sim.baselines.bound import DelayLimitedBound, TooLarge, history_needed
@@ -14,6 +15,7 @@ from hps_ros.sim.baselines.information_consensus import InformationConsensus
 from hps_ros.sim.baselines.no_running_sums import WithoutRunningSums
 from hps_ros.sim.scoring import Central, Method, PushSum, has_truth
 from hps_ros.studies.costs import Costs
+from hps_ros.studies.other_profile import can_relay, under_push_sum, under_relay, with_all_links
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,9 @@ class Contender:
 
 
 HIERARCHICAL = Contender("hierarchical", "hierarchical push-sum", PushSum, Costs.hierarchical)
+# The scenario as it stands is HIERARCHICAL under any profile. One of these is the other kind.
+RELAY = Contender("relay", "relay", PushSum, Costs.hierarchical)
+PUSH_SUM = replace(HIERARCHICAL, name="push_sum")
 FLAT = Contender("flat", "flat push-sum", lambda given: PushSum(flat_scenario(given)), Costs.flat)
 NO_RUNNING_SUMS = Contender(
     "no_running_sums", "push-sum without running sums", WithoutRunningSums, Costs.hierarchical
@@ -58,16 +63,17 @@ def contenders(scenario: Scenario) -> tuple[list[Contender], list[str]]:
     links = len(design.network.senders) + clusters * (clusters - 1)
     pair = design.dimension * (design.dimension + 3) // 2
     widths = {FLAT: pair if design.algorithm_traits.has_covariance else design.dimension}
-    every = [HIERARCHICAL, FLAT, NO_RUNNING_SUMS, INFORMATION_CONSENSUS]
+    warnings: list[str] = []
+    every = [*_running_sums(scenario, warnings), INFORMATION_CONSENSUS]
     if not design.algorithm_traits.observes:  # which has no new information to scale
         widths[INFORMATION_CONSENSUS] = design.dimension
     else:
         widths[INFORMATION_CONSENSUS] = widths[HYBRID_CONSENSUS] = pair
         every.append(HYBRID_CONSENSUS)
-    warnings = []
     for contender, width in widths.items():
-        if links > MAX_LINKS or links * width > MAX_ARRAY_SIZE:
-            every.remove(contender)
+        kept = [other for other in every if other.name != contender.name]
+        if kept != every and (links > MAX_LINKS or links * width > MAX_ARRAY_SIZE):
+            every = kept
             warnings.append(
                 f"{contender.label} is left out: {links:,} links of {width:,} numbers each "
                 "pass the limits on size."
@@ -85,3 +91,27 @@ def contenders(scenario: Scenario) -> tuple[list[Contender], list[str]]:
     if has_truth(scenario):  # otherwise it is the reference
         every.append(CENTRAL)
     return every, warnings
+
+
+def _running_sums(scenario: Scenario, warnings: list[str]) -> list[Contender]:
+    """The scenario as it stands, the other kind of exchange, and push-sum's two ablations."""
+    if not scenario.design.profile_traits.relays:
+        try:
+            other = [_on(RELAY, under_relay(scenario))] if can_relay(scenario) else []
+        except InputError as error:
+            other = []
+            warnings.append(f"{RELAY.label} is left out: {error}")
+        return [HIERARCHICAL, *other, FLAT, NO_RUNNING_SUMS]
+    own = replace(HIERARCHICAL, label=RELAY.label)
+    try:
+        push_sum = under_push_sum(scenario)
+    except InputError as error:
+        warnings.append(f"push-sum is left out, as it cannot run this scenario: {error}")
+        return [own]
+    flat = _on(FLAT, with_all_links(push_sum, scenario))
+    return [own, _on(PUSH_SUM, push_sum), flat, _on(NO_RUNNING_SUMS, push_sum)]
+
+
+def _on(contender: Contender, scenario: Scenario) -> Contender:
+    """The contender, playing this scenario in place of the one that is compared."""
+    return replace(contender, start=lambda _: contender.start(scenario))

@@ -45,7 +45,8 @@ def compared(hps, folder, *words):
 @pytest.mark.parametrize("name", ["estimation", "tracking", "tracking_paper", "reference"])
 def test_every_method_runs_on_every_kind_of_scenario(hps, tmp_path, name):
     methods = compared(hps, tmp_path, name, "--set=rounds=40")
-    assert list(methods) == METHODS
+    relay = [] if name in ("estimation", "tracking_paper") else ["relay"]
+    assert list(methods) == [METHODS[0], *relay, *METHODS[1:]]
     assert all(0 < method["rmse"] < 10 for method in methods.values())
     assert methods["hierarchical"]["rmse"] == pytest.approx(summary_of(tmp_path / "run")["rmse"])
     assert (tmp_path / "report.html").exists()
@@ -74,7 +75,8 @@ def test_a_comparison_states_its_conditions_and_its_tuning(hps, tmp_path):
 def test_a_bound_that_is_too_large_is_left_out_with_a_warning():
     methods, warnings = contenders(scenario_for("tracking", rounds=10**8))
     assert [method.name for method in methods] == [name for name in METHODS if name != "bound"]
-    assert "delay-limited bound is left out" in warnings[0]
+    assert "relay is left out" in warnings[0]
+    assert "delay-limited bound is left out" in warnings[1]
 
 
 def test_only_running_sums_reach_the_true_mean_under_loss(hps, tmp_path):

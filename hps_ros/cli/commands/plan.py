@@ -59,6 +59,9 @@ def run(arguments: argparse.Namespace) -> int:
     designated = [clustering.central_agent(adjacency, members) for members in clusters]
     document = scenario_document(graph, clusters, designated)
     scenario = load_scenario({**document, "name": arguments.out.stem}, arguments.overrides)
+    if scenario.design.profile_traits.relays:  # which falls back on links between clusters
+        listed = scenario_document(graph, clusters, designated, crossing=True)["clusters"]
+        scenario = load_scenario({**scenario.document, "clusters": listed})
     experiments.warn(scenario.warnings)
 
     with progress_bar(len(PERIODS), "periods") as show:

@@ -16,6 +16,7 @@ RUN_FILES = (
     *("summary.json", "scenario.yaml", "estimates.csv", "truth.csv", "central.csv"),
     *("agents.csv", "links.csv", "events.csv", "report.html", "nodes.log", "recording"),
     "tracks.csv",
+    "agent_paths.csv",
 )
 _OWN_HEADERS = {"truth.csv": (b"round,w0", b"round,id,w0"), "tracks.csv": (b"round,agent,id,w0",)}
 

@@ -40,7 +40,8 @@ function drawOverview(host, width, height, run, index) {
   const points = Array.from({length: run.points}, (_, point) => point);
   const isMap = run.points > 1;
   const settled = isMap ? run.frames.slice(run.frames.length >> 1) : run.frames;
-  run.bounds ??= [0, 1].map((axis) => padded(run.range(points.map((point) => 2 * point + axis), settled), 0.1));
+  const span = (axis) => [...run.range(points.map((point) => 2 * point + axis), settled), ...(run.fleet?.extent(axis) ?? [])];
+  run.bounds ??= [0, 1].map((axis) => padded(extent(span(axis)), run.fleet ? 0.06 : 0.1));
   const [x, y] = planeAxes(run, 0, run.bounds);
   const names = isMap ? [{...x, label: "w0, w2, …"}, {...y, label: "w1, w3, …"}] : [x, y];
   const area = plot(host, width, height, ...names, {equal: true});
@@ -48,6 +49,7 @@ function drawOverview(host, width, height, run, index) {
   const recent = run.kinematic ? past : past.slice(-SHORT_TRAIL_FRAMES);
   const trail = (source, frames, style) => line(area, run.track(source, 0, frames), run.track(source, 1, frames), style);
   const [reference = "truth"] = run.references;
+  if (run.fleet) area.layer.append(run.fleet.marks(area, frame.round, frame.truth?.slice(0, run.axes)));
   if (!isMap) {
     area.layer.append(
       trail(reference, run.frames, "truth ahead"),

@@ -1,6 +1,6 @@
 // Draws each figure from the JSON inside it.
 
-const painters = {lines: drawLines, tracks: drawTracks, crowd: drawCrowd, network: drawNetwork, histogram: drawHistogram, events: drawEvents};
+const painters = {lines: drawLines, tracks: drawTracks, crowd: drawCrowd, fleet: drawFleet, network: drawNetwork, histogram: drawHistogram, events: drawEvents};
 for (const figure of document.querySelectorAll("figure")) {
   painters[figure.dataset.kind](figure, JSON.parse(figure.firstChild.textContent));
 }

@@ -50,11 +50,12 @@ function tracksLegend(run) {
 
 function drawTracks(figure, data) {
   const run = new Frames(data);
+  run.fleet = data.robots && new Fleet(data.robots);
   const chosen = {view: 0, point: 0, component: 0, index: run.frames.length - 1};
   const [main, side] = ["overview", "detail"].map((name) => html("div", {class: name}));
   const follow = timeFollower(run.outages);
   const inPlane = () => run.views[chosen.view] === "plane";
-  const height = () => Math.min(Math.max(main.clientWidth, 260), 380);
+  const height = () => Math.min(Math.max(main.clientWidth, 260), run.fleet ? 460 : 380);
   const drawFrame = () => {
     if (inPlane()) drawPlanes(main, side, height(), run, chosen.index, chosen.point);
     else drawComponents(main, height(), run, chosen.index);

@@ -56,6 +56,7 @@ class Links:
         self._path, self._team = folder / "links.csv", team
         self._counts, self._sent, self._delivered = ([0] * len(team.clusters) for _ in range(3))
         self._histogram = [0] * _BINS
+        self._crossing = self._crossed = 0  # links between clusters, and what they delivered
         self._weakest = heapq.nsmallest(_WEAKEST_LINKS, self._tally())
         self.count = sum(self._counts)
         self.rate = _share(sum(self._delivered), sum(self._sent))
@@ -79,6 +80,11 @@ class Links:
             notes.append(f"One link in {stride} is drawn.")
         if drawn:
             notes.append("A ring marks a cluster's designated agent.")
+        if self._crossing:
+            notes.append(
+                f"Left out: {counted(self._crossing, 'link')} between clusters, which delivered "
+                f"{counted(self._crossed, 'message')}."
+            )
         drawing = figure(
             "network",
             drawings=self._drawings(drawn, stride),
@@ -98,7 +104,8 @@ class Links:
         )
         return tag("div", figure("histogram", counts=self._histogram), weakest, class_="columns")
 
-    def _rows(self) -> Iterator[tuple[int, str, str, int, int]]:
+    def _rows(self) -> Iterator[tuple[int | None, str, str, int, int]]:
+        """Each link after its cluster, which is None if it joins two."""
         cluster_of = self._team.cluster_of
         for sender, receiver, sent, delivered in rows(
             self._path, sender=str, receiver=str, sent=int, delivered=int
@@ -107,11 +114,15 @@ class Links:
                 raise InputError(
                     f"{self._path}: the link {sender} → {receiver} is in no cluster of agents.csv."
                 )
-            if cluster_of[sender] == cluster_of[receiver]:
-                yield cluster_of[sender], sender, receiver, sent, delivered
+            cluster = cluster_of[sender] if cluster_of[sender] == cluster_of[receiver] else None
+            yield cluster, sender, receiver, sent, delivered
 
     def _tally(self) -> Iterator[tuple[float, str, str, int, int]]:
         for cluster, sender, receiver, sent, delivered in self._rows():
+            if cluster is None:
+                self._crossing += 1
+                self._crossed += delivered
+                continue
             self._counts[cluster] += 1
             self._sent[cluster] += sent
             self._delivered[cluster] += delivered
@@ -149,9 +160,9 @@ class Links:
                 agent = {"name": name, "designated": designated, "at": compact([x, y], 10)}
                 drawing["agents"].append(agent)
         links = (row for row in self._rows() if row[0] in drawings)
-        for cluster, sender, receiver, sent, delivered in islice(links, 0, None, stride or 1):
+        for _, sender, receiver, sent, delivered in islice(links, 0, None, stride or 1):
             link = [places[sender], places[receiver], _share(delivered, sent)]
-            drawings[cluster]["links"].append(link)
+            drawings[self._team.cluster_of[sender]]["links"].append(link)
         return list(drawings.values())
 
 

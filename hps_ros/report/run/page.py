@@ -10,6 +10,7 @@ from hps_ros.limits import MAX_ROUNDS
 from hps_ros.report.markup import Html, card, counted, join, quantity, tiles
 from hps_ros.report.run.curves import Curves
 from hps_ros.report.run.events import Events
+from hps_ros.report.run.fleet import Fleet
 from hps_ros.report.run.network import Links, Team
 from hps_ros.report.run.samples import pick_rounds, read_samples
 from hps_ros.report.run.tracks import Tracks
@@ -61,7 +62,7 @@ def _one_target(
         for sample in read_samples(folder, summary["dimension"], rounds, tracks.followed):
             curves.add(sample)
             tracks.add(sample)
-    if estimates := tracks.card(outages):
+    if estimates := tracks.card(outages, Fleet(folder, summary, team, tracks.rounds)):
         estimates = join(estimates, curves.error_card(outages), curves.disagreement_card(outages))
     cards = estimates or card("Estimates", "The run ended before any was recorded.")
     return list(_error_headlines(summary, curves)), cards

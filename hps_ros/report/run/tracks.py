@@ -7,7 +7,8 @@ import numpy as np
 
 from hps_ros.core.arrays import Floats
 from hps_ros.core.traits import ALGORITHMS
-from hps_ros.report.markup import Html, card, compact, figure
+from hps_ros.report.markup import Html, card, compact, figure, join
+from hps_ros.report.run.fleet import Fleet
 from hps_ros.report.run.network import Team
 from hps_ros.report.run.samples import Sample, spread
 
@@ -27,11 +28,11 @@ class Tracks:
         agents = min(max(int(_MOST_NUMBERS / _FEWEST_FRAMES / each), _FEWEST_AGENTS), _MOST_AGENTS)
         self.followed = team.some_agents(agents)
         frames = min(int(_MOST_NUMBERS / (len(self.followed) * each + 3 * width)), _MOST_FRAMES)
-        self._rounds = {rounds[pick] for pick in spread(len(rounds), frames)}
+        self.rounds = [rounds[pick] for pick in spread(len(rounds), frames)]
         self._frames: list[dict[str, Any]] = []
 
     def add(self, sample: Sample) -> None:
-        if sample.round not in self._rounds:
+        if sample.round not in self.rounds:
             return
         width, rows = self._width, sample.followed
 
@@ -55,7 +56,7 @@ class Tracks:
             frame["central"] = compact(np.where(unseen, np.nan, sample.central[:width]), 11)
         self._frames.append(frame)
 
-    def card(self, outages: list[tuple[int, int]]) -> Html | None:
+    def card(self, outages: list[tuple[int, int]], fleet: Fleet) -> Html | None:
         if not self._frames:
             return None
         summary, team = self._summary, self._team
@@ -78,7 +79,9 @@ class Tracks:
             notes.append(f"{len(self.followed)} of {summary['agents']:,} agents are drawn.")
         if self._width < dimension:
             notes.append(f"The first {self._width} components are drawn.")
-        return card(
+        if axes and fleet.data:
+            notes.append(fleet.note(with_target="truth" in self._frames[-1]))
+        estimates = card(
             "Tracks" if axes else "Map" if is_map else "Estimates",
             " ".join(notes),
             figure(
@@ -93,8 +96,11 @@ class Tracks:
                 consensus=consensus,
                 views=views,
                 outages=outages,
+                axes=axes,
+                robots=fleet.data if axes else None,
             ),
         )
+        return join(estimates, None if axes else fleet.card())
 
 
 def _medians(states: Floats) -> Floats:

@@ -11,12 +11,12 @@ _TOLERANCE = 1e-9
 
 def observable_basis(dynamics: Floats, h: Floats | SparseRows) -> Floats:
     """Orthonormal rows that span h, h·A, h·A², ...; there are d of them if (A, h) is observable."""
-    rows = np.zeros((0, len(dynamics)))
+    rows: Floats = np.zeros((0, len(dynamics)))
     for block in h.distinct_blocks() if isinstance(h, SparseRows) else [h]:
         largest = np.abs(block).max(axis=1, initial=0.0)
         rows = np.vstack([rows, block[largest > 0] / largest[largest > 0, None]])
         if len(rows) > len(dynamics):
-            rows = np.linalg.qr(rows, mode="r")
+            rows = np.asarray(np.linalg.qr(rows, mode="r"))
     # A - I spans the same space with h, and keeps a short period from looking like rounding.
     change = dynamics - np.eye(len(dynamics))
     change /= np.abs(change).max() or 1.0

@@ -19,6 +19,9 @@ def flat_scenario(scenario: Scenario) -> Scenario:
     """
     network = scenario.design.network
     senders, receivers = _bridges(network, scenario.seed)
+    count = len(network.agents)
+    is_new = ~np.isin(senders * count + receivers, network.senders * count + network.receivers)
+    senders, receivers = senders[is_new], receivers[is_new]
     flat = Network(
         agents=network.agents,
         clusters=("flat",),
@@ -52,6 +55,6 @@ def _faults_without_server(scenario: Scenario, flat: Network) -> tuple[Fault, ..
             inside = cluster_of == fault.subject
             crossing = np.flatnonzero(inside[flat.senders] != inside[flat.receivers])
             faults += [replace(fault, kind="link_down", subject=int(link)) for link in crossing]
-        elif fault.kind != "server_down":
+        elif fault.kind not in ("server_down", "agent_moves"):
             faults.append(fault)
     return tuple(faults)

@@ -10,16 +10,16 @@ from hps_ros.formats.graph_file import Connectivity
 
 
 def scenario_document(
-    graph: Connectivity, clusters: Sequence[Ints], designated: Sequence[int]
+    graph: Connectivity, clusters: Sequence[Ints], designated: Sequence[int], crossing: bool = False
 ) -> dict[str, Any]:
-    """A consensus scenario that uses every link within each cluster."""
+    """A consensus scenario that uses every link within each cluster, and perhaps the `crossing`."""
     names = graph.agents
     home = np.empty(len(names), np.int64)
     for number, members in enumerate(clusters):
         home[members] = number
     links: list[list[list[str]]] = [[] for _ in clusters]
     for sender, receiver in zip(graph.senders.tolist(), graph.receivers.tolist(), strict=True):
-        if home[sender] == home[receiver]:
+        if crossing or home[sender] == home[receiver]:
             links[home[sender]].append([names[sender], names[receiver]])
     document: dict[str, Any] = {
         "format": 1,

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hps_ros.core.arrays import Ints
-from hps_ros.core.models.motion import Motion
 from hps_ros.scenario.model import Scenario
+from hps_ros.sim.averaging import as_consensus
 from hps_ros.sim.engine import Simulation
 from hps_ros.studies.costs import Costs
 
@@ -69,17 +69,9 @@ def try_period(scenario: Scenario, period: int, costs: Costs) -> Trial:
 def _as_consensus(scenario: Scenario, period: int, seed: int) -> Scenario:
     """The same network, loss and profile, averaging random values."""
     shape = len(scenario.design.network.agents), _DIMENSION
-    design = replace(
-        scenario.design,
-        algorithm="consensus",
-        motion=Motion(np.eye(_DIMENSION), np.zeros((_DIMENSION, _DIMENSION))),
-        initial=np.random.default_rng(seed).standard_normal(shape),
-        fusion_period=period,
-    )
-    plain = Scenario(scenario.name, design, MOST_ROUNDS, seed)
-    return replace(
-        plain, loss=scenario.loss, server_loss=scenario.server_loss, positions=scenario.positions
-    )
+    plain = as_consensus(scenario, np.random.default_rng(seed).standard_normal(shape))
+    design = replace(plain.design, fusion_period=period)
+    return replace(plain, design=design, rounds=MOST_ROUNDS, seed=seed, faults=())
 
 
 def _rounds_to_tolerances(scenario: Scenario) -> Ints:
