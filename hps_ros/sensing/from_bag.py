@@ -12,7 +12,7 @@ from hps_ros.core.arrays import Floats
 from hps_ros.core.design import Design
 from hps_ros.core.models.observations import Observations
 from hps_ros.errors import InputError, Rejected
-from hps_ros.formats.bags.reader import Bag, decode, full_name, open_bag
+from hps_ros.formats.bags.reader import Bag, full_name, open_bag
 from hps_ros.sensing.bag_frames import BagFrames, SightingTimes, Source, namespace_of
 from hps_ros.sensing.checks import frame_name, stamp_of
 from hps_ros.sensing.frames import POSE_TYPES, Frames, Unresolved, mount_transform, read_pose
@@ -145,13 +145,13 @@ class _Replay:
         has_frames = any(entry.reader for own in self._inputs.values() for entry in own)
         tf_topics = frames.tf_topics if has_frames else []
         records = self._bag.records(dict.fromkeys([*self._inputs, *frames.histories, *tf_topics]))
-        for place, (topic, message_type, recorded, data) in enumerate(records):
+        for place, (topic, _, recorded, data) in enumerate(records):
             if topic not in tf_topics and passes.number((topic, ""), place) != chosen:
                 continue
             silent.pop(topic, None)
             cause = None if topic in self._inputs else "bad_pose"
             with self._rejections.counting(topic, cause, place):
-                message = decode(data, message_type)
+                message = self._bag.decode(topic, data)
                 if topic in tf_topics:
                     self._take_transforms(topic, message, place, recorded, passes, chosen)
                 if topic in frames.histories:

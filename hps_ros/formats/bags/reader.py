@@ -11,7 +11,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from hps_ros.errors import InputError, Rejected
-from hps_ros.formats.bags.message_types import typestore
+from hps_ros.formats.bags.message_types import typestore, typestore_of
 
 TOPICS_LISTED = 8
 _ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
@@ -25,6 +25,7 @@ class Bag:
         self.path = path
         self._reader = reader
         self._connections: dict[str, list[Any]] = {}
+        self._stores: dict[str, Any] = {}
         for connection in reader.connections:
             self._connections.setdefault(full_name(connection.topic), []).append(connection)
 
@@ -72,6 +73,13 @@ class Bag:
             for connection, recorded, data in self._reader.messages(connections):
                 yield full_name(connection.topic), connection.msgtype, recorded, data
 
+    def decode(self, topic: str, data: bytes) -> Any:
+        connection = self._connections[topic][0]
+        if topic not in self._stores:
+            with _explained(self.path):
+                self._stores[topic] = typestore_of(connection)
+        return _decode(data, connection.msgtype, self._stores[topic])
+
     def _hint(self, topic: str, allowed: Collection[str]) -> str:
         usable = [name for name, found in self._connections.items() if found[0].msgtype in allowed]
         if not usable:
@@ -84,8 +92,7 @@ def full_name(topic: str) -> str:
     return "/" + topic.removeprefix("/")
 
 
-def decode(data: bytes, message_type: str) -> Any:
-    store = typestore()
+def _decode(data: bytes, message_type: str, store: Any) -> Any:
     try:
         if data[:4] == _ZSTD_MAGIC:  # Only metadata.yaml says that each message is compressed.
             with _zstd().open(BytesIO(data), "rb") as packed:
