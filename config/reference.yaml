@@ -176,3 +176,9 @@ faults:
   - {server_down: true, from: 180, until: 200}
   - {cluster_cut_off: west, from: 240, until: 260}
   - {link_down: [a0, a2], from: 300}  # for good
+
+# Under relay: one robot joins late, one leaves, and one visits another cluster.
+#> faults:
+#>   - {agent_down: a2, until: 50}
+#>   - {agent_down: a4, from: 300}
+#>   - {agent_moves: a1, to: west, from: 100, until: 200}

@@ -24,7 +24,7 @@ from hps_ros.scenario.keys.agents import AgentSettings, agent_positions, initial
 from hps_ros.scenario.keys.clusters import listed_network
 from hps_ros.scenario.keys.constraint import read_constraint
 from hps_ros.scenario.keys.crowd import check_crowd_is_used, with_crowd
-from hps_ros.scenario.keys.faults import read_faults
+from hps_ros.scenario.keys.faults import read_faults, with_links_for_moves
 from hps_ros.scenario.keys.loss import automatic_link_timeout, delivery_window, read_loss
 from hps_ros.scenario.keys.paths import read_paths
 from hps_ros.scenario.keys.places import AgentPlaces, read_datum
@@ -63,11 +63,11 @@ def assemble(document: Document, read_data: bool, warnings: list[str]) -> Scenar
     settings = read_agents(document.get("agents", {}), network, motion.dimension)
     paths = read_paths(document, network, settings.position, warnings)
     positions = agent_positions(settings, count, layout) if paths is None else paths.at(0.0)
-    radio_range = document.get("radio_range")
+    radio_range, is_open = document.get("radio_range"), open_clusters(document["clusters"])
     if relays and radio_range is not None and positions is not None:
         bounds = (positions, positions) if paths is None else paths.bounds()
-        is_open = open_clusters(document["clusters"])
         network = with_links_in_reach(network, is_open, bounds, radio_range)
+    network = with_links_for_moves(document.get("faults", []), network, is_open, relays)
     loss = _loss(document, network, warnings)
     if positions is None:
         _note_missing_positions(settings, network, loss, warnings)

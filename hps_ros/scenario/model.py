@@ -104,10 +104,11 @@ Loss = NoLoss | BernoulliLoss | BoundedGeometricLoss | TraceLoss | AcousticLoss
 class Fault:
     """A scripted outage from round `start` up to, not including, round `end`."""
 
-    kind: str  # agent_down, server_down, cluster_cut_off or link_down
+    kind: str  # agent_down, server_down, cluster_cut_off, link_down or agent_moves
     subject: int  # the agent, cluster or link; 0 for the server
     start: int
     end: int | None = None  # None: for good
+    destination: int = 0  # the cluster that an agent moves to
 
 
 @dataclass(frozen=True, eq=False)

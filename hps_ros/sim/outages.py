@@ -1,6 +1,7 @@
 """Plays a scenario's scripted faults."""
 
 from dataclasses import dataclass
+from operator import attrgetter
 
 import numpy as np
 
@@ -20,14 +21,22 @@ class Event:
 
 def clusters_at(scenario: Scenario, round_: int) -> Ints:
     """By agent. Of two moves that overlap, the later one counts."""
-    return scenario.design.network.cluster_of
+    cluster_of = scenario.design.network.cluster_of.copy()
+    for fault in sorted(scenario.faults, key=attrgetter("start")):
+        if fault.kind == "agent_moves" and _is_active(fault, round_):
+            cluster_of[fault.subject] = fault.destination
+    return cluster_of
+
+
+def _is_active(fault: Fault, round_: int) -> bool:
+    return fault.start <= round_ and (fault.end is None or round_ < fault.end)
 
 
 class Outages:
-    """What is down in the current round."""
+    """What is down in the current round, and who is in which cluster."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._faults = scenario.faults
+        self._scenario, self._faults = scenario, scenario.faults
         self._network = network = scenario.design.network
         self._turning_points = {1} | {r for f in self._faults for r in (f.start, f.end) if r}
         self._active: list[Fault] = []
@@ -45,15 +54,14 @@ class Outages:
         if round_ not in self._turning_points:
             return []
         before = self._active
-        self._active = [
-            f for f in self._faults if f.start <= round_ and (f.end is None or round_ < f.end)
-        ]
+        self._active = [fault for fault in self._faults if _is_active(fault, round_)]
+        self.cluster_of = clusters_at(self._scenario, round_)
         network = self._network
         self.agents_up = ~np.isin(np.arange(len(network.agents)), self._subjects("agent_down"))
         self.links_up = self.agents_up[network.senders] & self.agents_up[network.receivers]
         self.links_up[self._subjects("link_down")] = False
         self.server_up = not self._subjects("server_down")
-        connected = ~np.isin(network.cluster_of, self._subjects("cluster_cut_off"))
+        connected = ~np.isin(self.cluster_of, self._subjects("cluster_cut_off"))
         self.reach_server = self.agents_up & connected & self.server_up
         return [
             Event(round_, fault.kind, self._name(fault), "begins" if began else "ends")
@@ -70,6 +78,8 @@ class Outages:
             return network.agents[fault.subject]
         if fault.kind == "cluster_cut_off":
             return network.clusters[fault.subject]
+        if fault.kind == "agent_moves":
+            return f"{network.agents[fault.subject]} to {network.clusters[fault.destination]}"
         if fault.kind == "link_down":
             sender, receiver = network.senders[fault.subject], network.receivers[fault.subject]
             return f"{network.agents[sender]} → {network.agents[receiver]}"

@@ -2,9 +2,11 @@
 
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from hps_ros.core.arrays import Ints
 from hps_ros.core.filters.estimates import Estimates
 from hps_ros.formats.runs.folder import read_summary, write_summary
 from hps_ros.scenario.model import Scenario
@@ -29,9 +31,14 @@ def record_simulation(
     writer = RunWriter(folder, scenario, "sim", every)
     follow = _follow_one_target if scenario.design.tracks is None else _follow_tracks
     take_round = follow(simulation, writer)
+    takeovers = None
+    if scenario.design.profile_traits.relays:
+        from hps_ros.sim.speakers import TakeoverLog  # which loads SciPy
+
+        takeovers = TakeoverLog(simulation)
 
     def save(status: str) -> None:
-        writer.sent[:], writer.delivered[:] = simulation.round, simulation.agents.deliveries
+        writer.sent[:], writer.delivered[:] = _sent(simulation), simulation.agents.deliveries
         while simulation.events:
             writer.add_event(simulation.events.pop(0))
         writer.save(status)
@@ -42,6 +49,8 @@ def record_simulation(
         stopping = False
         while simulation.round < scenario.rounds and not stopping:
             simulation.step()
+            if takeovers is not None:
+                takeovers.step()
             stopping = should_stop()
             take_round(stopping or is_recorded(simulation.round, every, scenario.rounds))
             if writer.save_is_due():
@@ -72,12 +81,20 @@ def _follow_tracks(simulation: Simulation, writer: RunWriter) -> Callable[[bool]
     )
 
 
+def _sent(simulation: Simulation) -> Ints | int:
+    """By link. Every agent broadcasts in every round, but not to other clusters."""
+    team: Any = simulation.agents
+    relays = simulation.scenario.design.profile_traits.relays
+    return simulation.round - (team.idle_rounds if relays else 0)
+
+
 def _add_round(writer: RunWriter, simulation: Simulation) -> None:
     up, every = simulation.outages.agents_up.nonzero()[0], simulation.agents.estimates()
+    rows = up if len(up) < len(every.state) else slice(None)  # which copies no covariances
     estimates = Estimates(
-        every.state[up],
-        None if every.covariance is None else every.covariance[up],
-        None if every.running_mean is None else every.running_mean[up],
+        every.state[rows],
+        None if every.covariance is None else every.covariance[rows],
+        None if every.running_mean is None else every.running_mean[rows],
     )
     writer.add_round(simulation.round, up, estimates, simulation.truth)
 

@@ -112,7 +112,10 @@ def test_each_alternative_in_the_reference_loads(alternative, write, monkeypatch
     monkeypatch.chdir(write("drops.csv", "round,sender,receiver\n1,a0,a1\n").parent)
     write("paths.csv", "time,agent,x,y\n0,a0,1,2\n")
     document = yaml.safe_load(REFERENCE) | {"algorithm": "projected_gradient"} | alternative
-    del document["faults"]
+    if "faults" in alternative:
+        document |= {"algorithm": "information", "profile": "relay"}
+    else:
+        del document["faults"]
     Draft7Validator(SCHEMA).validate(document)
     assert document_keys(alternative) <= document_keys(
         load_scenario(document, read_data=False).document

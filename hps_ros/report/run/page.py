@@ -49,7 +49,8 @@ def _several_targets(
 ) -> tuple[list[tuple[str, str, str]], Html]:
     from hps_ros.report.run.crowd import crowd_cards, crowd_headlines  # which loads SciPy
 
-    return list(crowd_headlines(summary)), crowd_cards(folder, summary, team, outages)
+    robots = Fleet(folder, summary, team, pick_rounds(summary)).card()
+    return list(crowd_headlines(summary)), join(crowd_cards(folder, summary, team, outages), robots)
 
 
 def _one_target(

@@ -29,10 +29,13 @@ class RelayTeam:
         network = design.network
         self.design, self.round = design, start_round
         self._lives = count(1)
-        self._designated = set(network.designated.tolist())
+        self._cluster_of = network.cluster_of.copy()
         self.agents = [self._new_agent(agent) for agent in range(len(network.agents))]
         self.ids = np.arange(len(self.agents))
         self.deliveries = np.zeros(len(network.senders), np.int64)
+        # By link, the rounds with nothing to send: between clusters, while a server answers.
+        self.idle_rounds = np.zeros_like(self.deliveries)
+        self._idle = np.zeros(len(network.senders), bool)
         # Copies of one version differ by who predicted them, and the first to come is kept.
         # So agents take them in the order of the senders' names, as nodes do.
         places = np.argsort(np.argsort(network.agents))
@@ -40,6 +43,11 @@ class RelayTeam:
 
     def restart(self, agent: int) -> None:
         self.agents[agent] = self._new_agent(agent)
+
+    def move(self, agent: int, cluster: int) -> None:
+        self._cluster_of[agent] = cluster
+        name = self.design.network.clusters[cluster]
+        self.agents[agent].move_to(name, next(self._lives), designated=self._is_designated(agent))
 
     def observe_start(
         self, observations: Observations, detections: TeamDetections = NO_DETECTIONS
@@ -55,10 +63,13 @@ class RelayTeam:
             agent.begin_round(round_, own)
 
     def deliver(self, links: Ints) -> None:
-        self.deliveries[links] += 1
         network, agents = self.design.network, self.agents
+        bridging = np.array([agent.is_bridging() for agent in agents])
+        crossing = self._cluster_of[network.senders] != self._cluster_of[network.receivers]
+        self._idle = crossing & ~bridging[network.senders]
+        links = links[~self._idle[links]]
+        self.deliveries[links] += 1
         links = links[self._ranks[links].argsort(kind="stable")]
-        bridging = [agent.is_bridging() for agent in agents]
         broadcasts: dict[int, Packet] = {}
         bridges: dict[int, Packet] = {}
         within, across = [], []
@@ -68,7 +79,7 @@ class RelayTeam:
                 if sender not in broadcasts:
                     broadcasts[sender] = agents[sender].broadcast()
                 within.append((receiver, broadcasts[sender]))
-            elif bridging[sender]:
+            else:
                 if sender not in bridges:
                     bridges[sender] = agents[sender].bridge()
                 across.append((receiver, bridges[sender]))
@@ -78,7 +89,7 @@ class RelayTeam:
             agents[receiver].receive_bridge(packet)
 
     def finish_round(self) -> None:
-        """Packets are taken as they are delivered."""
+        self.idle_rounds += self._idle
 
     def estimates(self) -> Estimates:
         count, size = len(self.agents), self.design.dimension
@@ -98,11 +109,15 @@ class RelayTeam:
             design,
             make_store(design, design.initial[agent]),
             network.agents[agent],
-            network.clusters[network.cluster_of[agent]],
+            network.clusters[self._cluster_of[agent]],
             next(self._lives),
             self.round,
-            designated=agent in self._designated,
+            designated=self._is_designated(agent),
         )
+
+    def _is_designated(self, agent: int) -> bool:
+        """Only in the cluster that lists it."""
+        return bool(self.design.network.designated[self._cluster_of[agent]] == agent)
 
     def _by_agent(
         self, observations: Observations, detections: TeamDetections
