@@ -17,8 +17,15 @@
     # Changes to it, as for `hps run --set`. Every node of the team needs the same ones.
     # overrides: [rate_hz=10, gate=4]
 
-    # Which of the scenario's agents this is. Default: the last part of the node's namespace.
+    # The robot's name. Default: the last part of the node's namespace.
     # agent: robot1
+
+    # Under profile: relay, the cluster to be in. With it, the scenario need not list this robot.
+    # It can be changed while the agent runs. Default: the cluster that lists the robot.
+    # cluster: east
+
+    # In consensus under relay: the value of a robot that the scenario does not list.
+    # value: [1.0, 2.0]
 
     # The namespace of what the team shares. Default: the one above the node's own.
     # team: /red
@@ -36,6 +43,9 @@
 
     # Report it too while the position's sigma is above this many metres. Default: 0, no limit.
     # max_sigma: 0.5
+
+    # Under relay: report a robot, a cluster or a server that has gone for this many seconds.
+    # forget_after: 5.0
 
     # ---- For experiments ----
 

@@ -1,4 +1,4 @@
-"""The names that an agent may have."""
+"""The names that an agent and a cluster may have."""
 
 import re
 import unicodedata
@@ -25,3 +25,10 @@ def agent_name_problem(name: Any) -> str | None:
         f"ROS does not allow the name {show(name)}. Use ASCII letters, digits and underscores, "
         f"with no digit first, such as {mended}."
     )
+
+
+def cluster_name_problem(name: str) -> str | None:
+    """Why this text cannot travel as a cluster's name."""
+    if 0 < len(name) <= MAX_NAME_LENGTH:
+        return None
+    return f"A cluster's name has 1 to {MAX_NAME_LENGTH} characters."

@@ -1,7 +1,6 @@
 """The agent node."""
 
 from collections.abc import Callable
-from difflib import get_close_matches
 from typing import Any
 
 from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
@@ -9,12 +8,15 @@ from rclpy.node import Node
 from std_srvs.srv import Trigger
 
 from hps_ros.errors import InputError
+from hps_ros.nodes.agent.exchange import Seat
+from hps_ros.nodes.agent.identity import declare_identity
 from hps_ros.nodes.agent.lockstep import LockstepRounds
 from hps_ros.nodes.agent.real_time import RealTimeRounds
+from hps_ros.nodes.agent.relay.mailroom import Mailroom
 from hps_ros.nodes.agent.rounds import Rounds
 from hps_ros.nodes.agent.shared_alarm import AlarmShare
 from hps_ros.nodes.shared import diagnostics
-from hps_ros.nodes.shared.parameters import about, declare
+from hps_ros.nodes.shared.parameters import declare
 from hps_ros.nodes.shared.process import in_namespace, parameter_reader, run_nodes
 from hps_ros.nodes.shared.rclpy_private import destroy_state_machine
 from hps_ros.nodes.shared.scenario_parameters import declare_lockstep, declare_scenario
@@ -56,16 +58,11 @@ class AgentNode(LifecycleNode):
 
     def on_configure(self, state: LifecycleState) -> TransitionCallbackReturn:
         try:
-            if self._lockstep:
-                self._rounds = LockstepRounds(self, self._scenario, self._agent)
+            if self._seat.lockstep:
+                self._rounds = LockstepRounds(self._seat)
             else:
                 self._rounds = RealTimeRounds(
-                    self,
-                    self._scenario,
-                    self._agent,
-                    inject_loss=self._inject_loss,
-                    wait_for_start=self._wait_for_start,
-                    make_alarm=self._make_alarm,
+                    self._seat, wait_for_start=self._wait_for_start, make_alarm=self._make_alarm
                 )
         except Exception as error:  # which rclpy would swallow without a word
             self._configure_error = error
@@ -100,16 +97,20 @@ class AgentNode(LifecycleNode):
     def _make_alarm(self, node: Node, callback: Callable[[], None]) -> Alarm | AlarmShare:
         return Alarm(node, callback)
 
-    def _set_up(self, scenario: Scenario | None, agent: str | None) -> None:
-        self._scenario = declare_scenario(self, scenario)
-        self._agent = self._declare_agent(agent)
-        self._lockstep = declare_lockstep(self)
-        self._inject_loss = declare(
+    def _mailroom(self) -> Mailroom:
+        return Mailroom()
+
+    def _set_up(self, given: Scenario | None, name: str | None) -> None:
+        listed, lockstep = declare_scenario(self, given), declare_lockstep(self)
+        scenario, agent = declare_identity(self, listed, name, lockstep=lockstep)
+        inject_loss = declare(
             self,
             "inject_loss",
-            not self._scenario.live,
+            not scenario.live,
             "Drop received running sums as the scenario's loss model says.",
         )
+        inject_loss = lockstep or (inject_loss and scenario is listed)  # a guest has no links
+        self._seat = Seat(self, scenario, agent, lockstep, inject_loss, self._mailroom())
         self._wait_for_start = declare(
             self, "wait_for_start", False, "Stay idle until an observation or a neighbour is heard."
         )
@@ -122,29 +123,12 @@ class AgentNode(LifecycleNode):
                 raise self._configure_error
             self.trigger_activate()
 
-    def _declare_agent(self, given: str | None) -> int:
-        parent, _, own = self.get_namespace().rpartition("/")
-        name = declare(self, "agent", given or own, "Which of the scenario's agents this is.")
-        name = given or name
-        network = self._scenario.design.network
-        if name not in network.agent_index:
-            nearest = get_close_matches(name, network.agents, n=1) or network.agents
-            raise InputError(
-                f"{about(self, 'agent')} is {name!r}, which is no agent of "
-                f"{self._scenario.path or self._scenario.name}. "
-                f"Name one, as in -p agent:={nearest[0]}"
-            )
-        team = declare(self, "team", parent or "/", "The namespace of the team's shared topics.")
-        if name != own:
-            self.get_logger().info(f"Running as {name}, in the team at {team}")
-        return network.agent_index[name]
-
     def _report_health(self) -> None:
         if self._rounds is not None:
             self._rounds.report_health()
 
     def _reset(self, request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-        if self._lockstep or self._rounds is None:
+        if self._seat.lockstep or self._rounds is None:
             response.message = "Only a configured agent that runs in real time can be reset."
             return response
         self._rounds.forget()

@@ -12,7 +12,6 @@ from hps_ros.scenario.model import Scenario
 from hps_ros.scenario.shared_keys import frame_key, push_sum_keys
 
 SERVER = "server"
-_SHORTEST_MEMORY_SECONDS = 5.0
 
 
 def server_keys_topic(node: Node, service: str) -> str:
@@ -43,7 +42,7 @@ class Admission:
             wire.seal,
             own_topic=shared if service is None else server_keys_topic(node, service),
             others_topic=shared,
-            memory_seconds=max(_SHORTEST_MEMORY_SECONDS, design.fusion_expiry / design.rate_hz),
+            memory_seconds=agreement.memory_seconds(design),
         )
         self._frames = FrameWatch(node, in_team, follow=self._serves, lockstep=lockstep)
 

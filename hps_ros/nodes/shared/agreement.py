@@ -7,14 +7,21 @@ from typing import Any
 from rclpy.node import Node
 from std_msgs.msg import String
 
+from hps_ros.core.design import Design
 from hps_ros.nodes.shared import qos
 from hps_ros.scenario.shared_keys import Keys, differences
 
 TOPIC = "scenario_keys"
 CONDITION = "other_scenario"
 _FORMAT = 1
-_MOST_SCENARIOS = 256
+_MOST_SCENARIOS = _MOST_STRANGERS = 256
+_SHORTEST_MEMORY_SECONDS = 5.0
 _UNTOLD = "it has not said which key differs, and release 0.1.0 never does"
+
+
+def memory_seconds(design: Design) -> float:
+    """How long after its last message a stranger is still reported."""
+    return max(_SHORTEST_MEMORY_SECONDS, design.fusion_expiry / design.rate_hz)
 
 
 class Agreement:
@@ -47,6 +54,8 @@ class Agreement:
 
     def refuse(self, sender: str, stamp: int | None, known: str = "") -> str:
         """Returns the difference, as far as it is known. Without a stamp, `known` is all of it."""
+        if sender not in self._refused and len(self._refused) >= _MOST_STRANGERS:
+            del self._refused[next(iter(self._refused))]
         self._refused[sender] = time.monotonic(), stamp, known
         if stamp is not None and self._subscription is None:
             self._subscription = self._node.create_subscription(

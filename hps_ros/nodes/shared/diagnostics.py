@@ -15,6 +15,11 @@ HEALTHY = "ok"
 _SECONDS_BETWEEN_LOG_LINES = 5.0
 
 
+def printable(text: str) -> str:
+    """A user's text, as a message's string and a log line can hold it."""
+    return "".join(c if c.isprintable() else "?" for c in text)
+
+
 class Diagnostics:
     """One status for the node. Its message lists the conditions that hold, or is `ok`."""
 

@@ -1,4 +1,4 @@
-"""Declared, read-only parameters whose mistakes are explained, and the topics made from them."""
+"""Declared parameters whose mistakes are explained, and the topics made from them."""
 
 import math
 import sys
@@ -7,9 +7,15 @@ from collections.abc import Callable, Sequence
 from difflib import get_close_matches
 from typing import Any, TypeVar, cast
 
-from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
+from rcl_interfaces.msg import (
+    FloatingPointRange,
+    IntegerRange,
+    ParameterDescriptor,
+    SetParametersResult,
+)
 from rclpy.exceptions import InvalidTopicNameException, ParameterException
 from rclpy.node import Node
+from rclpy.parameter import Parameter
 from rclpy.qos import QoSPolicyKind
 from rclpy.qos_overriding_options import QoSOverridingOptions
 
@@ -47,7 +53,7 @@ def declare(
     choices: Sequence[str] | None = None,
 ) -> Value:
     """Declare a read-only parameter, unless that is done already, and return its value."""
-    given = _given(node, name)
+    given = given_value(node, name)
     value = default if given is None else _converted(given, type(default))
     if value is None:
         raise _refusal(node, name, given, f"Give {_WANTED[type(default)]}.")
@@ -66,9 +72,44 @@ def declare(
     return cast(Value, value)
 
 
+def declare_adjustable(
+    node: Node,
+    name: str,
+    default: Value,
+    description: str,
+    problem: Callable[[Value], str | None],
+) -> Value:
+    """Declare a parameter that can be set while the node runs. Read it again before each use.
+
+    `problem` says why a value is refused. Empty text stands for the default at the start.
+    """
+
+    def refusal(given: Any) -> str | None:
+        value = _converted(given, type(default))
+        return f"Give {_WANTED[type(default)]}." if value is None else problem(value)
+
+    def check(parameters: list[Parameter]) -> SetParametersResult:
+        reasons = [refusal(parameter.value) for parameter in parameters if parameter.name == name]
+        return SetParametersResult(
+            successful=not any(reasons), reason=" ".join(filter(None, reasons))
+        )
+
+    given = given_value(node, name)
+    given = default if given in (None, "") else given
+    if mend := refusal(given):
+        raise _refusal(node, name, given, mend)
+    value = _converted(given, type(default))
+    if not node.has_parameter(name):
+        # Typed by `check`, which takes 20 where 20.0 is meant.
+        descriptor = ParameterDescriptor(description=description, dynamic_typing=True)
+        node.declare_parameter(name, value, descriptor, ignore_override=True)
+        node.add_on_set_parameters_callback(check)
+    return cast(Value, value)
+
+
 def declare_numbers(node: Node, name: str, labels: Sequence[str], description: str) -> list[float]:
     """Declare an optional list with one number for each label. Empty when it is not given."""
-    given = _given(node, name)
+    given = given_value(node, name)
     numbers = [] if given is None else given
     values = [_converted(x, float) for x in numbers] if isinstance(numbers, list) else [None]
     if None in values or len(values) not in (0, len(labels)):
@@ -129,7 +170,8 @@ def with_qos_overrides(
         ) from None
 
 
-def _given(node: Node, name: str) -> Any:
+def given_value(node: Node, name: str) -> Any:
+    """None if the node has no value for it, declared or not."""
     declared = node.has_parameter(name)
     parameter = node.get_parameter_or(name) if declared else parameter_overrides(node).get(name)
     value: Any = None if parameter is None else parameter.value

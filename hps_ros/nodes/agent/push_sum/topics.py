@@ -1,4 +1,4 @@
-"""An agent's connections to its team: running sums, the fusion service and its estimate."""
+"""An agent's connections to its team: running sums, and the fusion service."""
 
 import time
 from collections import deque
@@ -7,41 +7,35 @@ from contextlib import ExitStack
 from functools import partial
 from typing import Any
 
-from rclpy.node import Node
-from rclpy.qos import QoSProfile
 from rclpy.task import Future
 
-from hps_ros.core.arrays import to_triangle
 from hps_ros.core.exchange.messages import Answers, Broadcast, Reports
-from hps_ros.core.filters.estimates import Estimates
 from hps_ros.errors import Rejected
-from hps_ros.msg import Estimate, RunningSum
-from hps_ros.nodes.agent.outputs import Outputs
+from hps_ros.msg import RunningSum
+from hps_ros.nodes.agent.exchange import Seat
 from hps_ros.nodes.shared import qos
 from hps_ros.nodes.shared.admission import Admission, server_keys_topic
 from hps_ros.nodes.shared.parameters import team_topic, with_qos_overrides
-from hps_ros.nodes.shared.wire import Wire, carries_frame, doubles
+from hps_ros.nodes.shared.wire import Wire, carries_frame
 from hps_ros.scenario.model import Scenario
 from hps_ros.srv import Fuse
 
 _MOST_OPEN_REQUESTS = 16
 
 
-class AgentTopics:
+class PushSumTopics:
     """Hands valid messages to `on_broadcast` and `on_answer`, and the rest to `on_rejected`."""
 
     def __init__(
         self,
-        node: Node,
-        scenario: Scenario,
-        agent: int,
-        lockstep: bool,
+        seat: Seat,
+        entities: ExitStack,
         on_broadcast: Callable[[int, Broadcast], None],
         on_answer: Callable[[Answers | None], None],
         on_rejected: Callable[[str, str], None],
     ) -> None:
-        network = scenario.design.network
-        self._node, self._agent, self._lockstep = node, agent, lockstep
+        scenario = seat.scenario
+        self._node, self._agent, self._lockstep = seat.node, seat.agent, seat.lockstep
         self._on_broadcast, self._on_answer, self._on_rejected = (
             on_broadcast,
             on_answer,
@@ -49,18 +43,12 @@ class AgentTopics:
         )
         self._wire = Wire(scenario.design, scenario.frame)
         self._frameless_lives: dict[str, tuple[int, float]] = {}  # the incarnation, and since when
-        self._estimate = Estimate(agent=network.agents[agent])
-        self._estimate.header.frame_id = scenario.frame
         self._neighbours_topics: list[str] = []
-        self._listeners = int((network.senders == agent).sum())
+        self._listeners = int((scenario.design.network.senders == seat.agent).sum())
         self._client: Any = None
         self._requests: deque[Future] = deque()
-        self._entities = ExitStack()
-        try:
-            self._open(scenario)
-        except BaseException:
-            self.close()
-            raise
+        self._entities = entities
+        self._open(scenario)
 
     def new_incarnation(self) -> int:
         return self._wire.new_incarnation()
@@ -84,9 +72,6 @@ class AgentTopics:
             and (self._client is None or self.server_is_there())
         )
 
-    def estimates_are_heard(self) -> bool:
-        return bool(self._estimates.get_subscription_count())
-
     def send_report(self, report: Reports) -> None:
         if len(self._requests) == _MOST_OPEN_REQUESTS:
             self._client.remove_pending_request(self._requests.popleft())
@@ -96,25 +81,8 @@ class AgentTopics:
         future.add_done_callback(self._take_reply)
         self._requests.append(future)
 
-    def publish_estimate(self, stamp_ns: int, step: int, estimate: Estimates) -> None:
-        message, stamp = self._estimate, self._estimate.header.stamp
-        stamp.sec, stamp.nanosec = divmod(stamp_ns, 1_000_000_000)
-        message.round, message.state = step, doubles(estimate.state)
-        covariance = None if estimate.covariance is None else estimate.covariance[0]
-        if covariance is not None:
-            message.covariance = doubles(to_triangle(covariance))
-        if estimate.running_mean is not None:
-            message.running_mean = doubles(estimate.running_mean)
-        self._estimates.publish(message)
-        self.outputs.publish(stamp, estimate.state[0], covariance)
-
-    def close(self) -> None:
-        self._entities.close()
-
     def _open(self, scenario: Scenario) -> None:
         node, agent, network = self._node, self._agent, scenario.design.network
-        self.outputs = Outputs(node, scenario, agent)
-        self._entities.callback(self.outputs.close)
         in_team = partial(team_topic, node)
         self.admission = Admission(
             node, scenario, self._wire, network.agents[agent], in_team, lockstep=self._lockstep
@@ -125,9 +93,11 @@ class AgentTopics:
         def sums_of(sender: int) -> str:
             return team_topic(node, f"{network.agents[sender]}/running_sum")
 
-        self._sums = self._advertise(RunningSum, sums_of(agent), qos.best_effort())
-        self._estimates = self._advertise(Estimate, "estimate", qos.reliable())
         profile = qos.lossless() if self._lockstep else qos.best_effort()
+        self._sums = with_qos_overrides(
+            node, node.create_publisher, RunningSum, sums_of(agent), profile
+        )
+        self._entities.callback(node.destroy_publisher, self._sums)
         for link, sender in enumerate(network.senders[network.links_into(agent)]):
             receive = partial(self._receive, link, network.agents[sender])
             subscription = with_qos_overrides(
@@ -137,12 +107,6 @@ class AgentTopics:
             self._neighbours_topics.append(subscription.topic_name)
         if agent in network.designated:
             self.server_is_there()
-
-    def _advertise(self, message_type: type, topic: str, in_real_time: QoSProfile) -> Any:
-        node, profile = self._node, qos.lossless() if self._lockstep else in_real_time
-        publisher = with_qos_overrides(node, node.create_publisher, message_type, topic, profile)
-        self._entities.callback(node.destroy_publisher, publisher)
-        return publisher
 
     def _receive(self, link: int, sender: str, message: RunningSum) -> None:
         try:

@@ -1,0 +1,1 @@
+"""An agent of the profiles `paper` and `robust`: running sums by link, and `fuse`."""

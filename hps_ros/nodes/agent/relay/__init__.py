@@ -1,0 +1,1 @@
+"""An agent of `profile: relay`: records by origin, on topics that need no roster."""

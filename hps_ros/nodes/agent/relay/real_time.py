@@ -1,0 +1,196 @@
+"""Relay in real time: an agent uses whoever it hears, and waits only for those heard lately."""
+
+from contextlib import ExitStack
+
+from hps_ros.core.exchange.relay.packets import Packet
+from hps_ros.core.exchange.relay.peer import RelayPeer, Route
+from hps_ros.core.models.detection import Detection
+from hps_ros.nodes.agent.exchange import Assessment, Pace, Seat
+from hps_ros.nodes.agent.relay.exchange import Relay
+from hps_ros.nodes.agent.relay.neighbours import listed_links
+from hps_ros.nodes.agent.relay.twins import Twins
+from hps_ros.nodes.shared.admission import SERVER
+from hps_ros.nodes.shared.relay.lives import new_life
+from hps_ros.nodes.shared.relay.wire import Letter
+
+_ROUNDS_AWAITED = 4  # after a neighbour's or a server's last message
+_NEVER = -(2**62)
+
+
+class RelayInRealTime(Relay):
+    """It follows the parameter `cluster` from the next round on."""
+
+    def __init__(self, seat: Seat, pace: Pace, entities: ExitStack) -> None:
+        super().__init__(seat, pace, entities)
+        network = self.design.network
+        # Injected loss is for those who are in the cluster that the scenario gives them.
+        self._listed_in = {
+            name: network.clusters[cluster]
+            for name, cluster in zip(network.agents, network.cluster_of, strict=True)
+            if seat.inject_loss
+        }
+        self._links = listed_links(seat)
+        self._awaited: set[str] = set()
+        self._answered_at = self._skewed_at = _NEVER
+        self._twins = Twins(self.design, self.name, self.topics, self._on_namesake)
+        self.cluster = self._wanted_cluster()
+        self.topics.join(self.cluster, self._on_broadcast, self._on_answer)
+
+    def post_detection(self, round_: int, detection: Detection) -> str | None:
+        peer = self._living()
+        if self._twins.must_abstain(peer.round):
+            peer.rejected_observations["duplicate_name"] += 1
+            return None
+        return peer.post_detection(round_, detection)
+
+    def begin(self, round_: int) -> None:
+        peer, topics = self._living(), self.topics
+        agent = peer.agent
+        if (cluster := self._wanted_cluster()) != self.cluster:
+            self._move_to(cluster)
+        peer.begin_round(round_)
+        topics.send(topics.records, agent.broadcast(), agent.life)
+        if agent.is_bridging():
+            topics.send(topics.bridge, agent.bridge(), agent.life)
+        self._twins.announce(agent)
+        since = round_ - _ROUNDS_AWAITED
+        self._awaited = {
+            name
+            for name, known in self.neighbours.by_name.items()
+            if known.seen_at >= since and known.complete < round_
+        }
+
+    def has_heard_everyone(self) -> bool:
+        return not self._awaited
+
+    def ask_server(self) -> bool:
+        """A lost exchange is tried again in the next round, with no wait for its answer."""
+        peer, topics = self._living(), self.topics
+        agent, due = peer.agent, peer.fusion_is_due()
+        if not (due or self.awaits_answer) or not agent.is_speaker():
+            self.awaits_answer = False
+            return False
+        is_served = peer.round - self._answered_at <= _ROUNDS_AWAITED * self.design.fusion_period
+        if not (is_served or topics.server_is_there()):
+            return False
+        if self.loss.report_arrives:
+            topics.send(topics.reports, agent.report(), agent.life)
+        self.awaits_answer = self._answered_at < peer.round
+        return due and is_served and self.awaits_answer
+
+    def assess(self) -> Assessment:
+        conditions, values = super().assess()
+        if (peer := self.peer) is None:
+            return conditions, values
+        if peer.round - self._skewed_at <= self.design.link_timeout:
+            conditions.append("clock_skew")
+        if names := self._twins.review(peer.agent):
+            conditions.append("duplicate_name")
+            values["duplicate_names"] = ", ".join(names)
+            self.pace.warn("duplicate_name", f"Two agents run as {names[0]}. Rename one")
+        if (life := self._twins.later_life(peer.agent)) is not None:
+            self.pace.warn("clock_jump", "The system clock was set back since this agent last ran")
+            new_life(above=life)
+            self.pace.forget()
+        return conditions, values
+
+    def _new_peer(self, start_round: int) -> RelayPeer:
+        self._answered_at = self._skewed_at = _NEVER
+        self._twins.reset()
+        return super()._new_peer(start_round)
+
+    def _new_life(self) -> int:
+        return new_life()
+
+    def _wanted_cluster(self) -> str:
+        return str(self.seat.node.get_parameter("cluster").value)
+
+    def _move_to(self, cluster: str) -> None:
+        self.cluster, self._answered_at = cluster, _NEVER
+        self.agent.move_to(cluster, new_life(), designated=self._is_designated())
+        self.topics.join(cluster, self._on_broadcast, self._on_answer)
+        self._watch(self.agent)
+
+    def _is_scripted(self, packet: Packet) -> bool:
+        """Whether the scenario's links and losses decide if this sender is heard."""
+        is_at_home = self.cluster == self.listed_cluster
+        return is_at_home and self._listed_in.get(packet.sender) == packet.cluster
+
+    def _arrives(self, route: Route, packet: Packet) -> bool:
+        if route >= Route.ANSWER:
+            return True
+        neighbour, links = self.neighbours.by_name.get(packet.sender), self.loss.links
+        if neighbour is None:
+            return True
+        link = neighbour.number
+        if links is not None and link is not None and not links[link] and self._is_scripted(packet):
+            return False
+        neighbour.take(packet.round, self.agent.round)
+        return True
+
+    def _on_broadcast(self, letter: Letter) -> None:
+        if letter.packet.cluster == self.cluster:
+            self._hear(Route.BROADCAST, letter)
+
+    def _on_bridge(self, letter: Letter) -> None:
+        if letter.packet.cluster != self.cluster:
+            self._hear(Route.BRIDGE, letter)
+
+    def _on_namesake(self, letter: Letter) -> None:
+        if self.peer is not None and letter.life != self.peer.agent.life:
+            self._twins.see(self.peer.agent, self.name, letter.life, letter.packet.round)
+
+    def _hear(self, route: Route, letter: Letter) -> None:
+        packet, life, parts_left = letter
+        sender = packet.sender
+        if sender == self.name:
+            if self.peer is None or life == self.peer.agent.life:
+                return
+            self._on_namesake(letter)
+        elif sender not in self._links and self._is_scripted(packet):
+            return
+        self.pace.before_message(packet.round)
+        if (peer := self.peer) is None:
+            return
+        now = peer.agent.round
+        known = self.neighbours.by_name.get(sender) or self.neighbours.meet(sender, now)
+        if known is None:
+            return
+        if life != known.life:
+            known.life = life
+            self._twins.see(peer.agent, sender, life, packet.round)
+        known.skew = packet.round - now
+        if not self._post(peer, route, packet, sender):
+            return
+        known.seen_at = now
+        if not parts_left:
+            known.complete = packet.round
+            if packet.round >= now:
+                self._awaited.discard(sender)
+                if not self._awaited:
+                    self.pace.after_message()
+
+    def _on_answer(self, letter: Letter) -> None:
+        """A real radio may carry a speaker's answer to the whole cluster, which saves a hop."""
+        packet = letter.packet
+        is_mine = packet.sender == self.name
+        if self.peer is None or packet.cluster != self.cluster:
+            return
+        if not (self.loss.answer_arrives if is_mine else not self.seat.inject_loss):
+            return
+        self.pace.before_message(packet.round)
+        peer = self.peer
+        if peer is None:
+            return
+        if is_mine or abs(packet.round - peer.round) <= self.design.max_skew:
+            route = Route.ANSWER if is_mine else Route.OVERHEARD
+            if self._post(peer, route, packet, SERVER) and is_mine and not letter.parts_left:
+                self._answered_at, self.awaits_answer = min(packet.round, peer.round), False
+                self.pace.after_message()
+
+    def _post(self, peer: RelayPeer, route: Route, packet: Packet, sender: str) -> bool:
+        if peer.post(route, packet):
+            return True
+        self._skewed_at = peer.round
+        self.warn_of_skew(sender, packet.round - peer.round)
+        return False

@@ -1,0 +1,1 @@
+"""What the agents and the servers of `profile: relay` have in common."""

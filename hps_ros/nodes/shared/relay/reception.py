@@ -1,0 +1,42 @@
+"""Lets only those into a relay team who share the node's model, frame and rate."""
+
+from contextlib import suppress
+
+from rclpy.node import Node
+
+from hps_ros.errors import Rejected
+from hps_ros.msg import Records
+from hps_ros.nodes.shared.agreement import Agreement, memory_seconds
+from hps_ros.nodes.shared.relay.wire import names_in
+from hps_ros.nodes.shared.wire import OTHER_SCENARIO, OtherScenario
+from hps_ros.scenario.model import Scenario
+from hps_ros.scenario.shared_keys import keys_stamp, relay_keys
+
+STRANGER = "a stranger"
+
+
+def relay_agreement(node: Node, scenario: Scenario, name: str, topic: str) -> Agreement:
+    keys = relay_keys(scenario)
+    return Agreement(
+        node,
+        name,
+        keys,
+        keys_stamp(keys),
+        own_topic=topic,
+        others_topic=topic,
+        memory_seconds=memory_seconds(scenario.design),
+    )
+
+
+def sender_of(message: Records) -> str:
+    """Of a message that may be malformed."""
+    with suppress(Rejected):
+        return names_in(message)[0]
+    return STRANGER
+
+
+def explained(agreement: Agreement, sender: str, error: Rejected) -> str:
+    """The error's detail, naming the key if it is about another scenario."""
+    if not isinstance(error, OtherScenario):
+        return error.detail
+    return f"{OTHER_SCENARIO}: {agreement.refuse(sender, error.stamp)}"

@@ -1,0 +1,211 @@
+"""Converts relay's packets to `Records` messages and back, and refuses malformed ones."""
+
+import json
+from array import array
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from hps_ros.core.arrays import Ints
+from hps_ros.core.exchange.relay.ledger import MOST_CLUSTERS, MOST_ORIGINS
+from hps_ros.core.exchange.relay.packets import AGENT, REST, Label, Origin, Packet
+from hps_ros.core.filters.records.flat import NO_INTEGERS, Flat
+from hps_ros.core.filters.records.store import Parcel
+from hps_ros.core.filters.records.stores import make_store
+from hps_ros.errors import Rejected
+from hps_ros.formats.names import agent_name_problem
+from hps_ros.limits import MAX_NAME_LENGTH
+from hps_ros.msg import Records
+from hps_ros.nodes.shared.wire import OtherScenario, doubles
+from hps_ros.scenario.model import Scenario
+from hps_ros.scenario.shared_keys import keys_stamp, relay_keys
+
+# IP, UDP and RTPS add under 200 bytes, so a datagram stays within 1,400.
+DATAGRAM_BYTES = 1200
+MOST_BYTES = 4 * 2**20
+MOST_RECORDS = MOST_ORIGINS + MOST_CLUSTERS
+_FIXED_BYTES = 88  # the other fields, the arrays' lengths and the padding
+_KIND, _EXTENDED, _FLAGS_SHIFT = 0b11, 0b100, 3
+_LARGEST = 2**62
+_LONGEST_CACHED_NAMES = 4096
+_NOTHING = Parcel(())
+
+
+class Letter(NamedTuple):
+    """A packet as it came. One with no records only says that its sender is there."""
+
+    packet: Packet
+    life: int
+    parts_left: int
+
+
+def empty_packet(sender: str, cluster: str, round_: int) -> Packet:
+    return Packet(sender, cluster, round_, 0, (), _NOTHING)
+
+
+def names_in(message: Records) -> tuple[str, ...]:
+    """The sender, its cluster, and then the origins. Raises Rejected."""
+    text = message.names
+    return _cached_names(text) if len(text) <= _LONGEST_CACHED_NAMES else _parse_names(text)
+
+
+class RelayWire:
+    """`part_bytes` is the size above which a packet is split, as far as its records allow."""
+
+    def __init__(self, scenario: Scenario, part_bytes: int = DATAGRAM_BYTES) -> None:
+        self.stamp = keys_stamp(relay_keys(scenario))
+        self._store = make_store(scenario.design, np.zeros(scenario.design.dimension))
+        self._part_bytes = part_bytes
+        self._outgoing = Records(format=Records.FORMAT, scenario=self.stamp)
+
+    def encode(self, packet: Packet, life: int) -> Iterator[Records]:
+        """Each message is reused for the next."""
+        message, parts = self._outgoing, self._parts(packet)
+        message.life, message.round, message.step = life, packet.round, packet.step
+        message.served = packet.served
+        for number, part in enumerate(parts, start=1):
+            message.parts_left = len(parts) - number
+            message.names, message.tags, message.labels, message.values = part[:4]
+            message.integer_size, message.integers = part[4:]
+            yield message
+
+    def decode(self, message: Records) -> Letter:
+        """Raises Rejected."""
+        if message.format != Records.FORMAT:
+            raise Rejected("other_format", f"it has format {message.format}, not {Records.FORMAT}")
+        if message.scenario != self.stamp:
+            raise OtherScenario(message.scenario, only_frame=False)
+        values, integers, tags = message.values, message.integers, message.tags
+        if 8 * len(values) + len(integers) > MOST_BYTES or len(tags) > MOST_RECORDS:
+            raise Rejected(
+                "too_large", f"it passes {MOST_BYTES // 2**20} MiB or {MOST_RECORDS:,} records"
+            )
+        round_, step, life = message.round, message.step, message.life
+        if not (0 <= round_ < _LARGEST and 0 <= step < _LARGEST and 0 <= life < _LARGEST):
+            raise Rejected("malformed", f"its round is {round_}, its step {step}, its life {life}")
+        names = names_in(message)
+        labels, parcel = _labels(names, tags, message.labels, round_), _NOTHING
+        if labels:
+            flat = Flat(np.frombuffer(values), _widened(integers, message.integer_size))
+            flat.check_finite()
+            parcel = self._store.unflatten(flat, len(labels))
+        packet = Packet(names[0], names[1], round_, step, labels, parcel, message.served)
+        return Letter(packet, life, message.parts_left)
+
+    def _parts(self, packet: Packet) -> list["_Part"]:
+        count = len(packet.labels)
+        flat = self._store.flatten(packet.parcel) if count else Flat(np.zeros(0))
+        integer_size, integers = _narrowed(flat.integers)
+        origins = [label[0][1] for label in packet.labels]
+        names = _joined((packet.sender, packet.cluster, *origins))
+        tags, words = _tags_and_words(packet.labels)
+        size = _FIXED_BYTES + len(names) + 2 * count + len(integers)
+        size += 8 * (len(words) + len(flat.values))
+        if size <= self._part_bytes or count < 2:
+            return [_Part(names, tags, words, doubles(flat.values), integer_size, integers)]
+        pieces = min(-(-size // self._part_bytes), count)
+        return [
+            part
+            for n in range(pieces)
+            for part in self._parts(
+                packet.part(list(range(n * count // pieces, (n + 1) * count // pieces)))
+            )
+        ]
+
+
+class _Part(NamedTuple):
+    names: str
+    tags: "array[int]"
+    labels: "array[int]"
+    values: "array[float]"
+    integer_size: int
+    integers: "array[int]"
+
+
+def _tags_and_words(labels: Sequence[Label]) -> tuple["array[int]", "array[int]"]:
+    tags: list[int] = []
+    words: list[int] = []
+    for label in labels:
+        (kind, _, first_life, life), round_, flags, members, author = label[:5]
+        if first_life == life and members == 1 and not author:
+            tags.append(flags << _FLAGS_SHIFT | kind)
+            words += life, round_
+        else:
+            tags.append(flags << _FLAGS_SHIFT | _EXTENDED | kind)
+            words += life, round_, first_life, members, author
+    return array("H", tags), array("q", words)
+
+
+def _labels(
+    names: tuple[str, ...], tags: Sequence[int], words: Sequence[int], newest: int
+) -> list[Label]:
+    if len(names) != len(tags) + 2:
+        raise Rejected("malformed", "it does not name each of its records")
+    labels, start = [], 0
+    try:
+        for name, tag in zip(names[2:], tags, strict=True):
+            kind, life, round_ = tag & _KIND, words[start], words[start + 1]
+            if tag & _EXTENDED:
+                first_life, members, author = words[start + 2 : start + 5]
+                start += 5
+            else:
+                first_life, members, author = life, 1, 0
+                start += 2
+            in_range = 0 <= first_life <= life < _LARGEST and 0 <= members < 2**32
+            if not (in_range and -_LARGEST < round_ <= newest and kind <= REST):
+                raise Rejected("malformed", "a record's label makes no sense")
+            if not (_is_agent_name(name) if kind == AGENT else kind != REST or name == names[1]):
+                raise Rejected("malformed", "a record has a name that it cannot have")
+            origin = Origin(kind, name, first_life, life)
+            labels.append(Label(origin, round_, tag >> _FLAGS_SHIFT, members, author))
+    except (IndexError, ValueError):
+        start = -1
+    if start != len(words):
+        raise Rejected("malformed", "its labels do not match its tags")
+    return labels
+
+
+@lru_cache(maxsize=1024)
+def _joined(names: tuple[str, ...]) -> str:
+    return json.dumps(names, separators=(",", ":"))
+
+
+def _parse_names(text: str) -> tuple[str, ...]:
+    try:
+        names = json.loads(text) if len(text) <= MOST_BYTES else None
+    except (ValueError, RecursionError):
+        names = None
+    if (
+        not isinstance(names, list)
+        or len(names) < 2
+        or not all(isinstance(name, str) and 0 < len(name) <= MAX_NAME_LENGTH for name in names)
+        or not _is_agent_name(names[0])
+    ):
+        raise Rejected("malformed", "its names are not a list of an agent, a cluster and origins")
+    return tuple(names)
+
+
+_cached_names = lru_cache(maxsize=1024)(_parse_names)
+
+
+@lru_cache(maxsize=MOST_ORIGINS)
+def _is_agent_name(name: str) -> bool:
+    return agent_name_problem(name) is None
+
+
+def _narrowed(integers: Ints) -> tuple[int, "array[int]"]:
+    if not len(integers):
+        return 2, array("B")
+    largest = max(int(integers.max()), -1 - int(integers.min()))
+    size = 2 if largest < 2**15 else 4 if largest < 2**31 else 8
+    return size, array("B", integers.astype(f"<i{size}").tobytes())
+
+
+def _widened(integers: "array[int]", size: int) -> Ints:
+    if not integers:
+        return NO_INTEGERS
+    if size not in (2, 4, 8) or len(integers) % size:
+        raise Rejected("malformed", f"its {len(integers)} bytes are no integers of size {size}")
+    return np.frombuffer(integers, f"<i{size}").astype(np.int64)
