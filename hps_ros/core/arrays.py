@@ -48,6 +48,11 @@ def per_agent(column: Floats) -> Floats | float:
     return column.item() if len(column) == 1 else column
 
 
+def as_factor(column: Floats) -> Floats:
+    """A view to fill with `[()] =` and multiply by. A lone agent's is quickest with no axes."""
+    return column.reshape(()) if len(column) == 1 else column
+
+
 def read_only(array: _Array) -> _Array:
     view = array.view()
     view.flags.writeable = False

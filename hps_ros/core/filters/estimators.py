@@ -31,7 +31,10 @@ class Estimator(ABC):
         """Forget these agents' past, and return their first z."""
 
     def predict(self, held: Holdings, rounds: int) -> Floats | None:
-        """Close the round. Returns `held.totals` as they are `rounds` later, if they change."""
+        """Close the round. Returns `held.totals` as they are `rounds` later, if they change.
+
+        The caller takes a copy.
+        """
         return None
 
     def observe(self, held: Holdings, observations: Observations) -> Floats | None:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hps_ros.core.arrays import Floats, Ints, per_agent
+from hps_ros.core.arrays import Floats, Ints, as_factor, per_agent
 from hps_ros.core.design import Design
 from hps_ros.core.filters.calibration import Calibration
 from hps_ros.core.filters.estimates import Estimates
@@ -29,7 +29,10 @@ class Information(Estimator):
         # For the gate: the team's totals before the prediction, and the rounds since.
         self._last_known: tuple[Floats, int] | None = None
         self._calibration = Calibration(design, ids, payload)
-        self._last_values = LastValues(self._layout, len(ids), self._calibration)
+        self._predicted = np.zeros((2 * len(ids), payload.width))
+        self._x, self._fused = np.split(self._predicted, 2)
+        self._growth = as_factor(np.empty((len(ids), 1)))
+        self._last_values = LastValues(self._layout, self._fused, self._calibration)
         self._partly_blind = np.zeros(0, np.int64)
 
     def start(self, held: Holdings, agents: Ints) -> Floats:
@@ -44,10 +47,11 @@ class Information(Estimator):
         return pairs
 
     def predict(self, held: Holdings, rounds: int) -> Floats | None:
-        calibration, last_values = self._calibration, self._last_values
-        last_values.end_round(held)
-        totals = held.totals.copy() if self._payload.moves else None
-        x = held.x if totals is None else totals[: self._count]
+        calibration, moves, x = self._calibration, self._payload.moves, held.x
+        self._last_values.end_round(held)
+        if moves:
+            x = self._x
+            x[...] = held.x
         if calibration.rounds >= calibration.period:
             self._review(held, x)
         elif len(self._partly_blind):
@@ -55,12 +59,8 @@ class Information(Estimator):
         calibration.rounds += 1
         if self._gate is not None:
             self._last_known = self._team_totals(held, x), rounds
-        if totals is None:
-            last_values.fused_before[:] = held.fused
-        else:
-            self._move(held, totals, x, rounds)
-            last_values.fused_before = totals[self._count :]
-        return totals
+        self._fused[...] = held.fused
+        return self._moved(held, rounds) if moves else None
 
     def observe(self, held: Holdings, observations: Observations) -> Floats | None:
         if self._gate is not None:
@@ -89,16 +89,17 @@ class Information(Estimator):
     def _solution(self, held: Holdings, own: Floats) -> Solution:
         return self._layout.solution(own + held.fused, lambda: self._last_values.current(held))
 
-    def _move(self, held: Holdings, totals: Floats, x: Floats, rounds: int) -> None:
+    def _moved(self, held: Holdings, rounds: int) -> Floats:
         payload = self._payload
         # Mass that waits on links is retired, and issued again here at the agent's own ratio.
         kept, before = payload.retention**rounds, per_agent(held.masses)
         masses = before * kept + (1.0 - kept)
-        x *= masses / before
-        payload.predict(totals, rounds, self._calibration.noise_scales(held, masses))
+        self._growth[()] = masses / before
+        self._x *= self._growth
+        payload.predict(self._predicted, rounds, self._calibration.noise_scales(held, masses))
         if payload.retention == 0.0:
-            fused = totals[self._count :]
-            fused *= fused[:, -1:] > 0.0  # a singular A informs even an empty pair
+            self._fused *= self._fused[:, -1:] > 0.0  # a singular A informs even an empty pair
+        return self._predicted
 
     def _review(self, held: Holdings, x: Floats) -> None:
         """Calibrate anew, and clean a moving target's `x` of rounding."""

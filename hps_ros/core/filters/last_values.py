@@ -17,28 +17,29 @@ class LastValues:
     So the values are worked out in the rounds in which that total shrinks.
     """
 
-    def __init__(self, layout: PairLayout, count: int, calibration: Calibration) -> None:
+    def __init__(self, layout: PairLayout, fused_before: Floats, calibration: Calibration) -> None:
+        """The caller keeps `fused_before` at the fused totals with which the round began."""
         self._layout, self._calibration = layout, calibration
-        self.means = np.zeros((count, layout.dimension))
-        self.fused_before = np.zeros((count, layout.width + 1))  # as the round began
+        self.means = np.zeros((len(fused_before), layout.dimension))
+        self._fused_before = fused_before
         # Only the diagonal and the mass are compared: nothing is less than NaN.
         self._falls = np.full((1, layout.width + 1), np.nan)
         self._falls[0, layout.diagonal], self._falls[0, -1] = _SUDDEN_FALL, 1.0
 
     def forget(self, agents: Ints) -> None:
-        self.means[agents] = self.fused_before[agents] = 0.0
+        self.means[agents] = self._fused_before[agents] = 0.0
 
     def end_round(self, held: Holdings) -> None:
         # A lone agent's total is often untouched, and bytes are the quickest to compare.
-        if len(self.means) > 1 or held.fused.tobytes() != self.fused_before.tobytes():
+        if len(self.means) > 1 or held.fused.tobytes() != self._fused_before.tobytes():
             self.means = self.current(held)
 
     def current(self, held: Holdings) -> Floats:
-        fell = held.fused < self.fused_before * self._falls
+        fell = held.fused < self._fused_before * self._falls
         if not np.count_nonzero(fell):
             return self.means
         agents, means = np.flatnonzero(fell.any(axis=1)), self.means.copy()
         own = self._calibration.cluster_totals(held, held.x)
-        before = own[agents] + self.fused_before[agents]
+        before = own[agents] + self._fused_before[agents]
         means[agents] = self._layout.solution(before, lambda: self.means[agents]).mean
         return means

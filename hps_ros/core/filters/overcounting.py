@@ -48,7 +48,8 @@ class Overcounting:
         later = (self._changes * lasts[:, None] ** self._exchanges).sum(axis=1)
         outlasting = self._last_excess * lasts ** (_EXCHANGES - 2)
         later -= (1.0 - unsettled) * outlasting
-        excess = np.clip(self._first_excess + lasts_at_first * later, 0.0, group_sizes - 1.0)
+        excess = np.maximum(self._first_excess + lasts_at_first * later, 0.0)
+        excess = np.minimum(excess, group_sizes - 1.0)
         return 1.0 + excess * np.interp(1.0 - delivery_rates, (0.0, 1.0), self._margins)
 
 

@@ -83,13 +83,12 @@ class InformationPayload(Payload):
             return
         if self.retention == 0.0 and rounds:
             sums[:] = 0.0
-            return
-        if len(sums) > self._batch:
+        elif len(sums) > self._batch:
             for part in batches(len(sums), self.width):
                 self.advance(sums[part], rounds)
-            return
-        for _ in range(rounds):
-            sums[:] = self._advanced(sums)
+        else:
+            while rounds > 0:
+                sums[...], rounds = self._advanced(sums), rounds - 1
 
     @cached_property
     def _advanced(self) -> LinearMap:

@@ -47,13 +47,13 @@ class Solution:
         return np.flatnonzero((shares * (1.0 - shares) > RELATIVE_NOISE).any(axis=1))
 
     def variances_along(self, agents: Ints, h: Floats) -> Floats:
-        """hPhᵀ for each row h, with its agent's P."""
+        """hPhᵀ for each observation's h, with its agent's P."""
         variances = np.empty(len(h))
         for part in batches(len(h), h.shape[1] ** 2):
-            rows, owners = h[part], agents[part]
-            variances[part] = np.abs((_times(rows, self.seen, owners) * rows).sum(axis=1))
+            some, owners = h[part], agents[part]
+            variances[part] = np.abs((_times(some, self.seen, owners) * some).sum(axis=1))
             if self.unseen is not None:
-                shares = (_times(rows, self.unseen, owners) ** 2).sum(axis=1)
+                shares = (_times(some, self.unseen, owners) ** 2).sum(axis=1)
                 variances[part] += LARGEST_VARIANCE * shares
         return variances
 
@@ -177,10 +177,10 @@ def _finite(matrices: Floats) -> Bools:
     return np.asarray(np.isfinite(matrices).all(axis=(1, 2)))
 
 
-def _times(rows: Floats, matrices: Floats, owners: Ints) -> Floats:
+def _times(h: Floats, matrices: Floats, owners: Ints) -> Floats:
     if len(matrices) == 1:
-        return np.asarray(rows.dot(matrices[0]))
-    return np.asarray(np.einsum("ri,rij->rj", rows, matrices[owners]))
+        return np.asarray(h.dot(matrices[0]))
+    return np.asarray(np.einsum("ri,rij->rj", h, matrices[owners]))
 
 
 @cache

@@ -40,8 +40,9 @@ class Latecomers:
         """Take a neighbour's origin. Returns whether the agent came late, and may yet inherit."""
         if origin < self._origins.item(agent):
             self._origins[agent], self.have_news = origin, True
-        may_inherit: bool = self._may_inherit.item(agent)
-        return may_inherit and origin < self._started.item(agent) - self._design.max_skew
+        if not self._may_inherit[agent]:
+            return False
+        return bool(origin < self._started.item(agent) - self._design.max_skew)
 
     def hear_server(self, agents: Ints, origin: int) -> None:
         if (self._origins[agents] > origin).any():

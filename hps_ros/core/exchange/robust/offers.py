@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hps_ros.core.arrays import Floats, Ints, per_agent
+from hps_ros.core.arrays import Floats, Ints, as_factor
 
 
 class Offers:
@@ -11,6 +11,7 @@ class Offers:
     def __init__(self, out_degrees: Ints, width: int, mass_floor: float) -> None:
         count = len(out_degrees)
         self._out_degrees, self._listeners, self._equal_shares = np.empty((3, count, 1))
+        self._equal_share = as_factor(self._equal_shares)
         self._floors = np.full((count, 1), mass_floor)
         self._scratch = np.empty((count, width))
         self.set_out_degrees(slice(None), out_degrees[:, None])
@@ -19,7 +20,6 @@ class Offers:
         self._out_degrees[agents] = out_degrees
         self._listeners[agents] = np.maximum(out_degrees, 1)  # to divide by
         self._equal_shares[agents] = 1.0 / (out_degrees + 1.0)
-        self._equal_share = per_agent(self._equal_shares)
 
     def offer_equally(self, x: Floats, offered: Floats) -> None:
         """Keep as much as each listener gets."""
