@@ -11,7 +11,12 @@ from hps_ros.core.design import Design
 from hps_ros.core.filters.estimates import Estimates
 from hps_ros.core.filters.records.flat import Flat
 from hps_ros.core.filters.records.intake import Intake
-from hps_ros.core.filters.records.prediction import RecordPredictor, predictor_for
+from hps_ros.core.filters.records.prediction import (
+    DampedPredictor,
+    RecordPredictor,
+    is_lopsided,
+    predictor_for,
+)
 from hps_ros.core.filters.records.solving import Solution, Solver
 from hps_ros.core.filters.records.store import Parcel, RecordStore
 from hps_ros.core.models.detection import Detection
@@ -20,6 +25,7 @@ from hps_ros.core.models.observations import Observations
 
 _NEGLIGIBLE_SHARE = 1e-4
 _MOST_STEPS = 4096
+_ROUNDS_BETWEEN_CHECKS, _CHECKS_TO_STAY_DAMPED = 4, 16
 # Long before a fading number is subnormal, which is a hundred times slower to compute with.
 _FLUSH_BELOW, _ROUNDS_BETWEEN_FLUSHES = 1e-100, 64
 
@@ -27,6 +33,9 @@ _FLUSH_BELOW, _ROUNDS_BETWEEN_FLUSHES = 1e-100, 64
 @lru_cache(maxsize=64)
 def _predictor_over(motion: Motion, rounds: int) -> RecordPredictor:
     return predictor_for(motion.over(rounds))
+
+
+_damped = lru_cache(maxsize=8)(DampedPredictor)
 
 
 class MovingStore(RecordStore):
@@ -48,7 +57,9 @@ class MovingStore(RecordStore):
         self._weights = np.zeros(0)
         self._rebasing = np.eye(size + 1)
         self._offset = self._rebasing[:-1, -1]
-        self._gains: deque[Floats] = deque(maxlen=2 * design.max_skew + 1)  # for late parcels
+        self._gains: deque[tuple[RecordPredictor, Floats]]  # for late parcels
+        self._gains = deque(maxlen=2 * design.max_skew + 1)
+        self._rounds_to_check = self._damped_checks = 0
         self._solved: tuple[Floats, Solution] | None = None
         self._sees_everything = False
         self._rounds_to_flush = _ROUNDS_BETWEEN_FLUSHES
@@ -65,7 +76,8 @@ class MovingStore(RecordStore):
         remembered = min(rounds, self._gains.maxlen or 0)
         self._leap(rounds - remembered)
         for _ in range(remembered):
-            self._gains.append(self._carry(self._predictor))
+            predictor = self._choose_predictor()
+            self._gains.append((predictor, self._carry(predictor)))
         self._rounds_to_flush -= rounds
         if self._rounds_to_flush <= 0:
             self._rounds_to_flush = _ROUNDS_BETWEEN_FLUSHES
@@ -160,6 +172,16 @@ class MovingStore(RecordStore):
             self._solved = total, self._solver.solve(total)
         return self._solved
 
+    def _choose_predictor(self) -> RecordPredictor:
+        self._rounds_to_check -= 1
+        if self._rounds_to_check < 0:
+            self._rounds_to_check = _ROUNDS_BETWEEN_CHECKS - 1
+            self._damped_checks -= 1
+            _, covariance, sees_everything = self._solve()[1]
+            if sees_everything and is_lopsided(self._pairs, covariance):
+                self._damped_checks = _CHECKS_TO_STAY_DAMPED
+        return _damped(self._motion) if self._damped_checks > 0 else self._predictor
+
     def _leap(self, rounds: int) -> None:
         """A contraction is taken a round at a time, since its powers are all but singular."""
         if self._motion.contracts:
@@ -180,8 +202,9 @@ class MovingStore(RecordStore):
         """What this holder would have made of the records, had they come on time."""
         predictor, gains = self._predictor, list(self._gains)[-age:]
         if len(gains) < age:  # from before this holder started
-            gains[:0] = [predictor.gain(pairs.sum(axis=0)[:, :-1], False)] * (age - len(gains))
-        for gain in gains:
+            gain = predictor.gain(pairs.sum(axis=0)[:, :-1], False)
+            gains[:0] = [(predictor, gain)] * (age - len(gains))
+        for predictor, gain in gains:
             pairs = predictor.carried(pairs, gain, np.zeros_like(reference))
             reference = predictor.dynamics.dot(reference)
         return pairs, reference
