@@ -106,6 +106,20 @@ agents:
 # Simulated sensors see the target within this many metres only.
 #> sensing_range: 100
 
+# With tracks, simulated targets cross an area, and each agent's detector lists those in its view.
+#> crowd: {count: 8, area: [30, 20], centre: [20, 10], speed: 1.2}  # metres, and metres a second
+#> detectors:
+#>   variance: 0.04              # of each coordinate; or a list, with one for each agent
+#>   rate_hz: 10                 # scans a second; by default, one a round
+#>   field_of_view_deg: 120      # sensing_range sets its depth
+#>   headings_deg: {a0: 45}      # from the x axis, or from the direction of travel; 0 by default
+#>   detection_probability: 0.9
+#>   clutter: 0.5                # the mean number of false detections in a scan
+#>   ids: false                  # whether detections carry their targets' ids
+#> tracks: {}
+#> profile: relay
+#> algorithm: information
+
 # Simulated sensors for the agents that have none of their own.
 # identity: every component        position: every position
 # one_axis: one axis a cluster     random:   Gaussian rows, with no cluster seeing the whole state
@@ -167,7 +181,7 @@ loss: {model: bernoulli, probability: 0.3}
 #>       offset: 0             # the index of the target's x in the state
 #>       use_velocity: false   # also take the velocity from Odometry
 
-# Rows of time,w0,w1,... to score the run against. One row is a constant.
+# Rows of time,w0,w1,... to score the run against. One row is a constant. With tracks, add id.
 #> truth: {file: truth.csv}
 
 # Outages in hps sim, from the round `from` up to, not including, the round `until`.

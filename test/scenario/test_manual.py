@@ -44,6 +44,8 @@ def document_keys(value, prefix=""):
     if isinstance(value, list) or (prefix == "agents." and "a0" in value):
         items = value if isinstance(value, list) else value.values()
         return {key for item in items for key in document_keys(item, prefix)}
+    if prefix == "detectors.headings_deg.":  # by agent
+        return set()
     found = set()
     for name, part in value.items() if isinstance(value, dict) else ():
         found |= {prefix + name} | document_keys(part, f"{prefix}{name}.")

@@ -24,7 +24,8 @@ function drawCrowd(figure, data) {
     tracks: tracks.map((flat) => unpackPoints(flat, data.origin)),
   }));
   const [xs, ys] = crowdBounds(frames);
-  const chosen = {agent: 0, index: frames.length - 1};
+  const sizes = frames.map(({truth, tracks}) => truth.size || tracks[0].size);
+  const chosen = {agent: 0, index: sizes.lastIndexOf(Math.max(...sizes))}; // A recording may end in an empty room.
   const host = html("div");
 
   const redraw = responsive(host, (width) => {
@@ -62,6 +63,6 @@ function drawCrowd(figure, data) {
   figure.append(
     html("div", {class: "controls"}, legend, chooser("Agent", data.agents, choose("agent"))),
     host,
-    timeSlider(data, choose("index")),
+    timeSlider(data, choose("index"), chosen.index),
   );
 }

@@ -2,9 +2,9 @@
 
 const PLAY_MILLISECONDS = 50;
 
-function timeSlider(run, onMove) {
+function timeSlider(run, onMove, start = run.frames.length - 1) {
   const last = run.frames.length - 1;
-  const slider = html("input", {type: "range", min: 0, max: last, value: last, "aria-label": "round"});
+  const slider = html("input", {type: "range", min: 0, max: last, value: start, "aria-label": "round"});
   const [button, output] = [html("button", {type: "button"}, "Play"), html("output")];
   let timer = null;
   const play = (playing) => {
@@ -31,7 +31,7 @@ function timeSlider(run, onMove) {
     play(timer === null);
   });
   timeline.seek = (round) => move(nearest(run.rounds, round));
-  label(last);
+  label(start);
   return html("div", {class: "slider"}, button, slider, output);
 }
 
