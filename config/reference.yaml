@@ -1,6 +1,6 @@
 # yaml-language-server: $schema=scenario.schema.json
 #
-# Every key of a scenario. Only format, algorithm, target and clusters are always required.
+# Every key of a scenario. Only format, algorithm and target are always required.
 # A line that starts with "#>" is an alternative to the keys above it.
 # File names are relative to this file.
 
@@ -62,6 +62,7 @@ target:
 
 # In a cluster, every agent must be able to reach every other, and no link joins two clusters.
 # relay has neither rule, and there a cluster without links means that anyone may hear anyone.
+# Live robots under relay need no clusters at all: each names its own.
 clusters:
   - name: east
     designated: a0      # talks to the server; the default is the first agent

@@ -18,7 +18,8 @@ from hps_ros.scenario.model import Scenario
 # A default of None makes an argument required.
 _DEFAULTS_AND_HELP = {
     "scenario": (None, "A scenario file, or the name of a bundled one."),
-    "agent": (None, "Which of the scenario's agents to run."),
+    "agent": (None, "The agent's name: one of the scenario's, or any with `cluster`."),
+    "cluster": ("", "Under profile: relay, the cluster to join. Default: the one that lists it."),
     "overrides": ("", "Changes to the scenario: KEY=VALUE ..., quoted as in a shell."),
     "namespace": ("", "The team's namespace."),
     "params_file": ("", "A ROS parameter file for the nodes."),

@@ -94,6 +94,11 @@ def plan_team(
 
 def check_runnable(scenario: Scenario, lockstep: bool) -> None:
     """Refuse what only the simulator, or only real time, can do."""
+    if not scenario.design.network.agents:
+        raise InputError(
+            f"{scenario.path}: clusters: the scenario lists no agents, so there is no team to "
+            "start. List them, or start each robot's own with agent.launch.py."
+        )
     if scenario.faults:
         raise InputError(
             f"{scenario.path}: faults: scripted faults are for `hps sim`. Remove them with "

@@ -5,6 +5,7 @@ from launch.events.process import ProcessExited
 from launch_ros.actions import Node
 
 from hps_ros.errors import BAD_INPUT, InputError
+from hps_ros.formats.names import agent_name_problem
 from hps_ros.launching.arguments import Arguments, warn
 from hps_ros.launching.settings import NodeSettings
 from hps_ros.scenario.model import NoLoss, Scenario
@@ -13,10 +14,7 @@ from hps_ros.wording import suggest
 
 def start_agent(arguments: Arguments) -> list[Action]:
     scenario, name = arguments.scenario(read_data=False), arguments.text("agent")
-    agents = scenario.design.network.agents
-    if name not in agents:
-        mend = f"{scenario.path} has no such agent. {suggest(name, agents)}"
-        raise arguments.refusal("agent", mend)
+    _check_identity(arguments, scenario)
     if not scenario.live and (scenario.server_loss or not isinstance(scenario.loss, NoLoss)):
         warn(
             f"{scenario.path}: the agent drops messages as `loss` says, unless inject_loss is "
@@ -26,6 +24,8 @@ def start_agent(arguments: Arguments) -> list[Action]:
     # agent would be in a team of its own.
     team = arguments.namespace().removesuffix(f"/{name}")
     own = {"agent": name}
+    if arguments.text("cluster"):
+        own["cluster"] = arguments.text("cluster")
     if arguments.text("namespace"):  # Otherwise params_file may name the team.
         own["team"] = team or "/"
     return [_node(arguments, scenario, "agent", f"{team}/{name}", **own)]
@@ -34,6 +34,18 @@ def start_agent(arguments: Arguments) -> list[Action]:
 def start_server(arguments: Arguments) -> list[Action]:
     scenario = arguments.scenario(read_data=False)
     return [_node(arguments, scenario, "parameter_server", arguments.namespace())]
+
+
+def _check_identity(arguments: Arguments, scenario: Scenario) -> None:
+    """The node checks the rest, since params_file may give the cluster."""
+    name, agents = arguments.text("agent"), scenario.design.network.agents
+    relays = scenario.design.profile_traits.relays
+    may_join = relays and (not agents or arguments.text("cluster") or arguments.text("params_file"))
+    if name not in agents and not may_join:
+        mend = f"{scenario.path} has no such agent. {suggest(name, agents)}"
+        raise arguments.refusal("agent", mend + " Or join a cluster with cluster:=NAME." * relays)
+    if problem := agent_name_problem(name):
+        raise arguments.refusal("agent", problem)
 
 
 def _node(

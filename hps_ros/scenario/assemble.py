@@ -54,16 +54,17 @@ def assemble(document: Document, read_data: bool, warnings: list[str]) -> Scenar
     algorithm, profile = document["algorithm"], document.get("profile", DEFAULT_PROFILE)
     _check_profile_has(algorithm, profile)
     relays = PROFILES[profile].relays
-    if isinstance(document["clusters"], list):
-        network, layout = listed_network(document["clusters"], relays=relays), None
+    clusters = _clusters(document, relays)
+    if isinstance(clusters, list):
+        network, layout = listed_network(clusters, relays=relays), None
     else:
-        network, layout = generate_network(document["clusters"], seed)
+        network, layout = generate_network(clusters, seed)
     count = len(network.agents)
     check_team_fits(network, algorithm, motion.dimension)
     settings = read_agents(document.get("agents", {}), network, motion.dimension)
     paths = read_paths(document, network, settings.position, warnings)
     positions = agent_positions(settings, count, layout) if paths is None else paths.at(0.0)
-    radio_range, is_open = document.get("radio_range"), open_clusters(document["clusters"])
+    radio_range, is_open = document.get("radio_range"), open_clusters(clusters)
     if relays and radio_range is not None and positions is not None:
         bounds = (positions, positions) if paths is None else paths.bounds()
         network = with_links_in_reach(network, is_open, bounds, radio_range)
@@ -104,6 +105,21 @@ def assemble(document: Document, read_data: bool, warnings: list[str]) -> Scenar
     check_run_fits(scenario)
     warnings += cautions(scenario)
     return scenario
+
+
+def _clusters(document: Document, relays: bool) -> Any:
+    """Live robots that relay need no roster: each names its own cluster."""
+    is_live = (document.get("observations") or {}).get("live")
+    if "clusters" not in document and not (relays and is_live):
+        raise KeyProblem(
+            ("clusters",),
+            "this key is missing. List the clusters, or give a generator such as {generate: ring, "
+            "count: 3, size: 4}. Only profile: relay with live observations needs none.",
+        )
+    for key in ("paths", "radio_range", "sensing_range", "loss", "server_loss"):
+        if key in document and "clusters" not in document:
+            raise KeyProblem((key,), "it is about listed agents. Remove it, or add `clusters`.")
+    return document.get("clusters", [])
 
 
 def _check_profile_has(algorithm: str, profile: str) -> None:

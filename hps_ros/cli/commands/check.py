@@ -36,11 +36,6 @@ def run(arguments: argparse.Namespace) -> int:
     scenario = options.scenario_from(arguments)
     design, network = scenario.design, scenario.design.network
     deliveries(scenario)  # refuses a channel that is too large to simulate
-    diameters = cluster_diameters(network)
-    window = delivery_window(scenario.loss, design.rate_hz, scenario.positions)
-    rows = sensor_rows(scenario)
-    overall, by_cluster = (None, None) if rows is None else observable_dimensions(design, rows)
-
     warnings = f", with {counted(len(scenario.warnings), 'warning')}" if scenario.warnings else ""
     print(f"{scenario.name}: valid{warnings}")
     length = "no set end" if scenario.rounds == MAX_ROUNDS else counted(scenario.rounds, "round")
@@ -49,6 +44,13 @@ def run(arguments: argparse.Namespace) -> int:
         f"{design.algorithm} ({design.profile}), d = {design.dimension}, "
         f"{length} at {design.rate_hz:g} Hz",
     )
+    if not network.agents:
+        _say("network", "no robots are listed: each joins the cluster that it names")
+        return 0
+    diameters = cluster_diameters(network)
+    window = delivery_window(scenario.loss, design.rate_hz, scenario.positions)
+    rows = sensor_rows(scenario)
+    overall, by_cluster = (None, None) if rows is None else observable_dimensions(design, rows)
     _say(
         "network",
         f"{counted(len(network.agents), 'agent')}, {counted(len(network.clusters), 'cluster')}, "

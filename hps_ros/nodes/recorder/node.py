@@ -44,6 +44,11 @@ class RecorderNode(Node):
         super().__init__("recorder", **node_options)
         self._scenario = scenario = declare_scenario(self, scenario)
         self._design = design = scenario.design
+        if not design.network.agents:
+            raise InputError(
+                f"{scenario.path}: clusters: the recorder follows the agents that the scenario "
+                "lists, and it lists none. List them in the recorder's copy, or use ros2 bag."
+            )
         self._lockstep = declare_lockstep(self)
         self._every = declare(self, "every", 1, "Record each K-th round and the last.", minimum=1)
         self._writer = self._open_folder()

@@ -44,7 +44,7 @@ def _team_bytes(network: Network, algorithm: str, dimension: int) -> float:
     width, probes = dimension + 1, 0
     if ALGORITHMS[algorithm].has_covariance:  # each sum has a symmetric matrix beside the vector
         width += dimension * (dimension + 1) // 2
-        probes = min(int(network.cluster_sizes.max()), _MOST_PROBES)
+        probes = min(int(network.cluster_sizes.max(initial=0)), _MOST_PROBES)
     return (
         len(network.agents) * (_AGENT + _AGENT_NUMBER * width + _PROBE * probes)
         + len(network.clusters) * _CLUSTER_NUMBER * width

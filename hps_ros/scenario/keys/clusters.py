@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from hps_ros.core.exchange.network import Network
-from hps_ros.formats.names import agent_name_problem
+from hps_ros.formats.names import agent_name_problem, cluster_name_problem
 from hps_ros.formats.problems import Key, KeyProblem
 from hps_ros.limits import MAX_AGENTS, MAX_LINKS
 from hps_ros.scenario.graphs import Links, is_strongly_connected, mending_links
@@ -17,6 +17,9 @@ from hps_ros.wording import show, suggest
 def listed_network(clusters: list[Document], *, relays: bool = False) -> Network:
     """With `relays`, links may be left out, need not connect, and may join clusters."""
     names = _cluster_names(clusters)
+    for number, name in enumerate(names if relays else ()):  # which sends them
+        if problem := cluster_name_problem(name):
+            raise KeyProblem(("clusters", number, "name"), f"{show(name)} is too long. {problem}")
     index, cluster_of = _number_agents(clusters, names)
     designated: list[int] = []
     all_senders: list[int] = []
