@@ -19,6 +19,10 @@ class DetectionSource(Protocol):
     def is_linear(self) -> bool:
         """Whether every detection is."""
 
+    @property
+    def has_lists(self) -> bool:
+        """Whether any detection is `listed`."""
+
     def detection(self, number: int, agent: int, stamp_ns: int) -> Detection:
         """`stamp_ns` counts from the start of the run."""
 
@@ -32,6 +36,10 @@ class ListedDetections:
     @property
     def is_linear(self) -> bool:
         return all(item.model.is_linear for item in self.items)
+
+    @property
+    def has_lists(self) -> bool:
+        return any(item.listed for item in self.items)
 
     def detection(self, number: int, agent: int, stamp_ns: int) -> Detection:
         return replace(self.items[number], stamp_ns=stamp_ns)

@@ -63,7 +63,9 @@ def read_observations(
     )
     numbers = numbers[kept]
     log = DetectionLog(columns, numbers, agents[numbers], digests.y[numbers], stamps.offsets)
-    if settings.keeps_scans or not _is_plain(columns, log):
+    if columns.is_linear and _has_several_objects(columns, log):
+        log = replace(log, source=replace(columns, has_lists=True))
+    if settings.keeps_scans or log.source.has_lists or not _is_plain(columns):
         return Found(stamps, Observations.empty(design.dimension), log)
     count = columns.values.shape[1]
     return Found(
@@ -100,12 +102,17 @@ def _digests(agents: Ints, columns: Columns) -> Observations:
     return Observations(agents, bits.astype(np.float16), y, np.ones(len(y)))  # type: ignore[arg-type]
 
 
-def _is_plain(columns: Columns, log: DetectionLog) -> bool:
+def _is_plain(columns: Columns) -> bool:
     """Whether linear rows say it all. They are quicker, and every algorithm takes them."""
-    if columns.kind != "position" or columns.labels is not None or columns.biases is not None:
-        return False
+    return columns.kind == "position" and columns.labels is None and columns.biases is None
+
+
+def _has_several_objects(columns: Columns, log: DetectionLog) -> bool:
+    """By their ids, or as one agent's rows share a time."""
+    if len(set(filter(None, columns.labels or ()))) > 1:
+        return True
     order = np.lexsort((log.times, log.agent))
-    return not ((np.diff(log.agent[order]) == 0) & (np.diff(log.times[order]) == 0)).any()
+    return bool(((np.diff(log.agent[order]) == 0) & (np.diff(log.times[order]) == 0)).any())
 
 
 def _linear_rows(table: Table, design: Design, warnings: list[str]) -> RecordedRows:

@@ -23,6 +23,7 @@ class Columns:
     labels: list[str] | None
     places: Floats | None  # the sensor's, where the file gives it
     agent_places: Callable[[float], Floats]  # by agent, at a time of the run
+    has_lists: bool = False  # its positions are those of several objects
 
     @property
     def is_linear(self) -> bool:
@@ -44,6 +45,7 @@ class Columns:
             else:
                 model = (Range if self.kind == "range" else Bearing)(place, self.axes)
         detection = Detection(DEFAULT_SOURCE, stamp_ns, values, variances, model)
+        detection.listed = self.has_lists
         if self.labels is not None:
             detection.label = self.labels[number] or None
         if self.biases is not None and self.biases[number]:

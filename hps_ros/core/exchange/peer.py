@@ -1,12 +1,15 @@
 """One agent on its own: what it is sent arrives early, late, twice or never."""
 
 from collections import Counter
+from collections.abc import Sequence
 
 from hps_ros.core.arrays import Bools, Floats
 from hps_ros.core.design import Design
 from hps_ros.core.exchange.detection_queue import DetectionQueue
+from hps_ros.core.exchange.linearising import predicted
 from hps_ros.core.exchange.messages import Answers, Broadcast, Reports
 from hps_ros.core.exchange.profiles import make_agents
+from hps_ros.core.filters.best_match import BestMatch
 from hps_ros.core.filters.estimates import Estimates
 from hps_ros.core.models.detection import Detection
 from hps_ros.core.models.observations import Observations
@@ -22,6 +25,7 @@ class Peer:
         self.design = design
         self.agents = make_agents(design, agent, start_round)
         self.agents.incarnations[0] = incarnation
+        self.match = BestMatch(design, design.network.agents[agent])
         self._detections = DetectionQueue(design)
         self.rejected_observations = self._detections.rejected
         self.rejected_messages: Counter[str] = Counter()
@@ -45,7 +49,7 @@ class Peer:
     def post_detection(self, round_: int, detection: Detection) -> str | None:
         """Returns the cause if it is dropped."""
         if round_ == self.agents.round == self._start_round:
-            self.agents.observe_start(self._observations([detection]))
+            self.agents.observe_start(self._observations(self.match.at_start([detection])))
             return None
         return self._detections.post(round_, detection, self.agents.round)
 
@@ -74,7 +78,13 @@ class Peer:
 
     def begin_round(self, round_: int) -> Broadcast:
         self._previous_round, self._finished = self.agents.round, False
-        self.agents.begin_round(round_, self._observations(self._detections.due(round_)))
+        motion, gap = self.design.motion, round_ - self._previous_round
+        due = self.match.reduce(
+            round_,
+            self._detections.due(round_),
+            lambda: predicted(self.estimate(), 0, motion if gap == 1 else motion.over(gap)),
+        )
+        self.agents.begin_round(round_, self._observations(due))
         return self.agents.broadcast(0)
 
     def finish_round(self, open_links: Bools | None = None) -> None:
@@ -106,7 +116,7 @@ class Peer:
     def estimate(self) -> Estimates:
         return self.agents.estimates()
 
-    def _observations(self, detections: list[Detection]) -> Observations:
+    def _observations(self, detections: Sequence[Detection]) -> Observations:
         parts = []
         for detection in detections:
             parts.append(detection.observations(self.design.motion, self._belief))

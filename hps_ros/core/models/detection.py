@@ -58,6 +58,7 @@ class Detection:
     label: str | None = None  # the target's own id, such as a fiducial's
     bias: Floats | None = None  # the covariance of an error that persists, as `measurement` goes
     guide: Guide | None = None
+    listed: bool = False  # it is a position from a list of objects, so it may not be the target
 
     @staticmethod
     def linear(source: str, stamp_ns: int, observations: Observations) -> "Detection":

@@ -9,6 +9,7 @@ from typing import Protocol
 from rclpy.node import Node
 
 from hps_ros.core.arrays import Bools
+from hps_ros.core.filters.best_match import BestMatch
 from hps_ros.core.filters.estimates import Estimates
 from hps_ros.core.models.detection import Detection
 from hps_ros.nodes.agent.relay.mailroom import Mailroom
@@ -39,6 +40,7 @@ class AnyPeer(Protocol):
 
     rejected_observations: Counter[str]
     rejected_messages: Counter[str]
+    match: BestMatch
 
     @property
     def round(self) -> int: ...

@@ -49,7 +49,7 @@ class Health:
     def __init__(self, peer: AnyPeer, design: Design, agent: int, limits: TargetLimits) -> None:
         self._peer, self._motion, self._max_sigma = peer, design.motion, limits.max_sigma
         self._lookout = None
-        if design.algorithm_traits.observes:
+        if design.algorithm_traits.observes and design.tracks is None:
             self._lookout = Lookout.for_team(
                 design, np.array([agent]), peer.round, limits.lost_after
             )
@@ -75,6 +75,9 @@ class Health:
     def assess(self) -> Assessment:
         holds: dict[str, bool] = {}
         values: dict[str, object] = {"rounds_run": self.rounds_run}
+        holds["ambiguous_target"] = self._peer.match.is_ambiguous(self._peer.round)
+        if passed_over := self._peer.match.passed_over:
+            values["other_objects"] = passed_over
         if (lookout := self._lookout) is not None:
             holds["no_fix"], holds["target_lost"] = not lookout.has_fix[0], lookout.lost[0]
             if not self._motion.is_static:

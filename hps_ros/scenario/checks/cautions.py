@@ -20,7 +20,7 @@ _FIRST_ROWS = 20
 
 def cautions(scenario: Scenario) -> list[str]:
     checks = _keys_without_effect, _outside_the_run, _overflow, _sparse_rows, _far_from_the_prior
-    return [warning for check in checks for warning in check(scenario)]
+    return [warning for check in (*checks, _lists_for_one_target) for warning in check(scenario)]
 
 
 def _keys_without_effect(scenario: Scenario) -> Iterator[str]:
@@ -38,6 +38,15 @@ def _keys_without_effect(scenario: Scenario) -> Iterator[str]:
         yield (
             "algorithm: consensus uses no observations and no truth. It averages the agents' "
             "initial values, and is scored against their mean."
+        )
+
+
+def _lists_for_one_target(scenario: Scenario) -> Iterator[str]:
+    log = None if scenario.recording is None else scenario.recording.detections
+    if log is not None and log.source.has_lists and scenario.design.tracks is None:
+        yield (
+            "observations: they list objects, but the scenario follows one target, so each list "
+            "is reduced to its best match. To follow them all, add tracks: {}."
         )
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from hps_ros.core.design import Design
+from hps_ros.core.exchange.linearising import predicted
 from hps_ros.core.exchange.relay.ledger import MOST_NEIGHBOURING_CLUSTERS, Ledger
 from hps_ros.core.exchange.relay.packets import (
     AGENT,
@@ -16,6 +17,7 @@ from hps_ros.core.exchange.relay.packets import (
     Packet,
 )
 from hps_ros.core.exchange.relay.patience import Patience
+from hps_ros.core.filters.best_match import BestMatch
 from hps_ros.core.filters.estimates import Estimates
 from hps_ros.core.filters.records.store import Parcel, RecordStore
 from hps_ros.core.models.detection import Detection
@@ -47,6 +49,7 @@ class RelayAgent:
         self.design, self.store, self.name = design, store, name
         store.introduce(name, start_round)
         self.patience = Patience.of(design)
+        self.match = BestMatch(design, name)
         self.ledger = Ledger(store, self.patience, MOST_NEIGHBOURING_CLUSTERS, start_round)
         self.round = self.first_round = self._started_at = start_round
         self._join(cluster, life, designated)
@@ -97,7 +100,7 @@ class RelayAgent:
         return [self.ledger.labels[slot] for slot in self._counted]
 
     def observe_start(self, detections: Sequence[Detection]) -> None:
-        self.store.observe(self._own, detections)
+        self.store.observe(self._own, self.match.at_start(detections))
 
     def begin_round(self, round_: int, detections: Sequence[Detection]) -> None:
         ledger = self.ledger
@@ -107,7 +110,8 @@ class RelayAgent:
         ledger.labels[self._own] = Label(self._origin, round_, flags)
         if ledger.revision != self._plan_revision or self._totals:
             self._plan()
-        self.store.observe(self._own, detections)
+        matched = self.match.reduce(round_, detections, lambda: predicted(self.estimate(), 0, None))
+        self.store.observe(self._own, matched)
 
     def broadcast(self) -> Packet:
         """For its own cluster."""

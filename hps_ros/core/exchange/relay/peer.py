@@ -33,6 +33,7 @@ class RelayPeer:
         self, agent: RelayAgent, arrives: Callable[[Route, Packet], bool] = lambda *_: True
     ) -> None:
         self.agent, self.design, self._arrives = agent, agent.design, arrives
+        self.match = agent.match
         self._detections = DetectionQueue(self.design)
         self.rejected_observations = self._detections.rejected
         self.rejected_messages: Counter[str] = Counter()
