@@ -6,7 +6,10 @@ from typing import Any
 from hps_ros.errors import InputError
 from hps_ros.resources import share_dir
 
-OWN_MESSAGES = ("Estimate", "Observation", "RangeBearing", "Truth")
+OWN_MESSAGES = (
+    *("Estimate", "Observation", "RangeBearing", "Truth"),
+    *("Track", "TrackArray", "TrueTargets"),
+)
 # The fields of vision_msgs from Galactic on, for bags that hold no definitions, as Humble's do not.
 _VISION_FIELDS = {
     "ObjectHypothesis": ("string class_id", "float64 score"),
