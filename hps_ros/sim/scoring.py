@@ -46,8 +46,8 @@ class Central:
         self._filter = CentralFilter(scenario.design, self._world.next()[0], self._world.detections)
 
     def step(self) -> Floats | None:
-        rows, truth = self._world.next()
-        self._filter.step(rows, self._world.detections)
+        observations, truth = self._world.next()
+        self._filter.step(observations, self._world.detections)
         return truth
 
     def states(self) -> Floats:

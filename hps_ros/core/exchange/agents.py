@@ -111,7 +111,7 @@ class Agents(ABC):
         sums -= before
         add_rows(self.x, receivers, sums)
         self.heard_at[links] = self.round
-        np.add.at(self.deliveries, links, 1)
+        self.deliveries[links] += 1
 
     def restart(self, agent: int) -> None:
         """Make one agent of the whole team forget everything, as a killed process does."""

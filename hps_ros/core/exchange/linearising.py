@@ -23,16 +23,16 @@ def predicted(estimates: Estimates, agent: int, step: Motion | None) -> tuple[Fl
 
 
 def with_detections(
-    rows: Observations,
+    observations: Observations,
     detections: TeamDetections,
     motion: Motion,
     estimates: Callable[[], Estimates],
     step: Motion | None,
 ) -> Observations:
-    """`rows`, and each agent's detections as linearised at its own estimate, `step` later."""
+    """These, and each agent's detections as linearised at its own estimate, `step` later."""
     if not detections:
-        return rows
-    known, parts = cache(estimates), [rows]
+        return observations
+    known, parts = cache(estimates), [observations]
 
     def belief_of(agent: int) -> tuple[Floats, Floats]:
         return predicted(known(), agent, step)

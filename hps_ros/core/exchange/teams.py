@@ -71,16 +71,16 @@ class _RequestsAndReplies:
 
 
 def _reports_from(reports: Reports, agents: Bools) -> Reports:
-    rows = agents[reports.agents].nonzero()[0]
-    members = [reports.members[row] for row in rows]
+    kept = agents[reports.agents].nonzero()[0]
+    members = [reports.members[place] for place in kept]
     return Reports(
-        reports.round, reports.agents[rows], reports.steps[rows], members, reports.values[rows]
+        reports.round, reports.agents[kept], reports.steps[kept], members, reports.values[kept]
     )
 
 
 def _answers_to(answers: Answers, agents: Bools) -> Answers:
-    rows = agents[answers.agents]
+    kept = agents[answers.agents]
     inheritances = {agent: mean for agent, mean in answers.inheritances.items() if agents[agent]}
     return Answers(
-        answers.round, answers.step, answers.agents[rows], answers.values[rows], inheritances
+        answers.round, answers.step, answers.agents[kept], answers.values[kept], inheritances
     )

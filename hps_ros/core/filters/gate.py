@@ -18,7 +18,7 @@ _WIDEST = 1e15
 class Gate:
     """Each agent's gate widens while it rejects round after round, and narrows again after.
 
-    `rejected` counts rows by agent.
+    `rejected` counts observations by agent.
     """
 
     def __init__(self, design: Design, layout: PairLayout, rejected: Ints) -> None:
@@ -37,27 +37,29 @@ class Gate:
 
     def admit(
         self,
-        rows: Observations,
+        observations: Observations,
         totals: Floats,
         rounds_ago: int = 0,
         last: Callable[[], Floats] | None = None,
     ) -> Observations:
-        """The rows to use in this round. `totals` is what each agent knew `rounds_ago`."""
-        if not len(rows):
-            return rows if self._probation is None else self._review(rows, totals)
-        known, h, noise = self._layout.solution(totals, last), rows.h, 0.0
+        """The observations to use in this round. `totals` is what each agent knew `rounds_ago`."""
+        if not len(observations):
+            return observations if self._probation is None else self._review(observations, totals)
+        known, h, noise = self._layout.solution(totals, last), observations.h, 0.0
         if rounds_ago and self._probation is None:
             motion = self._motion if rounds_ago == 1 else self._motion.over(rounds_ago)
             h, noise = h.dot(motion.dynamics), (h.dot(motion.process_noise) * h).sum(axis=1)
-        residuals = rows.y - (h * known.mean[rows.agent]).sum(axis=1)
-        spreads = known.variances_along(rows.agent, h) + noise
-        scores = np.abs(residuals) / np.sqrt(spreads + rows.variance)
+        residuals = observations.y - (h * known.mean[observations.agent]).sum(axis=1)
+        spreads = known.variances_along(observations.agent, h) + noise
+        scores = np.abs(residuals) / np.sqrt(spreads + observations.variance)
         if self._probation is None:
-            return rows[self._passes(rows.agent, scores)]
-        checkable = spreads <= VAGUEST_CHECK * rows.variance
-        released = self._review(rows[~checkable], totals)
-        rows = rows[checkable]
-        return Observations.join([released, rows[self._passes(rows.agent, scores[checkable])]])
+            return observations[self._passes(observations.agent, scores)]
+        checkable = spreads <= VAGUEST_CHECK * observations.variance
+        released = self._review(observations[~checkable], totals)
+        observations = observations[checkable]
+        return Observations.join(
+            [released, observations[self._passes(observations.agent, scores[checkable])]]
+        )
 
     def _review(self, unchecked: Observations, totals: Floats) -> Observations:
         assert self._probation is not None
@@ -70,7 +72,7 @@ class Gate:
         seen = np.bincount(agents, minlength=len(self._widths))
         failed = np.bincount(agents[~passed], minlength=len(self._widths))
         self._rejected += failed
-        # A third, because a jump along one axis of three fails only that axis's rows.
+        # A third, because a jump along one axis of three fails only that axis's observations.
         factors = np.where(3 * failed >= seen, _WIDENING, _NARROWING)
         self._widths = np.clip(self._widths * np.where(seen > 0, factors, 1.0), 1.0, _WIDEST)
         return passed

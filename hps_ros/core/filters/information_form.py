@@ -60,10 +60,11 @@ class PairLayout:
 
     def observed(self, observations: Observations, agents: int) -> Floats:
         """Each agent's sum of (hᵀh, hᵀy) / variance, without a mass."""
-        both = np.empty((len(observations.y), self.dimension + 1))
-        both[:, :-1], both[:, -1] = observations.h, observations.y
         if agents == 1:
+            both = np.empty((len(observations.y), self.dimension + 1))
+            both[:, :-1], both[:, -1] = observations.h, observations.y
             return (both.T / observations.variance).dot(both).ravel()[self._packed_one]
+        both = np.concatenate((observations.h, observations.y[:, None]), 1)
         weighted = both / observations.variance[:, None]
         totals = np.zeros((agents, self.width))
         if len(both) * self.width >= _MANY_PRODUCTS * agents:

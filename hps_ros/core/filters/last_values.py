@@ -9,6 +9,7 @@ from hps_ros.core.filters.information_form import PairLayout
 
 # A smaller fall in the others' information is no more than push-sum's ebb and flow.
 _SUDDEN_FALL = 0.25
+_FEW_NUMBERS = 2_000
 
 
 class LastValues:
@@ -30,8 +31,8 @@ class LastValues:
         self.means[agents] = self._fused_before[agents] = 0.0
 
     def end_round(self, held: Holdings) -> None:
-        # A lone agent's total is often untouched, and bytes are the quickest to compare.
-        if len(self.means) > 1 or held.fused.tobytes() != self._fused_before.tobytes():
+        # A small team's totals are often untouched, and bytes are the quickest to compare.
+        if held.fused.size > _FEW_NUMBERS or held.fused.tobytes() != self._fused_before.tobytes():
             self.means = self.current(held)
 
     def current(self, held: Holdings) -> Floats:

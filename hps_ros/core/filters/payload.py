@@ -1,6 +1,6 @@
 """What the value z of push-sum means, and how it moves from round to round.
 
-Every array here has rows (z, m): the value, then the mass.
+Every array here has a (z, m) for each agent or link: the value, then the mass.
 """
 
 from functools import cached_property, lru_cache

@@ -9,16 +9,18 @@ from hps_ros.core.models.motion import Motion
 from hps_ros.core.models.observations import Observations
 
 
-def brought_to_present(rows: Observations, motion: Motion, age: int) -> Observations:
+def brought_to_present(observations: Observations, motion: Motion, age: int) -> Observations:
     """y = h·w[then] is y = hA⁻¹·w[now], with the process noise since then added to its own.
 
     Rows about a direction that the dynamics have wiped out are left out.
     """
     since, inverse = _motion_and_inverse(motion, age)
-    h = rows.h.dot(inverse)
-    variance = rows.variance + (h.dot(since.process_noise) * h).sum(axis=1)
-    error = np.abs(h.dot(since.dynamics) - rows.h).max(axis=1)
-    return Observations(rows.agent, h, rows.y, variance)[error <= 1e-9 * np.abs(rows.h).max(axis=1)]
+    h = observations.h.dot(inverse)
+    variance = observations.variance + (h.dot(since.process_noise) * h).sum(axis=1)
+    error = np.abs(h.dot(since.dynamics) - observations.h).max(axis=1)
+    return Observations(observations.agent, h, observations.y, variance)[
+        error <= 1e-9 * np.abs(observations.h).max(axis=1)
+    ]
 
 
 def taken_back(

@@ -1,4 +1,4 @@
-"""Observations, as scalar rows y = h·w + noise."""
+"""Scalar observations y = h·w + noise."""
 
 from dataclasses import dataclass
 

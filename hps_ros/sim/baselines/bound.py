@@ -37,12 +37,12 @@ class DelayLimitedBound:
         self._depth = history_needed(scenario) if depth is None else depth
         self.reach = Reach(scenario)
         self._world, self._filters = World(scenario), ExactFilters(design)
-        rows = self._world.next()[0]
+        observations = self._world.next()[0]
         if not design.algorithm_traits.observes:
             return
         count = len(design.network.agents)
         # Rings, by round. A static state needs no past pairs, as news simply adds to the last.
-        self._rows = [rows] * self._depth
+        self._observations = [observations] * self._depth
         slots = 1 if design.motion.is_static else self._depth + 1
         self._pairs = np.zeros((slots, count, *self._filters.prior.shape))
         self._pairs[0] = self._filters.prior
@@ -52,11 +52,11 @@ class DelayLimitedBound:
     def step(self) -> Floats | None:
         before = self.reach.newest
         self.reach.step()
-        rows, truth = self._world.next()
+        observations, truth = self._world.next()
         if self._design.algorithm_traits.observes:
             if self.reach.outages.any():
-                rows = rows[self.reach.outages.agents_up[rows.agent]]
-            self._rows[self.reach.round % self._depth] = rows
+                observations = observations[self.reach.outages.agents_up[observations.agent]]
+            self._observations[self.reach.round % self._depth] = observations
             self._take_news(before)
         return truth
 
@@ -73,11 +73,11 @@ class DelayLimitedBound:
     def _take_news(self, before: Ints) -> None:
         firsts = _oldest_news(before, self.reach)
         if self._design.motion.is_static:
-            for rounds, rows in self._batches_since(int(firsts.min())):
-                new = (before[:, rows.agent] < rounds) & (
-                    rounds <= self.reach.newest[:, rows.agent]
+            for rounds, observations in self._batches_since(int(firsts.min())):
+                new = (before[:, observations.agent] < rounds) & (
+                    rounds <= self.reach.newest[:, observations.agent]
                 )
-                self._pairs[0] += self._filters.observed(rows, new)
+                self._pairs[0] += self._filters.observed(observations, new)
             return
         now = self.reach.round
         for round_ in range(int(firsts.min()), now + 1):
@@ -86,8 +86,10 @@ class DelayLimitedBound:
         self._means = self._filters.means(self._pairs[now % len(self._pairs)], guesses)
 
     def _refilter(self, round_: int, agents: Ints) -> None:
-        rows, slots = self._rows[round_ % self._depth], len(self._pairs)
-        pairs = self._filters.observed(rows, (self.reach.newest[agents] >= round_)[:, rows.agent])
+        observations, slots = self._observations[round_ % self._depth], len(self._pairs)
+        pairs = self._filters.observed(
+            observations, (self.reach.newest[agents] >= round_)[:, observations.agent]
+        )
         if round_:
             earlier = self._pairs[(round_ - 1) % slots, agents]
             pairs += self._filters.predicted(earlier, self._means[agents])
@@ -96,11 +98,11 @@ class DelayLimitedBound:
         self._pairs[round_ % slots, agents] = pairs
 
     def _batches_since(self, first: int) -> Iterator[tuple[Ints, Observations]]:
-        """The rows from that round on, with the round of each."""
+        """The observations from that round on, with the round of each."""
         most, now = _NUMBERS_AT_ONCE // sum(self._means.shape), self.reach.round
         parts, count = [], 0
         for round_ in range(first, now + 1):
-            parts.append(self._rows[round_ % self._depth])
+            parts.append(self._observations[round_ % self._depth])
             count += len(parts[-1])
             if count >= most or round_ == now:
                 rounds = np.arange(round_ + 1 - len(parts), round_ + 1)
@@ -114,11 +116,12 @@ def history_needed(scenario: Scenario) -> int:
     agents, links = len(design.network.agents), len(design.network.senders)
     filters = design.algorithm_traits.observes
     refilters = filters and not design.motion.is_static
-    pair, rows = filters * design.dimension * (design.dimension + 1), _rows_a_round(scenario)
-    for_one_agent = filters * _WORK_OF_A_SMALL_MATRIX + pair * (design.dimension + rows)
+    pair = filters * design.dimension * (design.dimension + 1)
+    observations = _observations_a_round(scenario)
+    for_one_agent = filters * _WORK_OF_A_SMALL_MATRIX + pair * (design.dimension + observations)
     work = rounds * (2 * _WORK_OF_A_STEP + agents * (10 * (agents + links) + 4 * for_one_agent))
-    numbers_a_round = refilters * agents * pair + filters * rows * (design.dimension + 3)
-    _check_limits(agents * max(agents + links, pair, rows), work)
+    numbers_a_round = refilters * agents * pair + filters * observations * (design.dimension + 3)
+    _check_limits(agents * max(agents + links, pair, observations), work)
     if not filters:
         return 1
     reach, depth = Reach(scenario), 1
@@ -131,7 +134,7 @@ def history_needed(scenario: Scenario) -> int:
         if refilters:
             work += longest * _WORK_OF_A_STEP + int(lags.sum()) * for_one_agent
         else:
-            work += longest * rows * agents * (10 + pair / 20)
+            work += longest * observations * agents * (10 + pair / 20)
         _check_limits(depth * numbers_a_round, work)
     return depth
 
@@ -142,7 +145,7 @@ def _oldest_news(before: Ints, reach: Reach) -> Ints:
     return firsts
 
 
-def _rows_a_round(scenario: Scenario) -> float:
+def _observations_a_round(scenario: Scenario) -> float:
     if scenario.recording is not None:
         return int(scenario.recording.rounds.searchsorted(scenario.rounds + 1)) / scenario.rounds
     return 0 if scenario.sensors is None else len(scenario.sensors.variance)

@@ -37,13 +37,13 @@ class ExactFilters:
             self._backwards[:-1, :-1] = np.linalg.inv(self._dynamics)
         self._positions = np.flatnonzero((self._dynamics == self._identity).all(axis=0))
 
-    def observed(self, rows: Observations, known: Bools) -> Floats:
-        """The sum of [hᵀh | hᵀy] / variance over the rows that each line of `known` marks."""
-        weighted = rows.h / rows.variance[:, None]
-        both = np.concatenate((rows.h, rows.y[:, None]), axis=1)
-        if len(rows) * self.prior.size > _MOST_OUTER_PRODUCT_ENTRIES:
+    def observed(self, observations: Observations, known: Bools) -> Floats:
+        """The sum of [hᵀh | hᵀy] / variance over those that each line of `known` marks."""
+        weighted = observations.h / observations.variance[:, None]
+        both = np.concatenate((observations.h, observations.y[:, None]), axis=1)
+        if len(observations) * self.prior.size > _MOST_OUTER_PRODUCT_ENTRIES:
             return np.array([weighted[marked].T @ both[marked] for marked in known])
-        each = (weighted[:, :, None] * both[:, None]).reshape(len(rows), self.prior.size)
+        each = (weighted[:, :, None] * both[:, None]).reshape(len(observations), self.prior.size)
         sums: Floats = known.astype(np.float64) @ each
         return sums.reshape(len(known), *self.prior.shape)
 

@@ -43,10 +43,10 @@ class InformationConsensus:
         if outages.move_to(self._round):
             restarted = outages.agents_up & ~were_up
             values[restarted] = self._start[restarted]
-        rows, truth = self._world.next()
+        observations, truth = self._world.next()
         if self._payload is not None:
             self._payload.predict(values, 1)
-        self._observe(rows)
+        self._observe(observations)
         heard = (next(self._deliveries) & outages.links_up).nonzero()[0]
         receivers = network.receivers[heard]
         add_rows(values, receivers, values[network.senders[heard]])
@@ -57,7 +57,7 @@ class InformationConsensus:
         values = self._values[self._outages.agents_up]
         return values if self._payload is None else self._payload.layout.solve(values)[0]
 
-    def _observe(self, rows: Observations) -> None:
-        if self._payload is not None and len(rows):
-            news = self._payload.layout.observed(rows, len(self._values))
+    def _observe(self, observations: Observations) -> None:
+        if self._payload is not None and len(observations):
+            news = self._payload.layout.observed(observations, len(self._values))
             self._values[:, :-1] += self._factor * news

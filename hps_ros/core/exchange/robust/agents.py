@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from hps_ros.core.arrays import Floats, Ints, add_carrying
+from hps_ros.core.arrays import Floats, Ints
 from hps_ros.core.design import Design
 from hps_ros.core.exchange.agents import NEVER, Agents
 from hps_ros.core.exchange.messages import Answers, Broadcast, Reports, View
+from hps_ros.core.exchange.robust.accumulator import Accumulator
 from hps_ros.core.exchange.robust.fused_totals import FusedTotals
 from hps_ros.core.exchange.robust.generations import Generations
 from hps_ros.core.exchange.robust.groups import Groups
@@ -40,9 +41,8 @@ class RobustAgents(Agents):
         if payload.retention == 1.0:
             self._generations = Generations(payload, design.link_timeout, self.taken)
         self._z = self.x[:, :-1]
-        self._unsent = self._rounded_off = None
-        if self.estimator.accumulates:
-            self._unsent, self._rounded_off = np.zeros_like(self.x), np.zeros(self._z.shape)
+        self._accumulator = Accumulator(self.x) if self.estimator.accumulates else None
+        self._unsent = None if self._accumulator is None else self._accumulator.unsent
         self._holdings = Holdings(
             self.totals, self._unsent, self.groups.sizes, self.origins, self.deliveries, start_round
         )
@@ -160,18 +160,17 @@ class RobustAgents(Agents):
     def _start(self, agents: Ints) -> None:
         self._z[agents] = self.estimator.start(self._holdings, agents)
         self.x[agents, -1] = 1.0
-        if self._rounded_off is not None:
-            self._rounded_off[agents] = 0.0
+        if self._accumulator is not None:
+            self._accumulator.restart(agents)
 
     def _observe(self, observations: Observations) -> None:
         added = self.estimator.observe(self._holdings, observations)
         if added is None:
             return
-        if self._unsent is None or self._rounded_off is None:
+        if self._accumulator is None:
             self._z += added
-        else:  # such a total never forgets its rounding, which shows far from the origin
-            add_carrying(self._z, added, self._rounded_off)
-            self._unsent[:, :-1] += added
+        else:
+            self._accumulator.add(added)
 
     def _inherit(self, agent: int, value: Floats, age: int) -> None:
         if self._latecomers.claim_inheritance(agent):

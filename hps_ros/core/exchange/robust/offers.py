@@ -4,12 +4,16 @@ import numpy as np
 
 from hps_ros.core.arrays import Floats, Ints, as_factor
 
+_FEW_NUMBERS = 20_000
+
 
 class Offers:
     """Every listener takes the whole offer, so an agent gives up its out-degree times as much."""
 
     def __init__(self, out_degrees: Ints, width: int, mass_floor: float) -> None:
         count = len(out_degrees)
+        # As wide as x while that is small, since NumPy is slow to spread a column.
+        self._wide_degrees = np.empty((count, width if count * width <= _FEW_NUMBERS else 1))
         self._out_degrees, self._listeners, self._equal_shares = np.empty((3, count, 1))
         self._equal_share = as_factor(self._equal_shares)
         self._floors = np.full((count, 1), mass_floor)
@@ -17,7 +21,7 @@ class Offers:
         self.set_out_degrees(slice(None), out_degrees[:, None])
 
     def set_out_degrees(self, agents: int | slice, out_degrees: int | Ints) -> None:
-        self._out_degrees[agents] = out_degrees
+        self._out_degrees[agents] = self._wide_degrees[agents] = out_degrees
         self._listeners[agents] = np.maximum(out_degrees, 1)  # to divide by
         self._equal_shares[agents] = 1.0 / (out_degrees + 1.0)
 
@@ -36,7 +40,7 @@ class Offers:
         grown += offered
         # Give up what the sum really gained, rounding included, or the total would drift.
         offered -= grown
-        offered *= self._out_degrees
+        offered *= self._wide_degrees
         x += offered
         offered[:] = grown
         if unsent is not None:
