@@ -102,6 +102,7 @@ def test_settings_that_would_mislead_get_a_warning(launch):
     ("arguments", "expected"),
     [([], "holds an earlier run"), (["overwrite:=true", "every:=0"], "every is '0'")],
 )
+@pytest.mark.slow
 def test_an_earlier_run_is_kept(launch, arguments, expected):
     main(["sim", "consensus", "--set", "rounds=5", "--out", "run", "--no-report"])
     before = {path: path.read_bytes() for path in Path("run").iterdir()}
@@ -118,6 +119,7 @@ def test_a_run_without_a_folder_ends_by_itself(launch):
     assert (status, output.count("finished cleanly")) == (0, 3)
 
 
+@pytest.mark.slow
 def test_arguments_win_over_every_section_for_hosted_nodes(launch):
     # Any of these values would stop the run, or change its length.
     losers = "{ros__parameters: {use_sim_time: true, lockstep: true, every: 7, out: elsewhere}}"
@@ -135,6 +137,7 @@ def test_arguments_win_over_every_section_for_hosted_nodes(launch):
     assert ",a1," in Path("run/estimates.csv").read_text()
 
 
+@pytest.mark.slow
 def test_overwrite_replaces_a_run(launch):
     main(["sim", "consensus", "--set", "rounds=5", "--out", "run", "--no-report"])
     launch.begin("team", *ENDLESS, "overrides:=rounds=8", "lockstep:=true", "overwrite:=true")
@@ -143,6 +146,7 @@ def test_overwrite_replaces_a_run(launch):
     assert (summary["scenario"], summary["rounds"]) == ("tracking", 8)
 
 
+@pytest.mark.slow
 def test_ctrl_c_leaves_a_readable_run(launch):
     launch.begin("team", *ENDLESS)
     launch.wait_for_rounds()
@@ -151,6 +155,7 @@ def test_ctrl_c_leaves_a_readable_run(launch):
     assert Path("run/report.html").exists()
 
 
+@pytest.mark.slow
 def test_a_crash_stops_the_team_and_fails_the_run(launch):
     launch.begin("team", *ENDLESS)
     launch.wait_for_rounds()
