@@ -1,4 +1,4 @@
-"""Publishes an agent's estimate: whole, and in the standard messages."""
+"""Publishes an agent's estimate, or its tracks: whole, and in the standard messages."""
 
 from contextlib import ExitStack
 
@@ -6,11 +6,13 @@ from rclpy.node import Node
 
 from hps_ros.core.arrays import to_triangle
 from hps_ros.core.filters.estimates import Estimates
-from hps_ros.msg import Estimate
+from hps_ros.core.tracks.shown import Tracks
+from hps_ros.msg import Estimate, TrackArray
 from hps_ros.nodes.agent.outputs import Outputs
 from hps_ros.nodes.shared import qos
 from hps_ros.nodes.shared.parameters import with_qos_overrides
-from hps_ros.nodes.shared.wire import doubles
+from hps_ros.nodes.shared.track_messages import TRACKS_TOPIC, encode_tracks
+from hps_ros.nodes.shared.wire import doubles, time_message
 from hps_ros.scenario.model import Scenario
 
 
@@ -23,11 +25,11 @@ class EstimateTopics:
         self.outputs = Outputs(node, scenario, agent)
         entities.callback(self.outputs.close)
         profile = qos.lossless() if lockstep else qos.reliable()
-        self._publisher = with_qos_overrides(
-            node, node.create_publisher, Estimate, "estimate", profile
-        )
+        has_tracks = scenario.design.tracks is not None
+        kind, topic = (TrackArray, TRACKS_TOPIC) if has_tracks else (Estimate, "estimate")
+        self._publisher = with_qos_overrides(node, node.create_publisher, kind, topic, profile)
         entities.callback(node.destroy_publisher, self._publisher)
-        self._message = Estimate(agent=scenario.design.network.agents[agent])
+        self._message = kind(agent=scenario.design.network.agents[agent])
         self._message.header.frame_id = scenario.frame
 
     def are_heard(self) -> bool:
@@ -44,3 +46,10 @@ class EstimateTopics:
             message.running_mean = doubles(estimate.running_mean)
         self._publisher.publish(message)
         self.outputs.publish(stamp, estimate.state[0], covariance)
+
+    def publish_tracks(self, stamp_ns: int, step: int, tracks: Tracks) -> None:
+        message = self._message
+        message.header.stamp = time_message(stamp_ns)
+        message.round, message.tracks = step, encode_tracks(tracks)
+        self._publisher.publish(message)
+        self.outputs.publish_tracks(message.header, tracks)

@@ -45,6 +45,6 @@ class LockstepRounds(Rounds):
         self.failure = f"{text}. Lockstep cannot go on without it.{hint}"
 
     def _publish(self, peer: AnyPeer) -> None:
-        self.estimates.publish(peer.round * self.period_ns, peer.round, peer.estimate())
+        self.publish(peer, peer.round, peer.estimate())
         if peer.round == self.scenario.rounds:
             self.report_health()

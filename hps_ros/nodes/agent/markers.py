@@ -52,6 +52,18 @@ def point(coordinates: Floats) -> Point:
     return Point(**dict(zip("xyz", coordinates.tolist(), strict=False)))
 
 
+def shape_ellipsoid(sphere: Marker, covariance: Floats) -> None:
+    """Make it the 95% region of a position."""
+    axes = len(covariance)
+    variances, directions = np.linalg.eigh(covariance)
+    directions[:, 0] *= np.sign(np.linalg.det(directions))
+    widths = np.zeros(3)
+    widths[:axes] = 2 * np.sqrt(CHI_SQUARED_95[axes] * np.maximum(variances, 0))
+    turn, scale = sphere.pose.orientation, sphere.scale
+    turn.x, turn.y, turn.z, turn.w = quaternion_of(directions)
+    scale.x, scale.y, scale.z = np.clip(widths, 1e-3, LARGEST_ELLIPSOID).tolist()
+
+
 class Markers:
     """All of an agent's markers share one marker namespace, its name."""
 
@@ -67,33 +79,25 @@ class Markers:
         self._lifetime = Duration(seconds=max(3.0, 3 / scenario.design.rate_hz)).to_msg()
 
     def estimate(self, stamp: Time, position: Floats, covariance: Floats | None) -> MarkerArray:
-        target = self._marker(stamp, TARGET, Marker.SPHERE, self._size)
+        target = self.marker(stamp, TARGET, Marker.SPHERE, self._size)
         target.pose.position = point(position)
         if covariance is None:
             return MarkerArray(markers=[target])
-        axes = len(position)
-        variances, directions = np.linalg.eigh(covariance)
-        directions[:, 0] *= np.sign(np.linalg.det(directions))
-        widths = np.zeros(3)
-        widths[:axes] = 2 * np.sqrt(CHI_SQUARED_95[axes] * np.maximum(variances, 0))
-        ellipsoid = self._marker(stamp, ELLIPSOID, Marker.SPHERE, 1.0, opacity=0.2)
+        ellipsoid = self.marker(stamp, ELLIPSOID, Marker.SPHERE, 1.0, opacity=0.2)
         ellipsoid.pose.position = point(position)
-        turn = ellipsoid.pose.orientation
-        turn.x, turn.y, turn.z, turn.w = quaternion_of(directions)
-        scale = ellipsoid.scale
-        scale.x, scale.y, scale.z = np.clip(widths, 1e-3, LARGEST_ELLIPSOID).tolist()
+        shape_ellipsoid(ellipsoid, covariance)
         return MarkerArray(markers=[target, ellipsoid])
 
     def links(self, stamp: Time, senders: list[int], delivery_rates: list[float]) -> MarkerArray:
         here = self._positions[self._agent]
-        body = self._marker(stamp, BODY, Marker.CUBE, self._size)
+        body = self.marker(stamp, BODY, Marker.CUBE, self._size)
         body.pose.position = point(here)
-        label = self._marker(stamp, LABEL, Marker.TEXT_VIEW_FACING, 1.5 * self._size)
+        label = self.marker(stamp, LABEL, Marker.TEXT_VIEW_FACING, 1.5 * self._size)
         label.pose.position = point(here + self._size * np.array([0.0, 1.5, 1.5]))
         label.text = self._name
         if not senders:
             return MarkerArray(markers=[body, label])
-        lines = self._marker(stamp, LINKS, Marker.LINE_LIST, 0.0)
+        lines = self.marker(stamp, LINKS, Marker.LINE_LIST, 0.0)
         lines.scale.x = self._size / 4
         lines.pose.position = point(here)  # RViz draws points in single precision
         points: list[Any] = []
@@ -108,7 +112,7 @@ class Markers:
         lines.points, lines.colors = points, colours
         return MarkerArray(markers=[body, label, lines])
 
-    def _marker(
+    def marker(
         self, stamp: Time, number: int, shape: int, size: float, opacity: float = 1.0
     ) -> Marker:
         red, green, blue = self._colour

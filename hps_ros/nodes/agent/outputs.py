@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from builtin_interfaces.msg import Time
 from geometry_msgs.msg import (
+    PoseArray,
     PoseWithCovariance,
     PoseWithCovarianceStamped,
     TransformStamped,
@@ -21,8 +22,10 @@ from visualization_msgs.msg import MarkerArray
 from hps_ros.core.arrays import Floats
 from hps_ros.core.filters.solving import LARGEST_VARIANCE
 from hps_ros.core.models.motion import Motion
+from hps_ros.core.tracks.shown import Tracks
 from hps_ros.errors import InputError
 from hps_ros.nodes.agent.markers import Markers, point
+from hps_ros.nodes.agent.track_outputs import TrackMarkers, track_poses
 from hps_ros.nodes.shared.parameters import about, declare, team_topic, with_qos_overrides
 from hps_ros.nodes.shared.wire import nanoseconds_of
 from hps_ros.scenario.model import Scenario
@@ -33,6 +36,7 @@ UNKNOWN_VARIANCE = 1e6  # for what is not estimated; a zero would claim that it 
 SUBSCRIBER_CHECK_SECONDS = 0.5
 MARKER_PERIOD_NS = 99_000_000  # ten a second are plenty for the eye
 ESTIMATE_TYPES = {"odometry": Odometry, "pose": PoseWithCovarianceStamped}
+TRACK_POSES_TOPIC = "track_poses"  # with tracks, in place of those
 
 
 def estimate_topics(node: Node, motion: Motion) -> list[str]:
@@ -82,11 +86,18 @@ class Outputs:
             transform = TransformStamped(header=header, child_frame_id=self._target_frame)
             transform.transform.translation = _vector(position)
             wanted["tf"].publish(wanted["tf"].msg_type(transforms=[transform]))
-        now = nanoseconds_of(stamp)
-        if "markers" in wanted and abs(now - self._last_drawn) >= MARKER_PERIOD_NS:
-            self._last_drawn = now
+        if "markers" in wanted and self._drawing_is_due(stamp):
             spread = None if covariance is None else covariance[: self._axes, : self._axes]
             wanted["markers"].publish(self._markers.estimate(stamp, position, spread))
+
+    def publish_tracks(self, header: Header, tracks: Tracks) -> None:
+        wanted = self._subscribed()
+        if "pose" in wanted:
+            wanted["pose"].publish(track_poses(header, tracks, self._axes))
+        if "markers" in wanted and self._drawing_is_due(header.stamp):
+            drawn = self._track_markers.draw(header.stamp, tracks)
+            if drawn.markers:
+                wanted["markers"].publish(drawn)
 
     def show_links(self, stamp: Time, senders: list[int], delivery_rates: list[float]) -> None:
         """Draw the links from these agents, each with the share of its messages that arrive."""
@@ -102,6 +113,16 @@ class Outputs:
     def _markers(self) -> Markers:
         return Markers(self._scenario, self._agent)
 
+    @cached_property
+    def _track_markers(self) -> TrackMarkers:
+        return TrackMarkers(self._markers, self._axes)
+
+    def _drawing_is_due(self, stamp: Time) -> bool:
+        now = nanoseconds_of(stamp)
+        if is_due := abs(now - self._last_drawn) >= MARKER_PERIOD_NS:
+            self._last_drawn = now
+        return is_due
+
     def _open(self) -> None:
         node = self._node
         own_name = node.get_namespace()[1:] or self._scenario.design.network.agents[self._agent]
@@ -116,13 +137,21 @@ class Outputs:
         if declare(node, "publish_tf", False, "Broadcast target_frame on /tf."):
             self._advertise("tf", self._tf_message_type(), "/tf")
         for topic in estimate_topics(node, self._scenario.design.motion):
-            self._advertise(topic, ESTIMATE_TYPES[topic], topic)
+            if self._scenario.design.tracks is None:
+                self._advertise(topic, ESTIMATE_TYPES[topic], topic)
+            elif topic == "pose":
+                self._advertise(topic, PoseArray, TRACK_POSES_TOPIC)
         if declare(node, "publish_markers", True, "Offer markers on the team's `markers` topic."):
             self._advertise("markers", MarkerArray, team_topic(node, "markers"))
             if self._axes == 3:
                 load_rotations()  # now, or a viewer that subscribes would hold up the rounds
 
     def _tf_message_type(self) -> Any:
+        if self._scenario.design.tracks is not None:
+            raise InputError(
+                f"{about(self._node, 'publish_tf')} is true, but with tracks there is no one "
+                f"target_frame. Set it to false, and read tracks or {TRACK_POSES_TOPIC}."
+            )
         if not self._axes:
             raise InputError(
                 f"{about(self._node, 'publish_tf')} is true, but the state is not a position. "

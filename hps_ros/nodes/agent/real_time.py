@@ -56,7 +56,8 @@ class RealTimeRounds(Rounds):
         if self._waiting_for_start:
             self._start_after(round_)
         peer = self.peer
-        if peer is None or not len(detection.measurement):
+        # Only to a tracker does an empty scan say anything.
+        if peer is None or not (len(detection.measurement) or self.design.tracks):
             return
         if abs(round_ - peer.round) > self.design.horizon:
             peer = self._caught_up()
@@ -145,7 +146,7 @@ class RealTimeRounds(Rounds):
             self.forget()
         elif self._published_round is None or peer.round > self._published_round:
             self._published_round = peer.round
-            self.estimates.publish(peer.round * self.period_ns, self.exchange.step, estimate)
+            self.publish(peer, self.exchange.step, estimate)
 
     def _count_missed(self, rounds: int) -> None:
         if rounds:

@@ -4,7 +4,9 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from contextlib import ExitStack
 from enum import Enum, auto
+from typing import TYPE_CHECKING, cast
 
+from hps_ros.core.filters.estimates import Estimates
 from hps_ros.core.models.detection import Detection
 from hps_ros.nodes.agent.estimates import EstimateTopics
 from hps_ros.nodes.agent.exchange import AnyPeer, Seat
@@ -13,6 +15,9 @@ from hps_ros.nodes.agent.health import Health, declare_target_limits
 from hps_ros.nodes.agent.inputs.subscriptions import Inputs
 from hps_ros.nodes.shared.diagnostics import Diagnostics
 from hps_ros.nodes.shared.timers import round_at
+
+if TYPE_CHECKING:  # it loads SciPy
+    from hps_ros.core.exchange.relay.peer import RelayPeer
 
 
 class Phase(Enum):
@@ -108,6 +113,13 @@ class Rounds(ABC):
             waits = self.exchange.ask_server()
         self.phase = Phase.SERVER if waits else Phase.NEXT_ROUND
         return not waits
+
+    def publish(self, peer: AnyPeer, step: int, estimate: Estimates) -> None:
+        stamp = peer.round * self.period_ns
+        if self.design.tracks is not None:
+            self.estimates.publish_tracks(stamp, step, cast("RelayPeer", peer).agent.tracks())
+        else:
+            self.estimates.publish(stamp, step, estimate)
 
     def reject_message(self, cause: str, text: str) -> None:
         self.counts[f"rejected_messages/{cause}"] += 1

@@ -2,23 +2,21 @@
 
 import time
 from collections import defaultdict
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from builtin_interfaces.msg import Time
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
 from std_msgs.msg import Int64
 
-from hps_ros.core.arrays import Floats, from_triangle
-from hps_ros.core.filters.estimates import Estimates
-from hps_ros.errors import InputError
+from hps_ros.errors import InputError, Rejected
 from hps_ros.formats.runs.folder import claim_folder
-from hps_ros.msg import Estimate, Truth
 from hps_ros.nodes.recorder.punctuality import Punctuality
+from hps_ros.nodes.recorder.results import results_of
 from hps_ros.nodes.recorder.status_log import StatusLog
 from hps_ros.nodes.shared import diagnostics, qos
 from hps_ros.nodes.shared.parameters import about, declare
@@ -59,25 +57,19 @@ class RecorderNode(Node):
         self._punctuality = Punctuality(design.period_ns)
         self._ready = False
         self._last_statuses_due: float | None = None
-        self._estimates: dict[int, dict[int, Estimate]] = defaultdict(dict)  # by round, then agent
-        self._truths: dict[int, Floats] = {}
-        self._sizes = (
-            design.dimension,
-            design.dimension
-            * (design.dimension + 1)
-            // 2
-            * (design.algorithm_traits.has_covariance),
-            design.dimension * (design.algorithm_traits.has_running_mean),
-        )
+        self._results = results_of(design, self._writer)
+        self._estimates: dict[int, dict[int, Any]] = defaultdict(dict)  # by round, then agent
+        self._truths: dict[int, Any] = {}
 
         profile = qos.lossless() if self._lockstep else qos.reliable()
+        kind, topic = self._results.agent_topic
         self._listeners = [
             self.create_subscription(
-                Estimate, f"{name}/estimate", partial(self._on_estimate, agent), profile
+                kind, f"{name}/{topic}", partial(self._on_estimate, agent), profile
             )
             for agent, name in enumerate(design.network.agents)
         ]
-        self.create_subscription(Truth, "truth", self._on_truth, profile)
+        self.create_subscription(*self._results.truth_topic, self._on_truth, profile)
         self.create_subscription(Time, "start", self._on_start, qos.latched())
         statuses = QoSProfile(depth=4 * len(self._listeners) + 16)
         self.create_subscription(DiagnosticArray, diagnostics.TOPIC, self._on_status, statuses)
@@ -101,8 +93,10 @@ class RecorderNode(Node):
     def _on_start(self, stamp: Time) -> None:
         self._origin = round_at(nanoseconds_of(stamp), self._design.period_ns)
 
-    def _on_estimate(self, agent: int, message: Estimate) -> None:
-        if (len(message.state), len(message.covariance), len(message.running_mean)) != self._sizes:
+    def _on_estimate(self, agent: int, message: Any) -> None:
+        try:
+            estimate = self._results.read(message)
+        except Rejected:
             self.get_logger().warning(
                 f"Ignoring {message.agent!r}: it runs another scenario", throttle_duration_sec=5.0
             )
@@ -114,15 +108,16 @@ class RecorderNode(Node):
             return
         round_ = round_at(stamp, period) - self._origin
         if self._is_awaited(round_):
-            self._estimates[round_][agent] = message
+            self._estimates[round_][agent] = estimate
             if self._lockstep:
                 self._write_complete_rounds()
             else:
                 self._punctuality.add(self.get_clock().now().nanoseconds - stamp)
 
-    def _on_truth(self, message: Truth) -> None:
-        if self._is_awaited(message.round) and len(message.state) <= self._design.dimension:
-            self._truths[message.round] = np.array(message.state)
+    def _on_truth(self, message: Any) -> None:
+        if self._is_awaited(message.round):
+            with suppress(Rejected):
+                self._truths[message.round] = self._results.read_truth(message)
             if self._lockstep:
                 self._write_complete_rounds()
 
@@ -176,24 +171,8 @@ class RecorderNode(Node):
     def _write(self, round_: int) -> None:
         self._written = round_
         by_agent, truth = self._estimates.pop(round_, {}), self._truths.pop(round_, None)
-        if not is_recorded(round_, self._every, self._scenario.rounds):
-            return
-        agents = sorted(by_agent)
-        states, triangles, means = (
-            np.array([getattr(by_agent[agent], field) for agent in agents]).reshape(
-                len(agents), size
-            )
-            for field, size in zip(
-                ("state", "covariance", "running_mean"), self._sizes, strict=True
-            )
-        )
-        estimates = Estimates(
-            states,
-            from_triangle(triangles, self._design.dimension) if self._sizes[1] else None,
-            means if self._sizes[2] else None,
-        )
-        known = truth if truth is not None and len(truth) else None
-        self._writer.add_round(round_, np.array(agents, np.int64), estimates, known)
+        recorded = is_recorded(round_, self._every, self._scenario.rounds)
+        self._results.write(round_, by_agent, truth, recorded)
 
     def _save(self, status: str) -> None:
         if self._written and not self._lockstep:

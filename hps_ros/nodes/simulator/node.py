@@ -7,12 +7,13 @@ from builtin_interfaces.msg import Time
 from rclpy.node import Node
 from std_msgs.msg import Int64
 
-from hps_ros.msg import Observation, Truth
+from hps_ros.msg import Observation, TrueTargets, Truth
 from hps_ros.nodes.shared import qos
 from hps_ros.nodes.shared.parameters import declare
 from hps_ros.nodes.shared.readiness import RollCall
 from hps_ros.nodes.shared.scenario_parameters import declare_lockstep, declare_scenario
 from hps_ros.nodes.shared.timers import Alarm, round_at, wall_timer
+from hps_ros.nodes.shared.track_messages import TRUE_TARGETS_TOPIC, encode_targets
 from hps_ros.nodes.shared.wire import doubles, time_message
 from hps_ros.scenario.model import Scenario
 from hps_ros.sim.world import World
@@ -53,7 +54,10 @@ class TargetSimulatorNode(Node):
             self.create_publisher(Observation, f"{name}/observations", profile)
             for name in self._design.network.agents
         ]
-        self._truth = self.create_publisher(Truth, "truth", profile)
+        truth = (
+            (Truth, "truth") if self._design.tracks is None else (TrueTargets, TRUE_TARGETS_TOPIC)
+        )
+        self._truth = self.create_publisher(*truth, profile)
         self._start = self.create_publisher(Time, "start", qos.latched())
         self.create_subscription(Int64, "progress", self._on_progress, qos.latched())
         self._alarm = Alarm(self, self._follow_clock)
@@ -124,6 +128,8 @@ class TargetSimulatorNode(Node):
                 message.y, message.h = doubles(rows.y[first:last]), doubles(rows.h[first:last])
                 message.variance = doubles(rows.variance[first:last])
                 publisher.publish(message)
-        if truth is not None or self._lockstep:
+        if self._design.tracks is not None:
+            self._truth.publish(encode_targets(message.header, self._round, self._world.targets))
+        elif truth is not None or self._lockstep:
             state = doubles(truth)
             self._truth.publish(Truth(header=message.header, round=self._round, state=state))

@@ -1,0 +1,67 @@
+"""An agent's tracks in the standard messages that other ROS tools read."""
+
+import math
+from itertools import count
+
+from builtin_interfaces.msg import Time
+from geometry_msgs.msg import Pose, PoseArray
+from std_msgs.msg import Header
+from visualization_msgs.msg import Marker, MarkerArray
+
+from hps_ros.core.tracks.shown import Tracks
+from hps_ros.nodes.agent.markers import Markers, point, shape_ellipsoid
+
+_PARTS = _DOT, _ELLIPSOID, _LABEL = range(3)
+_LABEL_HEIGHT = 0.35  # metres
+
+
+def track_poses(header: Header, tracks: Tracks, axes: int) -> PoseArray:
+    """Each points the way that its track moves in the plane, if the state has a velocity."""
+    poses = []
+    for state in tracks.states:
+        pose = Pose(position=point(state[:axes]))
+        if len(state) >= 2 * axes:
+            half = math.atan2(state[axes + 1], state[axes]) / 2
+            pose.orientation.z, pose.orientation.w = math.sin(half), math.cos(half)
+        poses.append(pose)
+    return PoseArray(header=header, poses=poses)
+
+
+class TrackMarkers:
+    """A dot, an ellipsoid and a label for each track. They are kept, as making them is slow."""
+
+    def __init__(self, markers: Markers, axes: int) -> None:
+        self._markers, self._axes = markers, axes
+        self._drawn: dict[str, list[Marker]] = {}
+        self._numbers = count()
+
+    def draw(self, stamp: Time, tracks: Tracks) -> MarkerArray:
+        """It deletes those of the tracks that have gone since the last call."""
+        axes, before, self._drawn = self._axes, self._drawn, {}
+        for id_, state, covariance in zip(
+            tracks.ids, tracks.states, tracks.covariances, strict=True
+        ):
+            parts = self._drawn[id_] = before.pop(id_, None) or self._new(stamp, id_)
+            parts[_DOT].pose.position = parts[_ELLIPSOID].pose.position = point(state[:axes])
+            above = parts[_LABEL].pose.position = point(state[:axes])
+            above.y, above.z = above.y + _LABEL_HEIGHT, above.z + _LABEL_HEIGHT
+            shape_ellipsoid(parts[_ELLIPSOID], covariance[:axes, :axes])
+        gone = [marker for parts in before.values() for marker in parts]
+        for marker in gone:
+            marker.action = Marker.DELETE
+        markers = gone + [marker for parts in self._drawn.values() for marker in parts]
+        for marker in markers:
+            marker.header.stamp = stamp
+        return MarkerArray(markers=markers)
+
+    def _new(self, stamp: Time, id_: str) -> list[Marker]:
+        first, make = len(_PARTS) * next(self._numbers), self._markers.marker
+        parts = [
+            make(stamp, first + _DOT, Marker.SPHERE, _LABEL_HEIGHT / 2),
+            make(stamp, first + _ELLIPSOID, Marker.SPHERE, 1.0, opacity=0.2),
+            make(stamp, first + _LABEL, Marker.TEXT_VIEW_FACING, _LABEL_HEIGHT),
+        ]
+        parts[_LABEL].text = id_
+        for marker in parts:
+            marker.ns += "/tracks"
+        return parts
