@@ -13,44 +13,61 @@ from hps_ros.core.tracks.scans import Scan
 from hps_ros.core.tracks.scene import Scene
 
 _BATCH = 128  # candidate pairs that one call of the solver takes on, in whole components
-LOST_PENALTY = 2.0
-TENTATIVE = 2.0
+_DOUBT = 2.0  # of a track that is tentative, or hidden: the logarithm of the odds against it
+_PROPAGATIONS = 4
 
 
-class Matches(NamedTuple):
-    """An entry for each detection that has a track."""
+class Candidates(NamedTuple):
+    """An entry for each detection in the gate of a track."""
 
     detections: Ints
     tracks: Ints
     residuals: Floats
     log_densities: Floats  # of the residuals
+    doubts: Floats  # of the tracks, so that a sound one has first claim
+    worth: Floats
+
+    def at(self, places: Ints) -> "Candidates":
+        return Candidates._make(column[places] for column in self)
+
+    def assigned(self) -> Ints:
+        """The places of the global nearest neighbours, by likelihood."""
+        return best_pairs(self.tracks, self.detections, self.worth)
+
+    def chances(self, log_odds: Floats) -> Floats:
+        """That each pair is right, given its odds with no rivals, by belief propagation."""
+        odds = np.exp(np.clip(log_odds - self.doubts, -20.0, 20.0))
+        claims = odds
+        for _ in range(_PROPAGATIONS):
+            bids = odds / (1.0 + np.bincount(self.tracks, claims)[self.tracks] - claims)
+            claims = odds / (1.0 + np.bincount(self.detections, bids)[self.detections] - bids)
+        chances: Floats = claims / (1.0 + np.bincount(self.tracks, claims)[self.tracks])
+        return chances
 
 
-def associate(scan: Scan, scene: Scene, open_tracks: Ints, gate: float) -> Matches:
-    """Global nearest neighbour, by likelihood. `gate` is in standard deviations."""
+def gated(scan: Scan, detections: Ints, scene: Scene, tracks: Ints, gate: float) -> Candidates:
+    """Among these detections and tracks. `gate` is in standard deviations."""
     sight = scan.sight
-    expected = scene.states[open_tracks] @ sight.T
-    spreads = sight @ scene.covariances[open_tracks] @ sight.T
+    expected = scene.states[tracks] @ sight.T
+    spreads = sight @ scene.covariances[tracks] @ sight.T
     reach = gate**2 * (traces(spreads) + traces(scan.covariances).max(initial=0.0))
-    rows, detections = near_pairs(expected, reach, scan.positions)
+    rows, columns = near_pairs(expected, reach, scan.positions[detections])
+    detections, tracks = detections[columns], tracks[rows]
     residuals = scan.positions[detections] - expected[rows]
     covariances = spreads[rows] + scan.covariances[detections]
     distances = squared_distances(residuals, covariances)
-    gated = (distances < gate**2).nonzero()[0]
-    detections, tracks = detections[gated], open_tracks[rows[gated]]
-    log_densities = -(distances[gated] + np.linalg.slogdet(2 * np.pi * covariances[gated])[1]) / 2
-    # A pair is worth nothing at the gate of a track that is known exactly.
-    worthless = -(gate**2 + np.linalg.slogdet(2 * np.pi * scan.covariances)[1]) / 2
+    log_densities = -(distances + np.log(np.linalg.det(2 * np.pi * covariances))) / 2
+    # A pair is worth next to nothing at the gate of a track that is known exactly.
+    worthless = -(gate**2 + np.log(np.linalg.det(2 * np.pi * scan.covariances))) / 2
+    weakness = np.logaddexp(0.0, -scene.scores)
     doubts = np.where(
         scene.confirmed,
-        LOST_PENALTY * (scene.until < scene.round),
-        TENTATIVE + np.logaddexp(0.0, -scene.scores),
-    )
-    worth = np.logaddexp(0.0, log_densities - worthless[detections] - doubts[tracks])
-    chosen = best_pairs(tracks, detections, worth)
-    return Matches(
-        detections[chosen], tracks[chosen], residuals[gated[chosen]], log_densities[chosen]
-    )
+        _DOUBT * (scene.until < scene.round) + np.minimum(weakness / 2, _DOUBT),
+        _DOUBT + weakness,
+    )[tracks]
+    worth = np.logaddexp(0.0, log_densities - worthless[detections] - doubts)
+    candidates = Candidates(detections, tracks, residuals, log_densities, doubts, worth)
+    return candidates.at((distances < gate**2).nonzero()[0])
 
 
 def best_pairs(rows: Ints, columns: Ints, worth: Floats) -> Ints:

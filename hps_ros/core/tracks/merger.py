@@ -17,10 +17,9 @@ from hps_ros.core.tracks.neighbours import near_pairs, squared_distances, traces
 from hps_ros.core.tracks.scene import Scene
 from hps_ros.core.tracks.settings import TrackSettings
 
-GATE = 9.0  # squared standard deviations
-TOGETHER = 0.15  # the share of scans in which one target may give two detections
-NOISE_SHARE = 1.0
-OFFSET_SIGMAS = 3.0  # that merge_distance stands for
+_GATE = 9.0  # squared standard deviations
+_TOGETHER = 0.15  # the share of scans in which one target may give two detections
+_OFFSET_SIGMAS = 3.0  # that merge_distance stands for
 _BITS_SET = np.array([bin(byte).count("1") for byte in range(256)])
 
 
@@ -33,7 +32,7 @@ class Merger:
     def __init__(self, design: Design, settings: TrackSettings) -> None:
         self._axes, self._is_static = design.motion.axes, design.motion.is_static
         self._of_position = np.diag(np.arange(design.dimension) < self._axes).astype(float)
-        self._offset_variance = (settings.merge_distance / OFFSET_SIGMAS) ** 2
+        self._offset_variance = (settings.merge_distance / _OFFSET_SIGMAS) ** 2
 
     def seniors(self, scene: Scene) -> Ints | None:
         """For each track, the one that it merges into, or itself. None if there are no merges."""
@@ -52,10 +51,10 @@ class Merger:
     def _agreeing(self, scene: Scene, rank: Ints) -> tuple[Ints, Ints]:
         """The closest pairs come first."""
         axes, states, covariances = self._axes, scene.states, scene.covariances
-        slack = (NOISE_SHARE * scene.noise + self._offset_variance) / 2
+        slack = (scene.noise + self._offset_variance) / 2
         covariances = covariances + slack[:, None, None] * self._of_position
         spreads = traces(covariances[:, :axes, :axes])
-        one, other = near_pairs(states[:, :axes], 2 * GATE * spreads, states[:, :axes])
+        one, other = near_pairs(states[:, :axes], 2 * _GATE * spreads, states[:, :axes])
         wider = (spreads[one] > spreads[other]) | (spreads[one] == spreads[other]) & (one < other)
         one, other = one[wider], other[wider]
         if not len(one):
@@ -63,7 +62,7 @@ class Merger:
         distances = squared_distances(
             states[one] - states[other], covariances[one] + covariances[other]
         )
-        order = distances.argsort(kind="stable")[: (distances < GATE).sum()]
+        order = distances.argsort(kind="stable")[: (distances < _GATE).sum()]
         one, other = one[order], other[order]
         is_older = rank[one] < rank[other]
         return np.where(is_older, one, other), np.where(is_older, other, one)
@@ -79,7 +78,7 @@ class Merger:
         shared = (1 << np.frexp(np.minimum(first, second))[1].astype(np.int64)) - 1
         together = np.bincount(pair, _count_bits(first & second), len(one))
         scans = np.bincount(pair, _count_bits((first | second) & shared), len(one))
-        apart: Bools = together > TOGETHER * scans
+        apart: Bools = together > _TOGETHER * scans
         if self._is_static:  # it may have seen both at once, longer ago than the history reaches
             overlap = np.minimum(a[:, SEEN], b[:, SEEN]) >= np.maximum(a[:, BORN], b[:, BORN])
             forgotten = overlap & (np.abs(lead) > HISTORY_BITS // 2)

@@ -7,7 +7,7 @@ import numpy as np
 from hps_ros.core.arrays import Floats
 from hps_ros.core.linalg import inv
 from hps_ros.core.models.motion import Motion
-from hps_ros.core.tracks.bundle import KEY, TALLIES, Bundle, pairs_of, places_in
+from hps_ros.core.tracks.bundle import KEY, TALLIES, Bundle, pairs_of
 from hps_ros.core.tracks.scene import Scene
 
 
@@ -28,15 +28,11 @@ class BundlePredictor:
         """The new `sums`. A row of a track that the scene lacks goes by what it knows itself."""
         size = self.motion.dimension
         pairs = pairs_of(rows.sums, size)
-        aliases, tracks = scene.aliases
-        places, known = places_in(aliases, rows.marks[:, KEY])
-        if known.all():
-            gains = self._gains(scene.information).take(tracks[places], 0)
-        else:
-            information = _definite(pairs[~known, :, :-1])
-            gains = np.empty((len(pairs), size, size))
-            gains[~known] = self._gains(information)
-            gains[known] = self._gains(scene.information)[tracks[places[known]]]
+        tracks, known = scene.tracks_of(rows.marks[:, KEY])
+        gains = np.empty((len(pairs), size, size))
+        gains[known] = self._gains(scene.information).take(tracks, 0)
+        if len(tracks) < len(pairs):
+            gains[~known] = self._gains(_definite(pairs[~known, :, :-1]))
         carried = (gains @ pairs).reshape(-1, size + 1).dot(self._right)
         return np.concatenate((carried.reshape(-1, size * (size + 1)), rows.sums[:, -TALLIES:]), 1)
 

@@ -22,6 +22,7 @@ from hps_ros.core.tracks.bundle import (
     WITNESS_BITS,
     Bundle,
     pairs_of,
+    places_in,
     run_starts,
 )
 
@@ -70,9 +71,14 @@ class Scene:
         codes.sort()
         return np.bincount(codes[run_starts(codes)] >> WITNESS_BITS, minlength=len(self))
 
+    def tracks_of(self, keys: Ints) -> tuple[Ints, Bools]:
+        """The tracks that rows with these keys belong to, and which of the keys have one."""
+        aliases, tracks = self._aliases
+        places, known = places_in(aliases, keys)
+        return tracks[places[known]], known
+
     @cached_property
-    def aliases(self) -> tuple[Ints, Ints]:
-        """The keys of the rows, in order, and the track that each belongs to."""
+    def _aliases(self) -> tuple[Ints, Ints]:
         keys = self.rows.marks[:, KEY]
         order = keys.argsort()
         return keys[order], self.track_of_row[order]

@@ -2,7 +2,7 @@
 
 from collections import deque
 from dataclasses import replace
-from math import ceil, log
+from math import log
 
 import numpy as np
 
@@ -12,13 +12,13 @@ from hps_ros.core.tracks.scans import Scan
 
 _FIRST_PERIOD = 1.0  # seconds between scans, until there have been two
 _LONGEST_PATIENCE = 10.0  # seconds
-RUN_OF_MISSES = 0.02  # so unlikely a run means that the target has gone
+_RUN_OF_MISSES = 0.1  # so unlikely a run means that the target has gone
 _LEAST_CLUTTER = 0.02  # false detections in a scan
 _NEWCOMERS = 3  # so many unexplained detections in one scan are no sign of a flood
 _MARGIN = 30.0  # standard deviations, by which the view is taken to outreach the detections
 _SCANS_REMEMBERED = 16
-OFFSET_MEMORY = 100.0  # detections
-OFFSET_SHARE = 0.9  # below 1, so that the sensors cannot drift off together
+_OFFSET_MEMORY = 100.0  # detections
+_OFFSET_SHARE = 0.9  # below 1, so that the sensors cannot drift off together
 _LARGEST_OFFSET = 1.5  # standard deviations
 
 
@@ -46,13 +46,14 @@ class Sensor:
     def patience(self) -> int:
         """The rounds for which it may miss a target that is still there."""
         period = _FIRST_PERIOD * self._rate_hz if self._period is None else self._period
-        misses = max(1.5, log(RUN_OF_MISSES) / log(1.0 - min(self.detection_rate, 0.99)))
-        return ceil(max(min(period * misses, _LONGEST_PATIENCE * self._rate_hz), 1.5 * period))
+        misses = round(log(_RUN_OF_MISSES) / log(1.0 - min(self.detection_rate, 0.9)))
+        misses = max(1, min(misses, int(_LONGEST_PATIENCE * self._rate_hz / period)))
+        return int((misses + 0.5) * period)  # between two scans, so that jitter does not decide
 
-    def miss_score(self) -> float:
+    def log_miss(self) -> float:
         return log(1.0 - min(self.detection_rate, 0.9))
 
-    def hit_scores(self, log_densities: Floats) -> Floats:
+    def log_ratios(self, log_densities: Floats) -> Floats:
         """How much likelier each detection is from its track than as clutter, in logarithms."""
         return log_densities + (log(self.detection_rate / self.clutter) + self._log_volume)
 
@@ -69,17 +70,19 @@ class Sensor:
             extent = np.ptp(np.array(self._corners), axis=(0, 1))
             self._log_volume = float(np.log(np.maximum(extent, _MARGIN * self._deviation)).sum())
 
-    def note_outcome(self, expected: int, detected: int, clutter: float) -> None:
-        """Of the targets that it has seen lately, it has now `detected` so many."""
+    def note_detected(self, detected: int, expected: int) -> None:
+        """So many of the targets that it has been seeing."""
         self.detection_rate += (detected - expected * self.detection_rate) / (50 + expected)
         self.detection_rate = max(self.detection_rate, 0.05)
+
+    def note_clutter(self, clutter: float) -> None:
         self._usual_clutter += (max(clutter, _LEAST_CLUTTER) - self._usual_clutter) / 10
 
     def note_residuals(self, residuals: Floats) -> None:
         """Of corrected detections, from tracks that other agents see too."""
         if count := len(residuals):
-            self._compared = min(self._compared, OFFSET_MEMORY) + count
-            wanted = OFFSET_SHARE * (self.offset + residuals.sum(axis=0) / count)
+            self._compared = min(self._compared, _OFFSET_MEMORY) + count
+            wanted = _OFFSET_SHARE * (self.offset + residuals.sum(axis=0) / count)
             offset = self.offset + (wanted - self.offset) * count / (self._compared + 10)
             largest = _LARGEST_OFFSET * self._deviation
             self.offset = offset * min(1.0, largest / (np.sqrt(offset @ offset) + 1e-300))

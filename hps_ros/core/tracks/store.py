@@ -13,7 +13,7 @@ from hps_ros.core.filters.solving import LARGEST_VARIANCE
 from hps_ros.core.models.detection import Detection
 from hps_ros.core.tracks.bundle import CONFIRMED, HITS, KEY, Bundle
 from hps_ros.core.tracks.flat import flattened, unflattened
-from hps_ros.core.tracks.life import WORTH_SENDING, Life
+from hps_ros.core.tracks.life import Life
 from hps_ros.core.tracks.merger import Merger
 from hps_ros.core.tracks.prediction import predictor_over
 from hps_ros.core.tracks.scans import scans_of
@@ -75,7 +75,7 @@ class TrackStore(RecordStore):
 
     def observe(self, slot: int, detections: Sequence[Detection]) -> None:
         witness = self._witness
-        own = witness.reviewed(self._bundles[slot], self._solved())
+        own = self._life.reviewed(self._bundles[slot], self._solved())
         for scan in scans_of(detections, self._motion, witness.dropped):
             self.put(slot, own := witness.with_scan(own, scan, self._solved()))
         self.put(slot, own)
@@ -107,9 +107,7 @@ class TrackStore(RecordStore):
     def get(self, slot: int) -> Bundle:
         """Without the holder's own tracks that are probably clutter."""
         bundle = self._bundles[slot]
-        return (
-            bundle.rows(self._life.hopeful(bundle, WORTH_SENDING)) if slot == self._own else bundle
-        )
+        return bundle.rows(self._life.worth_sending(bundle)) if slot == self._own else bundle
 
     def put(self, slot: int, record: Bundle) -> None:
         self._bundles[slot], self._scene = record, None

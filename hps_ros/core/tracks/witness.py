@@ -1,7 +1,6 @@
 """An agent's own bundle: it assigns its scans to the team's tracks, and starts new ones."""
 
 from collections import Counter
-from dataclasses import replace
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -9,13 +8,11 @@ from scipy.special import expit
 
 from hps_ros.core.arrays import Bools, Floats, Ints
 from hps_ros.core.design import Design
-from hps_ros.core.tracks.associator import Matches, associate
+from hps_ros.core.tracks.associator import Candidates, gated
 from hps_ros.core.tracks.bundle import (
     BORN,
     CONFIRMED,
-    FOR_EVER,
     HISTORY,
-    HISTORY_BITS,
     HITS,
     KEY,
     KEY_BITS,
@@ -34,14 +31,15 @@ from hps_ros.core.tracks.bundle import (
     label_key,
     places_in,
 )
-from hps_ros.core.tracks.life import BEST_HIT, BEST_SCORE, HOPELESS, Life
+from hps_ros.core.tracks.life import LABEL_SUPPORT, Life
 from hps_ros.core.tracks.neighbours import traces
+from hps_ros.core.tracks.own_rows import joined, renamed
 from hps_ros.core.tracks.scans import Scan
 from hps_ros.core.tracks.scene import Scene
 from hps_ros.core.tracks.sensor import Sensor
 from hps_ros.core.tracks.settings import TrackSettings
 
-GATE = 4.0  # standard deviations, if the scenario has no gate
+_GATE = 4.0  # standard deviations, if the scenario has no gate
 _MOST_SOURCES = 256
 _KEY_STEP = 0x9E3779B97F4A7C15  # spreads the keys of one scan's new tracks evenly
 
@@ -51,6 +49,7 @@ class Witness:
 
     def __init__(self, design: Design, settings: TrackSettings, life: Life) -> None:
         self.dropped: Counter[str] = Counter()
+        self.gate = design.gate
         self._design, self._settings, self._life = design, settings, life
         self._sensors: dict[str, Sensor] = {}
         self.begin("", 0)
@@ -59,37 +58,33 @@ class Witness:
         self._name, self._code = name, digest(name, WITNESS_BITS)
         self._scan = digest(f"{round_} {name}", 32) % SCAN_NUMBERS
 
-    def reviewed(self, own: Bundle, scene: Scene) -> Bundle:
-        """Once a round: note what the team has confirmed, and what is no longer seen lately."""
-        life, marks = self._life, own.marks.copy()
-        aliases, tracks = scene.aliases
-        places, known = places_in(aliases, marks[:, KEY])
-        marks[known, CONFIRMED] |= scene.confirmed[tracks[places[known]]]
-        marks[marks[:, UNTIL] - life.allowance == scene.round - 1, UNTIL] = scene.round - 1
-        if life.is_static:
-            marks[marks[:, CONFIRMED] > 0, UNTIL] = FOR_EVER
-        return Bundle(marks, own.sums, own.labels, own.scanned)
-
     def with_scan(self, own: Bundle, scan: Scan, scene: Scene) -> Bundle:
         self._scan = (self._scan + 1) % SCAN_NUMBERS
-        sensor = self._sensor(scan.source)
+        life, sensor = self._life, self._sensor(scan.source)
         scan = sensor.corrected(self._within_limit(scan, scene))
-        own = _renamed(own, scene)
-        keys, matches = self._assigned(scan, scene)
-        established = scene.confirmed[matches.tracks]
-        unexplained = int((keys >= 0).sum() - (established & (keys[matches.detections] >= 0)).sum())
+        keys, candidates = self._keys_and_candidates(scan, scene)
+        chosen = candidates.assigned()
+        matches = candidates.at(chosen)
+        confirmed = scene.confirmed[matches.tracks]
+        unexplained = int((keys >= 0).sum() - confirmed.sum())
         sensor.note_scan(scan, scene.round - scan.age, unexplained)
-        scores = np.full(len(scan), self._life.first_score(sensor.clutter))
-        scores[keys < 0] = BEST_HIT
-        hits = np.minimum(sensor.hit_scores(matches.log_densities), BEST_HIT)
-        scores[matches.detections] = hits
-        explained = expit(scene.scores[matches.tracks] + hits)[~established].sum()
-        if not self._life.is_static:
+        if not self._design.motion.is_static:  # an early error would stay in a map
             sensor.note_residuals(
-                matches.residuals[established & (scene.seen_by[matches.tracks] > 1)]
+                matches.residuals[confirmed & (scene.seen_by[matches.tracks] > 1)]
             )
-        fresh = self._rows(scan, scene, keys, scores, sensor)
-        return self._added(own, fresh, scene, sensor, unexplained - explained)
+
+        ratios = sensor.log_ratios(candidates.log_densities)
+        # A detection counts for less if it may well be another target's, or clutter.
+        chances = candidates.chances(ratios - sensor.log_miss())[chosen]
+        scan.pairs[matches.detections[confirmed]] *= chances[confirmed, None, None]
+        scores = np.where(keys < 0, LABEL_SUPPORT, life.first_score(sensor))
+        scores[matches.detections] = hits = life.hit_scores(ratios[chosen], confirmed)
+        sensor.note_clutter(
+            unexplained - expit(scene.scores[matches.tracks] + hits)[~confirmed].sum()
+        )
+        keys[matches.detections] = scene.keys[matches.tracks]
+        fresh = self._rows(scan, scene, keys, scores, life.until(sensor, scene.round))
+        return self._added(renamed(own, scene), fresh, scene, sensor)
 
     def _sensor(self, source: str) -> Sensor:
         if source not in self._sensors:
@@ -111,8 +106,8 @@ class Witness:
         distances[[label is not None for label in scan.labels]] = -1.0
         return scan.rows(distances.argsort(kind="stable")[:most])
 
-    def _assigned(self, scan: Scan, scene: Scene) -> tuple[Ints, Matches]:
-        """Each detection's key, which is new if it fits no track."""
+    def _keys_and_candidates(self, scan: Scan, scene: Scene) -> tuple[Ints, Candidates]:
+        """The key of each detection's label, or else a new one; and what the latter may match."""
         seed = np.uint64(digest(f"{scene.round} {self._scan} {self._name}", 64))
         spread = seed + np.arange(len(scan), dtype=np.uint64) * np.uint64(_KEY_STEP)
         keys = (spread >> np.uint64(64 - KEY_BITS)).astype(np.int64)
@@ -122,19 +117,14 @@ class Witness:
                 keys[place] = keys[place] if label is None else label_key(label)
             open_tracks = open_tracks[~np.isin(scene.keys, keys)]
             unlabelled = unlabelled[keys >= 0]
-            scan = scan.rows(unlabelled)
-        matches = associate(scan, scene, open_tracks, self._design.gate or GATE)
-        matches = matches._replace(detections=unlabelled[matches.detections])
-        keys[matches.detections] = scene.keys[matches.tracks]
-        return keys, matches
+        return keys, gated(scan, unlabelled, scene, open_tracks, self.gate or _GATE)
 
-    def _rows(self, scan: Scan, scene: Scene, keys: Ints, scores: Floats, sensor: Sensor) -> Bundle:
+    def _rows(self, scan: Scan, scene: Scene, keys: Ints, scores: Floats, until: int) -> Bundle:
         """A row for each detection."""
-        life, made_in = self._life, scene.round - scan.age
         marks = np.empty((len(scan), MARKS), np.int64)
         marks[:, KEY], marks[:, CONFIRMED] = keys, keys < 0
-        marks[:, BORN] = marks[:, SEEN] = made_in
-        marks[:, UNTIL] = scene.round + max(life.lately, sensor.patience()) + life.allowance
+        marks[:, BORN] = marks[:, SEEN] = scene.round - scan.age
+        marks[:, UNTIL] = until
         marks[:, WITNESS], marks[:, SCAN], marks[:, HISTORY] = self._code, self._scan, 1
         tracks, known = places_in(scene.keys, keys)
         marks[known, BORN] = scene.born[tracks[known]]
@@ -150,27 +140,27 @@ class Witness:
         }
         return Bundle(marks, sums, labels, scene.round)
 
-    def _added(
-        self, own: Bundle, fresh: Bundle, scene: Scene, sensor: Sensor, clutter: float
-    ) -> Bundle:
-        """`own` is in the order of its keys, and so is the result."""
+    def _added(self, own: Bundle, fresh: Bundle, scene: Scene, sensor: Sensor) -> Bundle:
+        life = self._life
         places, held = places_in(own.marks[:, KEY], fresh.marks[:, KEY])
-        places = places[held]
-        marks, sums = own.marks.copy(), own.sums.copy()
-        missed = np.ones(len(own), bool)
-        missed[places] = False
-        in_view = (marks[:, CONFIRMED] > 0) & (sums[:, SCORE] > HOPELESS)
-        sensor.note_outcome(in_view.sum(), in_view[places].sum(), clutter)
-        sums[missed, SCORE] += sensor.miss_score()
-        sums[places] += fresh.sums[held]
-        np.clip(sums[:, SCORE], HOPELESS, BEST_SCORE, out=sums[:, SCORE])
-        marks[places] = _joined(marks[places], fresh.marks[held])
-        # A stray detection in the wide gate of a target that has left does not bring it back.
-        stray = (sums[:, SCORE] < 0.0) & (marks[:, CONFIRMED] > 0)
-        marks[stray, UNTIL] = own.marks[stray, UNTIL]
-        kept = Bundle(marks, sums, own.labels)
-        kept = kept.rows(self._life.hopeful(kept))
-        new = fresh.rows(~held)
+        places, again, new = places[held], fresh.rows(held), fresh.rows(~held)
+        confirmed, scores = own.marks[:, CONFIRMED] > 0, own.sums[:, SCORE]
+        in_view = confirmed & (scores > 0)
+        sensor.note_detected(in_view[places].sum(), in_view.sum())
+        changes = life.miss_scores(sensor, confirmed)
+        changes[places] = again.sums[:, SCORE]
+        kept = Bundle(own.marks.copy(), own.sums.copy(), own.labels, scene.round)
+        kept.marks[places] = joined(own.marks[places], again.marks)
+        kept.sums[places] += again.sums
+        life.rescore(kept, scores + changes, own.marks[:, UNTIL])
+        kept = kept.rows(life.hopeful(kept))
+        if not len(new):
+            return kept
+        # One detection does not make an agent a witness of a confirmed track.
+        joining = (new.marks[:, CONFIRMED] > 0) & (new.marks[:, KEY] >= 0)
+        until = scene.until[scene.keys.searchsorted(new.marks[joining, KEY])]
+        new.marks[joining, UNTIL] = np.minimum(until, scene.round - 1)
+        new.sums[joining, SCORE] = 0.0
         own = Bundle.stacked([kept, new.rows(self._have_room(kept, new, scene))])
         return own.rows(own.marks[:, KEY].argsort())
 
@@ -184,32 +174,3 @@ class Witness:
         if not fit.all():
             self.dropped["too_many_tracks"] += int((~fit).sum())
         return fit
-
-
-def _renamed(own: Bundle, scene: Scene) -> Bundle:
-    """The rows of tracks that have merged take the key that is left, for good."""
-    aliases, tracks = scene.aliases
-    places, known = places_in(aliases, own.marks[:, KEY])
-    moved = known.nonzero()[0]
-    moved = moved[scene.keys[tracks[places[moved]]] != own.marks[moved, KEY]]
-    if not len(moved):
-        return own
-    marks, into = own.marks.copy(), tracks[places[moved]]
-    marks[moved, KEY], marks[moved, BORN] = scene.keys[into], scene.born[into]
-    own = replace(own, marks=marks, labels={**scene.rows.labels, **own.labels})
-    own = own.rows(np.lexsort((marks[:, SEEN], marks[:, KEY])))
-    is_last = np.append(own.marks[:-1, KEY] != own.marks[1:, KEY], True)
-    for row in (~is_last).nonzero()[0]:
-        own.marks[row + 1] = _joined(own.marks[row, None], own.marks[row + 1, None])
-        own.sums[row + 1] += own.sums[row]
-    return own.rows(is_last)
-
-
-def _joined(earlier: Ints, later: Ints) -> Ints:
-    """The marks of one witness's two rows for a track, as one."""
-    marks = np.maximum(earlier, later)
-    marks[:, BORN] = np.minimum(earlier[:, BORN], later[:, BORN])
-    marks[:, SCAN] = later[:, SCAN]
-    lead = np.minimum((later[:, SCAN] - earlier[:, SCAN]) % SCAN_NUMBERS, HISTORY_BITS)
-    marks[:, HISTORY] = (earlier[:, HISTORY] << lead | later[:, HISTORY]) % 2**HISTORY_BITS
-    return marks
