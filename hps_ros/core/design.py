@@ -32,6 +32,7 @@ class Design:
     max_skew: int = 10  # rounds by which a message may be early or late
     horizon: int = 20  # rounds by which an observation may be early or late
     tracks: TrackSettings | None = None  # with several targets, each of which has `motion`
+    exclude_faulty: bool = False  # leave out a sensor that the others outvote
 
     @cached_property
     def algorithm_traits(self) -> Algorithm:

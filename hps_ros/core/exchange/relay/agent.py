@@ -4,6 +4,8 @@ from collections.abc import Sequence
 
 from hps_ros.core.design import Design
 from hps_ros.core.exchange.linearising import predicted
+from hps_ros.core.exchange.relay.agent_watch import AgentWatch, Findings
+from hps_ros.core.exchange.relay.ballots import LEAVE_OUT
 from hps_ros.core.exchange.relay.ledger import MOST_NEIGHBOURING_CLUSTERS, Ledger
 from hps_ros.core.exchange.relay.packets import (
     AGENT,
@@ -19,7 +21,7 @@ from hps_ros.core.exchange.relay.packets import (
 from hps_ros.core.exchange.relay.patience import Patience
 from hps_ros.core.filters.best_match import BestMatch
 from hps_ros.core.filters.estimates import Estimates
-from hps_ros.core.filters.records.store import Parcel, RecordStore
+from hps_ros.core.filters.records.store import Parcel, Record, RecordStore
 from hps_ros.core.models.detection import Detection
 from hps_ros.core.tracks.shown import Tracks
 from hps_ros.core.tracks.store import TrackStore
@@ -51,6 +53,7 @@ class RelayAgent:
         self.patience = Patience.of(design)
         self.match = BestMatch(design, name)
         self.ledger = Ledger(store, self.patience, MOST_NEIGHBOURING_CLUSTERS, start_round)
+        self.watch = AgentWatch(design, self.ledger)
         self.round = self.first_round = self._started_at = start_round
         self._join(cluster, life, designated)
 
@@ -69,7 +72,7 @@ class RelayAgent:
     def move_to(self, cluster: str, life: int, *, designated: bool = False) -> None:
         """Start a new life in another cluster. What it has observed stays with the old one."""
         ledger = self.ledger
-        label, total = self._cluster_label(), self.store.total(self._agents)
+        label, total = self._cluster_total()
         for slot in (*self._agents, *ledger.of_kind(REST)):
             ledger.close(slot)
         if not self.store.one_life_per_name:
@@ -99,15 +102,21 @@ class RelayAgent:
         """The records that make up the estimate."""
         return [self.ledger.labels[slot] for slot in self._counted]
 
+    def findings(self) -> Findings:
+        """Which sensors keep disagreeing, as far as this agent knows."""
+        return self.watch.findings(self._held, self._counted)
+
     def observe_start(self, detections: Sequence[Detection]) -> None:
         self.store.observe(self._own, self.match.at_start(detections))
 
     def begin_round(self, round_: int, detections: Sequence[Detection]) -> None:
         ledger = self.ledger
+        if round_ >= self.watch.next_hearing and self.watch.review(round_, self._held, self._own):
+            self._plan()
         ledger.advance(round_)
         self.round = round_
         flags = self._designated | SERVED * (round_ - self._served_at <= self.patience.takeover)
-        ledger.labels[self._own] = Label(self._origin, round_, flags)
+        ledger.labels[self._own] = Label(self._origin, round_, flags | self.watch.flags)
         if ledger.revision != self._plan_revision or self._totals:
             self._plan()
         matched = self.match.reduce(round_, detections, lambda: predicted(self.estimate(), 0, None))
@@ -145,7 +154,7 @@ class RelayAgent:
         if self._joined_at >= since:
             return False
         for slot in self._agents:
-            origin, _, flags, _, _ = ledger.labels[slot]
+            origin, _, flags = ledger.labels[slot][:3]
             outranks = flags & DESIGNATED or origin.name < self.name
             if flags & SERVED and outranks and ledger.heard_at[slot] >= since:
                 return False
@@ -202,13 +211,18 @@ class RelayAgent:
     def _totals_packet(self, others: list[int]) -> Packet:
         store, labels = self.store, self.ledger.labels
         relayed = [slot for slot in self._totals if slot in self._sent] + others
+        label, total = self._cluster_total()
         return self._packet(
-            [self._cluster_label(), *(labels[slot] for slot in relayed)],
-            store.wrap([store.total(self._agents), *map(store.get, relayed)]),
+            [label, *(labels[slot] for slot in relayed)],
+            store.wrap([total, *map(store.get, relayed)]),
         )
 
-    def _cluster_label(self) -> Label:
-        return Label(self._cluster_origin, self.round, 0, self._live_members, self.life)
+    def _cluster_total(self) -> tuple[Label, Record]:
+        is_asked = self._rest is not None and self.ledger.labels[self._rest].flags & LEAVE_OUT
+        kept, members = self.watch.kept(self._agents, excludes=bool(is_asked)), self._live_members
+        ballot = self.watch.ballot(self._held, self._agents, kept, members)
+        label = Label(self._cluster_origin, self.round, 0, members, self.life, ballot)
+        return label, self.store.total(kept)
 
     def _wants_total(self, origin: Origin) -> bool:
         """Of its own cluster, only a map from before every life that it holds adds anything."""
@@ -224,7 +238,8 @@ class RelayAgent:
             self._sort_records()
         stands_in = bool(self._totals) and self._totals_know_more()
         outside = self._totals if stands_in else [self._rest] * (self._rest is not None)
-        counted = [*self._agents, *outside]
+        self._held = [*self._agents, *outside]
+        counted = self.watch.kept(self._held)
         if counted != self._counted:
             self._counted = counted
             self.store.count(counted)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Final, NamedTuple
 
+from hps_ros.core.exchange.relay.ballots import Ballot
 from hps_ros.core.filters.records.store import Parcel
 
 # The kinds of origin. Plain numbers, since they are compared for every record of every packet.
@@ -43,6 +44,7 @@ class Label(NamedTuple):
     flags: int = 0
     members: int = 1  # the live agents in a total
     author: int = 0  # the life that added a total up
+    ballot: Ballot | None = None  # of a total, unless all its members observe and agree
 
 
 @dataclass(eq=False, slots=True)

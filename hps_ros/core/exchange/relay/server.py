@@ -10,6 +10,7 @@ from hps_ros.core.exchange.relay.go_between import GoBetween
 from hps_ros.core.exchange.relay.ledger import MOST_CLUSTERS, Ledger
 from hps_ros.core.exchange.relay.packets import AGENT, CLUSTER, REST, SPLIT, Label, Origin, Packet
 from hps_ros.core.exchange.relay.patience import Patience
+from hps_ros.core.exchange.relay.server_watch import ServerWatch
 from hps_ros.core.filters.records.store import RecordStore
 
 _MOST_SPEAKERS = 16 * MOST_CLUSTERS
@@ -35,6 +36,7 @@ class RelayServer:
         store.introduce("", start_round)
         self.patience = Patience.of(design)
         self.ledger = Ledger(store, self.patience, MOST_CLUSTERS, start_round)
+        self.watch = ServerWatch(design, self.ledger)
         self.speakers: dict[str, Speaker] = {}
         self._store, self._life = store, life
         self._first_round = start_round
@@ -49,6 +51,8 @@ class RelayServer:
     def advance(self, round_: int) -> None:
         if round_ <= self.round:
             return
+        if round_ >= self.watch.next_hearing and self.watch.hear(round_, list(self.ledger.labels)):
+            self._counted_revision = -1
         self._count()
         self.ledger.advance(round_)
         since = round_ - self.patience.totals_silence
@@ -78,7 +82,7 @@ class RelayServer:
         for slot, label in labels.items():
             slots_of[label.origin.name].append(slot)
         clusters = sorted(slots_of)
-        totals = [store.total(slots_of[cluster]) for cluster in clusters]
+        totals = [store.total(self.watch.kept(slots_of[cluster])) for cluster in clusters]
         # Sums from either end, since subtracting a large total would bury the small ones.
         before = list(accumulate(totals, initial=store.empty()))
         after = list(accumulate(reversed(totals), initial=store.empty()))[::-1]
@@ -90,6 +94,7 @@ class RelayServer:
             )
             for cluster, slots in slots_of.items()
         }
+        ballot_for = self.watch.ballots(slots_of)
         everyone, answers = sum(live.values()), {}
         for name in self.speakers if names is None else names:
             cluster, first_life, heard_at = self.speakers[name]
@@ -101,10 +106,9 @@ class RelayServer:
             members = everyone - live.get(cluster, 0)
             go_between = self._split.get(cluster)
             forwarded, records = go_between.records() if go_between else ([], [])
-            flags = SPLIT if go_between else 0
-            label = Label(
-                Origin(REST, cluster, 0, last_life), self.round, flags, members, self._life
-            )
+            flags = (SPLIT if go_between else 0) | self.watch.flags
+            origin, ballot = Origin(REST, cluster, 0, last_life), ballot_for(cluster, members)
+            label = Label(origin, self.round, flags, members, self._life, ballot)
             answers[name] = Packet(
                 "",
                 cluster,
@@ -130,4 +134,4 @@ class RelayServer:
     def _count(self) -> None:
         if self._counted_revision != self.ledger.revision:
             self._counted_revision = self.ledger.revision
-            self._store.count(list(self.ledger.labels))
+            self._store.count(self.watch.kept(list(self.ledger.labels)))

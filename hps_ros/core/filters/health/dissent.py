@@ -19,7 +19,8 @@ _ROUNDING = 1e-6
 class Standing(NamedTuple):
     """What the rest of the team makes of the estimate, as far as an agent knows."""
 
-    is_outvoted: bool = False  # the others' records have shown this agent's to be wrong
+    is_suspect: bool = False  # this agent's record keeps disagreeing with the others'
+    is_outvoted: bool = False  # and a majority of them says so
     is_doubted: bool = False  # more agents reject the estimate than bear it out
 
 

@@ -35,6 +35,9 @@ class DetectionGate:
     def is_holding(self) -> bool:
         return self._waiting is not None and bool(self._waiting.held)
 
+    def names_any(self) -> bool:
+        return any(dissent.is_named for dissent in self.dissents.values())
+
     def open_up(self) -> list[Rows]:
         """Forget every doubt, and give up the rows that wait."""
         self.dissents.clear()

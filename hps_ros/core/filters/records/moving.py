@@ -9,6 +9,7 @@ import numpy as np
 from hps_ros.core.arrays import Floats
 from hps_ros.core.design import Design
 from hps_ros.core.filters.estimates import Estimates
+from hps_ros.core.filters.health.panel import DensePanel
 from hps_ros.core.filters.records.flat import Flat
 from hps_ros.core.filters.records.intake import Intake
 from hps_ros.core.filters.records.prediction import (
@@ -92,6 +93,10 @@ class MovingStore(RecordStore):
             self._move_reference(self._reference + self._solver.solve(total).step)
         self._pairs[slot] += self._as_record(observations)
         self._solved = None
+
+    def panel(self, slots: Sequence[int]) -> DensePanel:
+        gain = self._gains[-1][1] if self._gains else None
+        return DensePanel(self._pairs.take(slots, 0), None, gain)
 
     def is_spent(self, slot: int) -> bool:
         covariance = self._solve()[1].covariance

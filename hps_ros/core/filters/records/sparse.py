@@ -90,7 +90,10 @@ def sparse_total(records: Sequence[SparseRecord]) -> SparseRecord:
 def dense_total(records: Sequence[SparseRecord], reference: Floats | None) -> Floats:
     """The whole d × (d + 1) sum, about `reference`."""
     size = records[0].dimension
-    cells, values = _end_to_end(records, reference)
+    return dense_sum(size, *_end_to_end(records, reference))
+
+
+def dense_sum(size: int, cells: Ints, values: Floats) -> Floats:
     pair = np.bincount(cells, values, size * (size + 1)).astype(np.float64, copy=False)
     pair = pair.reshape(size, size + 1)
     diagonal = pair.diagonal().copy()

@@ -7,6 +7,7 @@ import numpy as np
 from hps_ros.core.arrays import Floats
 from hps_ros.core.design import Design
 from hps_ros.core.filters.estimates import Estimates
+from hps_ros.core.filters.health.panel import SparsePanel
 from hps_ros.core.filters.records.flat import Flat
 from hps_ros.core.filters.records.intake import Intake
 from hps_ros.core.filters.records.solving import Solver
@@ -55,6 +56,9 @@ class StaticStore(RecordStore):
             fresh = SparseRecord.observed(observations, own.reference)
             own = own.about(self._solve([*self._counted_records(), fresh])[0])
         self.put(slot, own + SparseRecord.observed(observations, own.reference))
+
+    def panel(self, slots: Sequence[int]) -> SparsePanel:
+        return SparsePanel([self._records[slot] for slot in slots])
 
     def _add_slot(self) -> None:
         self._records.append(self._empty)

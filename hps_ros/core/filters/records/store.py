@@ -9,6 +9,7 @@ import numpy as np
 
 from hps_ros.core.arrays import Floats
 from hps_ros.core.filters.estimates import Estimates
+from hps_ros.core.filters.health.panel import Panel
 from hps_ros.core.filters.records.flat import Flat
 from hps_ros.core.filters.records.intake import Intake
 from hps_ros.core.models.detection import Detection
@@ -71,6 +72,10 @@ class RecordStore(ABC):
 
     def observe(self, slot: int, detections: Sequence[Detection]) -> None:  # noqa: B027
         """Add this round's detections to the holder's own record."""
+
+    def panel(self, slots: Sequence[int]) -> Panel:
+        """Of a store with an `intake`: the records, to be tested against each other."""
+        raise NotImplementedError
 
     def is_spent(self, slot: int) -> bool:
         """Whether the record of an origin that has fallen silent can go."""
