@@ -94,6 +94,9 @@ agents:
   a3: {position: [200, 0]}
   a4: {position: [240, 20]}
 
+# A sensor by name: range, bearing or gps.
+#> agents: {a0: {sensor: {measures: gps, variance: 2.25}}}
+
 # Agents that move, by rows of time,agent,x,y,z. One that has no rows keeps its position.
 #> paths: {file: paths.csv}
 
@@ -124,6 +127,7 @@ agents:
 # Simulated sensors for the agents that have none of their own.
 # identity: every component        position: every position
 # one_axis: one axis a cluster     random:   Gaussian rows, with no cluster seeing the whole state
+# range, bearing: from where the agent is          gps: a receiver on the target
 sensors: {generate: position, variance: 0.25}
 
 #> sensors: {generate: random, rows: 2, variance: {uniform: [0.1, 0.4]}}
@@ -164,6 +168,17 @@ loss: {model: bernoulli, probability: 0.3}
 #> observations:
 #>   file: observations.csv
 #>   start: 2026-03-01T12:00:00Z  # the time in the files at which the run starts
+
+# Or rows of time,agent and then x,y[,z], or latitude,longitude, or range, or bearing[,elevation].
+#> observations:
+#>   file: ranges.csv
+#>   variance: 0.01            # for a file without that column
+#>   bias: 0                   # the standard deviation of an error that does not average out
+#>   range_scale: 0.98         # the true range is range_scale · reading + range_offset
+#>   range_offset: -0.12
+
+# The origin of the shared frame, for GPS fixes. Its x axis is `yaw` radians from east.
+#> datum: {latitude: 47.3977, longitude: 8.5456, altitude: 488, yaw: 0}
 
 # Real sensors, on each robot's own topics.
 #> observations: {live: true}

@@ -255,18 +255,19 @@ def _with_observations(
     if design.tracks is not None:
         return with_crowd(scenario, warnings)
     start, outliers = document["target"].get("initial"), document.get("outliers", {})
+    section = document.get("sensors", {})
+    sensors, geometric = build_sensors(section, settings, design, places, scenario.seed)
     scenario = replace(
         scenario,
-        sensors=build_sensors(
-            document.get("sensors", {}), settings, design.network, design.motion, scenario.seed
-        ),
+        sensors=sensors,
+        geometric_sensors=geometric,
         target_initial=(
             None if start is None else values.vector(start, ("target", "initial"), design.dimension)
         ),
         outlier_probability=float(outliers.get("probability", 0.0)),
         outlier_size=float(outliers.get("size", 0.0)),
     )
-    check_simulated_rows(scenario, set(settings.sensor))
+    check_simulated_rows(scenario, {*settings.sensor, *settings.measures})
     return scenario
 
 

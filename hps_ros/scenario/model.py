@@ -1,12 +1,13 @@
 """A scenario once it has been read and checked."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from hps_ros.core.arrays import Floats, Ints
+from hps_ros.core.arrays import Bools, Floats, Ints
 from hps_ros.core.design import Design
 from hps_ros.core.models.constraints import ConstraintSet
 from hps_ros.core.models.sparse_rows import RecordedRows
@@ -23,6 +24,17 @@ class Sensors:
     agent: Ints
     h: Floats
     variance: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class GeometricSensors:
+    """The ranges and bearings that are simulated every round: one for each of these agents."""
+
+    agent: Ints
+    is_range: Bools
+    variance: Floats
+    axes: int
+    places: Callable[[float], Floats]  # of all agents, at a time of the run
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,6 +150,7 @@ class Scenario:
     radio_range: float | None = None  # metres, past which a link delivers nothing
     sensing_range: float | None = None  # metres, past which simulated sensors see nothing
     datum: Datum | None = None  # where the shared frame is on the Earth
+    geometric_sensors: GeometricSensors | None = None  # simulated, beside `sensors`
     true_paths: TruePaths | None = None  # with tracks, in place of `truth`
     crowd: Crowd | None = None  # with tracks, unless a file gives the truth or the observations
     detectors: Detectors | None = None  # with tracks, in place of `sensors`

@@ -1,5 +1,6 @@
 """The yardstick: one filter that sees every observation at once."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +11,8 @@ from hps_ros.core.exchange.linearising import with_detections
 from hps_ros.core.filters.estimates import Estimates
 from hps_ros.core.filters.gate import Gate
 from hps_ros.core.filters.payload import InformationPayload
-from hps_ros.core.models.detection import NO_DETECTIONS, TeamDetections
+from hps_ros.core.locating.locator import Locator
+from hps_ros.core.models.detection import NO_DETECTIONS, Detection, TeamDetections
 from hps_ros.core.models.observations import Observations
 
 _ROUNDS_BETWEEN_CLEANINGS = 8
@@ -30,6 +32,7 @@ class CentralFilter:
         self._pair = np.zeros((1, self._payload.width))
         self._remainder = np.zeros((1, self._payload.layout.width))
         self._round, self._motion = 0, design.motion
+        self._locator = Locator(design, "")
         self._gate = None
         if design.gate is not None:
             self._gate = Gate(design, self._payload.layout, rejected=np.zeros(1, np.int64))
@@ -54,12 +57,20 @@ class CentralFilter:
             return self._mean
         return self._payload.layout.solution(self._pair).mean[0].copy()
 
+    def _guided(self, detections: TeamDetections) -> Sequence[Detection]:
+        """As one agent's, with a source for each of the team's sensors."""
+        every = [
+            each if each.model.is_linear else replace(each, source=f"{agent}/{each.source}")
+            for agent, own in detections.items()
+            for each in own
+        ]
+        return self._locator.guided(self._round, every)
+
     def _estimates(self) -> Estimates:
         return Estimates(*self._payload.layout.solve(self._pair))
 
     def _observe(self, rows: Observations, detections: TeamDetections) -> None:
-        if detections:
-            every = [detection for own in detections.values() for detection in own]
+        if every := self._guided(detections):
             rows = with_detections(rows, {0: every}, self._motion, self._estimates, None)
         if self._gate is not None:
             rows = self._gate.admit(replace(rows, agent=np.zeros_like(rows.agent)), self._pair)

@@ -14,6 +14,7 @@ from hps_ros.core.tracks.shown import Tracks
 from hps_ros.errors import InputError
 from hps_ros.scenario.crowd import TrueTargets
 from hps_ros.scenario.model import Scenario
+from hps_ros.sim.cues import TeamLocators
 from hps_ros.sim.loss import deliveries, server_deliveries
 from hps_ros.sim.outages import Event, Outages
 from hps_ros.sim.world import World
@@ -37,6 +38,7 @@ class Simulation:
         self.fusion = make_fusion(scenario.design, self.agents)
         self.outages = Outages(scenario)
         self.events: list[Event] = []
+        self._locators = TeamLocators(scenario.design)
         self._world = World(scenario)
         self._deliveries = deliveries(scenario)
         self._server_deliveries = server_deliveries(scenario)
@@ -64,6 +66,9 @@ class Simulation:
         agents.deliver(delivered.nonzero()[0])
         agents.finish_round()
         report_arrives, answer_arrives = next(self._server_deliveries)
+        if not (radio := self._locators.radio).is_idle:
+            reach = outages.reach_server
+            radio.exchange(agents.round, delivered, reach & report_arrives, reach & answer_arrives)
         if agents.round % self.scenario.design.fusion_period == 0:
             self._fuse(report_arrives, answer_arrives)
 
@@ -80,7 +85,8 @@ class Simulation:
 
     def _as_taken(self, step: Motion | None) -> tuple[Any, ...]:
         """Relay agents take whole detections. Push-sum takes rows, about the estimate `step` on."""
-        design, detections = self.scenario.design, self.detections
+        design = self.scenario.design
+        detections = self._locators.guided(self.agents.round + (step is not None), self.detections)
         if not detections:
             return (self.rows,)
         if design.profile_traits.relays:
@@ -99,6 +105,7 @@ class Simulation:
         self.events += self.outages.move_to(self.round)
         for agent in np.flatnonzero(self.outages.agents_up & ~agents_were_up).tolist():
             self.agents.restart(agent)
+            self._locators.restart(agent)
         if self.outages.server_up and not server_was_up:
             self.fusion = make_fusion(self.scenario.design, self.agents)
 

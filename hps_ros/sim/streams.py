@@ -14,6 +14,7 @@ class Stream(IntEnum):
     LOSS = 104
     BASELINE = 105
     SERVER_LOSS = 106
+    GEOMETRIC = 120
 
 
 def generator(seed: int, stream: Stream) -> np.random.Generator:

@@ -7,6 +7,7 @@ from hps_ros.core.models.detection import TeamDetections
 from hps_ros.core.models.observations import Observations
 from hps_ros.scenario.crowd import TrueTargets
 from hps_ros.scenario.model import Scenario
+from hps_ros.sim.geometric_sensors import SimulatedGeometry
 from hps_ros.sim.ranges import agents_in_sight
 from hps_ros.sim.streams import Stream, generator
 
@@ -31,6 +32,7 @@ class World:
             from hps_ros.sim.crowd.world import CrowdWorld  # which loads SciPy
 
             self._crowd = CrowdWorld(scenario)
+        self._geometry = SimulatedGeometry(scenario) if scenario.geometric_sensors else None
         self._nothing = Observations.empty(design.dimension)
         self._target_noise = generator(scenario.seed, Stream.TARGET)
         self._sensor_noise = generator(scenario.seed, Stream.SENSORS)
@@ -56,6 +58,8 @@ class World:
         if scenario.sensors is None:
             return self._nothing, self._recorded_truth()
         self._move()
+        if self._geometry is not None:
+            self.detections = self._geometry.detect(self._round, self._state)
         return self._observe(), self._state
 
     def _initial_state(self) -> Floats:

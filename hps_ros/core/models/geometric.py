@@ -16,16 +16,15 @@ _LEAST_COSINE = 1e-3
 
 @dataclass(eq=False, slots=True)
 class Geometric(MeasurementModel):
-    """The position is `axes` components of the state, from `offset`. With two, it is in z = 0."""
+    """The position is the first `axes` components of the state. With two, it is in z = 0."""
 
     place: Floats  # the sensor's x, y and z
     axes: int
-    offset: int = 0
 
     def linearised(self, measurement: Floats, variance: Floats, belief: Belief) -> Observations:
         """The variance grows by ½·tr((H″P)²), the part that the tangent leaves out."""
         state, covariance = belief()
-        part = slice(self.offset, self.offset + self.axes)
+        part = slice(self.axes)
         found = self.tangent(measurement, state[part], covariance[part, part])
         if found is None:
             return Observations.empty(len(state))

@@ -14,7 +14,8 @@ from hps_ros.scenario.keys.clusters import find_agent
 from hps_ros.wording import show
 
 AGENT_KEYS = ("initial", "position", "sensor")
-SENSOR_KEYS = ("h", "variance")
+MEASURES = ("range", "bearing", "gps")
+SENSOR_KEYS = ("h", "measures", "variance")
 
 
 @dataclass
@@ -24,6 +25,7 @@ class AgentSettings:
     initial: dict[int, Floats] = field(default_factory=dict)
     position: dict[int, Floats] = field(default_factory=dict)
     sensor: dict[int, tuple[Floats, Floats]] = field(default_factory=dict)  # h, variance
+    measures: dict[int, tuple[str, float | None]] = field(default_factory=dict)  # what, variance
 
 
 def read_agents(section: values.Document, network: Network, dimension: int) -> AgentSettings:
@@ -37,7 +39,10 @@ def read_agents(section: values.Document, network: Network, dimension: int) -> A
         if (position := entry.get("position")) is not None:
             settings.position[agent] = _position(position, (*key, "position"))
         if (sensor := entry.get("sensor")) is not None:
-            settings.sensor[agent] = _sensor(sensor, (*key, "sensor"), dimension)
+            if isinstance(sensor, dict) and "measures" in sensor:
+                settings.measures[agent] = _named_sensor(sensor, (*key, "sensor"))
+            else:
+                settings.sensor[agent] = _sensor(sensor, (*key, "sensor"), dimension)
     return settings
 
 
@@ -67,6 +72,18 @@ def _position(value: Any, key: Key) -> Floats:
     if not isinstance(value, list) or len(value) not in (2, 3):
         raise KeyProblem(key, f"expected [x, y] or [x, y, z] in metres; found {show(value)}.")
     return values.numbers([*value, 0.0][:3], key)
+
+
+def _named_sensor(value: Any, key: Key) -> tuple[str, float | None]:
+    sensor = values.mapping(value, key, SENSOR_KEYS)
+    if sensor["measures"] not in MEASURES:
+        cause = f"expected one of {', '.join(MEASURES)}; found {show(sensor['measures'])}."
+        raise KeyProblem((*key, "measures"), cause)
+    if sensor.get("h") is not None:
+        raise KeyProblem((*key, "h"), "measures says what the sensor sees too. Keep one of them.")
+    if sensor.get("variance") is None:
+        return sensor["measures"], None
+    return sensor["measures"], values.variances(sensor["variance"], (*key, "variance"), 1).item()
 
 
 def _sensor(value: Any, key: Key, dimension: int) -> tuple[Floats, Floats]:

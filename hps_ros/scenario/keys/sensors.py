@@ -6,41 +6,86 @@ from typing import Any
 import numpy as np
 
 from hps_ros.core.arrays import Floats
+from hps_ros.core.design import Design
 from hps_ros.core.exchange.network import Network
 from hps_ros.core.models.motion import Motion
-from hps_ros.formats.problems import KeyProblem
+from hps_ros.formats.problems import Key, KeyProblem
+from hps_ros.scenario.checks.detections import refusal_of_nonlinear
 from hps_ros.scenario.checks.memory import check_rows_fit
 from hps_ros.scenario.checks.observability import describe_unobserved
-from hps_ros.scenario.keys.agents import AgentSettings
-from hps_ros.scenario.model import Sensors
+from hps_ros.scenario.keys.agents import MEASURES, AgentSettings
+from hps_ros.scenario.keys.places import AgentPlaces
+from hps_ros.scenario.model import GeometricSensors, Sensors
 from hps_ros.scenario.values import Document, random_stream, variances
+from hps_ros.sensing.checks import LARGEST_VARIANCE, SMALLEST_VARIANCE, VARIANCE_RULE
+from hps_ros.sensing.sightings import position_axes
+from hps_ros.wording import some
+
+_DEFAULT_VARIANCES = {"range": 0.01, "bearing": 1e-4, "gps": 1.0}  # m², rad² and m²
+_GPS_VARIANCES = np.array([1.0, 1.0, 4.0])  # a receiver's height is about twice as uncertain
 
 
 def build_sensors(
-    section: Document, settings: AgentSettings, network: Network, motion: Motion, seed: int
-) -> Sensors:
-    agents, hs, noises = [], [], []
-    others = np.setdiff1d(np.arange(len(network.agents)), list(settings.sensor))
+    section: Document, settings: AgentSettings, design: Design, places: AgentPlaces, seed: int
+) -> tuple[Sensors, GeometricSensors | None]:
+    network, motion = design.network, design.motion
+    agents, hs, noises = [np.zeros(0)], [np.zeros((0, motion.dimension))], [np.zeros(0)]
+    named, own = dict(settings.measures), dict(settings.sensor)
+    others = np.setdiff1d(np.arange(len(network.agents)), [*own, *named])
+    kind = section.get("generate")
     if len(others):
-        h = _generated_rows(section, network, motion, seed)[others]
-        variance = _generated_variances(section.get("variance", 1.0), len(network.agents), seed)
-        agents.append(np.repeat(others, h.shape[1]))
-        hs.append(h.reshape(-1, motion.dimension))
-        noises.append(np.repeat(variance[others], h.shape[1]))
-    for agent, (own_h, own_variance) in settings.sensor.items():
+        given = section.get("variance", _DEFAULT_VARIANCES.get(str(kind), 1.0))
+        variance = _generated_variances(given, len(network.agents), seed)
+        if kind in MEASURES:
+            named |= {agent: (kind, variance.item(agent)) for agent in others.tolist()}
+        else:
+            h = _generated_rows(section, network, motion, seed)[others]
+            agents.append(np.repeat(others, h.shape[1]))
+            hs.append(h.reshape(-1, motion.dimension))
+            noises.append(np.repeat(variance[others], h.shape[1]))
+    key = ("sensors",) if len(others) else ("agents",)
+    axes, geometric = position_axes(motion), []
+    if named and motion.dimension < axes:
+        raise KeyProblem(key, "the state has one component, so it is no position. Give rows of h.")
+    for agent, (measures, stated) in sorted(named.items()):
+        noise = stated or _DEFAULT_VARIANCES[measures]
+        if measures == "gps":
+            own[agent] = np.eye(axes, motion.dimension), noise * _GPS_VARIANCES[:axes]
+        else:
+            geometric.append((agent, measures == "range", noise))
+    for agent, (own_h, own_variance) in own.items():
         agents.append(np.full(len(own_h), agent))
         hs.append(own_h)
         noises.append(own_variance)
     owner = np.concatenate(agents).astype(np.int64)
     order = np.argsort(owner, kind="stable")
     sensors = Sensors(owner[order], np.concatenate(hs)[order], np.concatenate(noises)[order])
+    if geometric:
+        return sensors, _geometric_sensors(geometric, design, places, key)
     if hidden := describe_unobserved(motion.dynamics, sensors.h):
         raise KeyProblem(
-            ("sensors",) if len(others) else ("agents",),
+            key,
             f"the sensors of all agents together cannot observe {hidden}. "
             "Add a sensor row that sees it, or take it out of the state.",
         )
-    return sensors
+    return sensors, None
+
+
+def _geometric_sensors(
+    listed: list[tuple[int, bool, float]], design: Design, places: AgentPlaces, key: Key
+) -> GeometricSensors:
+    if cause := refusal_of_nonlinear(design):
+        raise KeyProblem(key, cause)
+    agents, is_range, variance = map(np.array, zip(*listed, strict=True))
+    if not SMALLEST_VARIANCE <= variance.min() <= variance.max() <= LARGEST_VARIANCE:
+        raise KeyProblem(key, f"a variance {VARIANCE_RULE}. Change the units.")
+    unplaced = agents[np.isnan(places(0.0)[agents, 0])].tolist()
+    if names := [design.network.agents[agent] for agent in unplaced]:
+        raise KeyProblem(
+            ("agents", names[0], "position"),
+            f"a range or a bearing is measured from a place. Add one for {some(names)}, or paths.",
+        )
+    return GeometricSensors(agents, is_range, variance, position_axes(design.motion), places)
 
 
 def _generated_rows(section: Document, network: Network, motion: Motion, seed: int) -> Floats:

@@ -1,0 +1,1 @@
+"""Where to linearise ranges and bearings, for a team that starts with no guess."""
