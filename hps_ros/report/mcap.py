@@ -13,6 +13,7 @@ import numpy as np
 from hps_ros.errors import InputError
 from hps_ros.formats.bags.message_types import typestore
 from hps_ros.formats.runs.folder import read_summary
+from hps_ros.report.mcap_tracks import track_records
 from hps_ros.scenario.loader import dump_document
 from hps_ros.scenario.model import Scenario
 from hps_ros.sim.world import World
@@ -40,12 +41,12 @@ def write_mcap(
     if folder.exists():
         raise InputError(f"{folder} exists already. Remove it, or choose another folder.")
     rounds = read_summary(run_folder)["rounds"]
-    records = heapq.merge(
-        _observations(scenario, rounds),
-        _truths(run_folder / "truth.csv"),
-        _estimates(run_folder / "estimates.csv", scenario.design.dimension),
-        key=lambda record: record.round,
-    )
+    if scenario.design.tracks is None:
+        estimates = _estimates(run_folder / "estimates.csv", scenario.design.dimension)
+        results = [_truths(run_folder / "truth.csv"), estimates]
+    else:
+        results = [map(_Record._make, track_records(run_folder, scenario))]
+    records = heapq.merge(_observations(scenario, rounds), *results, key=lambda one: one.round)
     try:
         topics = _write_bag(folder, scenario, records, on_progress)
         _write_replay(folder, scenario, rounds, topics)

@@ -76,7 +76,7 @@ def sweep_body(folder: Path, summary: dict[str, Any]) -> Html:
         ),
         _trend_card(summary["keys"], values, spreads),
         card(
-            metric.capitalize(),
+            metric[:1].upper() + metric[1:],
             f"{some}The mean over agents, and the median over seeds, against rounds or delay. "
             f"{summary['cost_model']}",
             figure("lines", axes=["round", "delay"], label=metric, series=series),

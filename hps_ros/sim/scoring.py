@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
 
 from hps_ros.core.arrays import Floats, Ints
+from hps_ros.errors import InputError
 from hps_ros.scenario.model import Scenario
 from hps_ros.sim.central import CentralFilter
 from hps_ros.sim.engine import Simulation, is_recorded
@@ -62,6 +63,7 @@ class Score:
     errors: Floats  # the mean over agents
     rmse: float | None  # over agents, and the second half of the run
     final_error: float | None
+    of_tracks: dict[str, float] = field(default_factory=dict)  # MOTA and the like
 
     def points(self, delays: Floats) -> Iterator[tuple[int, float, float]]:
         """The curve as round, delay and error, given the delay at each of its rounds."""
@@ -69,10 +71,19 @@ class Score:
 
 
 def has_truth(scenario: Scenario) -> bool:
-    return scenario.recording is None or scenario.truth is not None
+    return (
+        scenario.recording is None or scenario.truth is not None or scenario.true_paths is not None
+    )
 
 
 def metric_name(scenario: Scenario) -> str:
+    if scenario.design.tracks is not None:
+        if not has_truth(scenario):
+            raise InputError(
+                f"{scenario.path or scenario.name}: truth: tracks can only be scored against one. "
+                "Add truth.file, with rows of time,id,x,y."
+            )
+        return "GOSPA"
     return "error" if has_truth(scenario) else "distance from the central filter"
 
 
@@ -86,10 +97,8 @@ def score(
     """Score each `every`-th round and the last, and keep about `points` of them as a curve."""
     central = None if has_truth(scenario) else Central(scenario)
     axes, last = scenario.design.motion.axes or None, scenario.rounds
-    stride = every * math.ceil(last / every / points)
-    curve: dict[int, float] = {}
-    squared_sum, count, error = 0.0, 0, math.nan
-    with np.errstate(all="ignore"):  # a baseline may diverge, and that is its result
+
+    def squared_errors() -> Iterator[tuple[int, Floats]]:
         for round_ in range(1, last + 1):
             truth = method.step()
             on_round(round_)
@@ -98,15 +107,24 @@ def score(
             if not is_recorded(round_, every, last):
                 continue
             truth = truth if central is None else central.states()[0]
-            if truth is None or not len(states := method.states()):
-                continue
-            truth = truth[:axes]
-            squared = ((states[:, : len(truth)] - truth) ** 2).sum(axis=1)
+            if truth is not None and len(states := method.states()):
+                truth = truth[:axes]
+                yield round_, ((states[:, : len(truth)] - truth) ** 2).sum(axis=1)
+
+    return summarised(squared_errors(), last, every * math.ceil(last / every / points))
+
+
+def summarised(squared_errors: Iterator[tuple[int, Floats]], last: int, stride: int) -> Score:
+    """From each scored round and its squared errors by agent. The curve has one in each stride."""
+    curve: dict[int, float] = {}
+    squared_sum, count, error, due = 0.0, 0, math.nan, 0
+    with np.errstate(all="ignore"):  # a baseline may diverge, and that is its result
+        for round_, squared in squared_errors:
             error = float(np.sqrt(squared).mean())
             if 2 * round_ > last:
                 squared_sum, count = squared_sum + float(squared.sum()), count + len(squared)
-            if not curve or is_recorded(round_, stride, last):
-                curve[round_] = error
+            if round_ >= due:
+                curve[round_], due = error, min((round_ // stride + 1) * stride, last)
     rmse = math.sqrt(squared_sum / count) if count else math.nan
     rounds, errors = np.array(list(curve), np.int64), np.array(list(curve.values()))
     return Score(rounds, errors, _if_finite(rmse), _if_finite(error))

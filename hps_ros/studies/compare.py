@@ -58,6 +58,7 @@ def with_factor(factor: float) -> Contender:
 
 def contenders(scenario: Scenario) -> tuple[list[Contender], list[str]]:
     """Those that can run on this scenario, and warnings, as for any that is too large."""
+    _check_one_object(scenario)
     design = scenario.design
     clusters = len(design.network.clusters)
     links = len(design.network.senders) + clusters * (clusters - 1)
@@ -91,6 +92,20 @@ def contenders(scenario: Scenario) -> tuple[list[Contender], list[str]]:
     if has_truth(scenario):  # otherwise it is the reference
         every.append(CENTRAL)
     return every, warnings
+
+
+def _check_one_object(scenario: Scenario) -> None:
+    where, recording = scenario.path or scenario.name, scenario.recording
+    if scenario.design.tracks is not None:
+        raise InputError(
+            f"{where}: tracks: the methods that are compared follow one target. Use hps sim to "
+            "score the tracks, or hps sweep to compare their settings."
+        )
+    if recording and recording.detections and recording.detections.source.has_lists:
+        raise InputError(
+            f"{where}: observations: they list several objects, and the baselines cannot choose "
+            "among them. Keep the target's alone, or use hps sim or hps sweep."
+        )
 
 
 def _running_sums(scenario: Scenario, warnings: list[str]) -> list[Contender]:

@@ -281,3 +281,22 @@ def test_a_stored_folder_of_format_1_opens(page, stored_run):
     assert page.read(".detail .agent title") == ["robot1", "robot2", "robot3"]
     assert page.read(".event title") == ["agent down: robot2, rounds 2 to 4"]
     page.assert_sound()
+
+
+@pytest.mark.slow
+def test_tracks_play_beside_the_truth_with_their_ids_as_text(page, results, write):
+    hostile = "</script><img src=x onerror=ran=1>"
+    truth = write("truth.csv", f"time,id,x,y\n0,{hostile},-5,0\n0,b,5,1\n")
+    settings = {"truth": {"file": str(truth)}, "detectors": {"ids": True}, "crowd": None}
+    page.open(results("sim", "crowd", rounds=20, **settings), 360)
+    assert page.read("h2")[:4] == ["Tracks", "Tracks shown", "GOSPA", "Scores"]
+    assert page.read(".tiles dt")[:3] == ["MOTA", "IDF1", "GOSPA"]
+    assert sorted(page.read(".dot.track title")) == [hostile, "b"]
+    assert len(page.all(".mark.truth")) == 2
+    own = page.read(".dot.track", "cx")
+    Select(page.one("[data-kind=crowd] select")).select_by_visible_text("east_c")
+    assert page.read(".dot.track", "cx") != own
+    page.one("input[type=range]").send_keys(Keys.HOME)
+    assert page.one("output").text.startswith("round 1 ")
+    assert not page.all("img")
+    page.assert_sound()

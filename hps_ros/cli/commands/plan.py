@@ -92,6 +92,11 @@ def _check_arguments(arguments: argparse.Namespace) -> None:
     for key in map(_top_key, arguments.overrides):
         if key in _PLANNED_KEYS:
             raise InputError(f"--set {key}: the plan chooses this. Edit the scenario afterwards.")
+        if key == "tracks":
+            raise InputError(
+                "--set tracks: the plan's trials follow one target. Plan with --set profile=relay, "
+                "and add tracks to the scenario afterwards."
+            )
 
 
 def _cluster_count(graph: Connectivity, arguments: argparse.Namespace) -> int:

@@ -22,6 +22,8 @@ from hps_ros.sim.scoring import Score, metric_name
 from hps_ros.studies.sweep import SweepRun, variants_of
 from hps_ros.studies.workers import run_jobs
 
+_TRACK_SCORES = ("mota", "idf1", "id_agreement")
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_scenario(parser)
@@ -47,7 +49,7 @@ def run(arguments: argparse.Namespace) -> int:
         for number, values in enumerate(variants)
         for seed in seeds
     ]
-    rounds, metric = _check_variants(runs[:: len(seeds)], base)
+    rounds, metric, has_tracks = _check_variants(runs[:: len(seeds)], base)
     folder = arguments.out
     claim_folder(folder, arguments.overwrite, experiments.EXPERIMENT_FILES)
     summary = {
@@ -63,7 +65,7 @@ def run(arguments: argparse.Namespace) -> int:
     }
     write_summary(folder, summary)
     replace_file(folder / "scenario.yaml", dump_document(base.document))
-    tables = _Tables(folder, runs)
+    tables = _Tables(folder, runs, _TRACK_SCORES if has_tracks else ())
 
     status = "failed"
     with stop_requests() as should_stop, progress_bar(len(runs), "runs") as show:
@@ -81,18 +83,22 @@ def run(arguments: argparse.Namespace) -> int:
 
     print(f"{base.name}: {status}, {tables.finished} of {len(runs)} runs; {metric}, as RMSE")
     experiments.print_table(
-        [(*variants[0], "median", "least", "most")]
+        [(*variants[0], "median", "least", "most", *tables.track_scores)]
         + [
-            (*(str(_cell(value)) for value in variants[number].values()), *_spread(rmses))
+            (
+                *(str(_cell(value)) for value in variants[number].values()),
+                *_spread(rmses),
+                *(_spread(by_variant[number])[0] for by_variant in tables.track_scores.values()),
+            )
             for number, rmses in sorted(tables.rmses.items())
         ]
     )
     return experiments.close_experiment(folder, status, arguments.no_report)
 
 
-def _check_variants(runs: Sequence[SweepRun], base: Scenario) -> tuple[int, str]:
-    """Find bad input before any run starts. Gives the longest run's rounds, and the metric."""
-    warned, metrics, rounds = set(base.warnings), set(), 0
+def _check_variants(runs: Sequence[SweepRun], base: Scenario) -> tuple[int, str, bool]:
+    """Find bad input before any run starts. Gives the most rounds, the metric, and if it tracks."""
+    warned, metrics, tracking, rounds = set(base.warnings), set(), set(), 0
     with progress_bar(len(runs), "variants checked") as show:
         for done, variant in enumerate(runs, start=1):
             scenario = variant.load()
@@ -100,26 +106,29 @@ def _check_variants(runs: Sequence[SweepRun], base: Scenario) -> tuple[int, str]
             experiments.warn([text for text in scenario.warnings if text not in warned])
             warned.update(scenario.warnings)
             metrics.add(metric_name(scenario))
+            tracking.add(scenario.design.tracks is not None)
             rounds = max(rounds, scenario.rounds)
             show(done)
     if len(metrics) > 1:
         raise InputError(
-            "--vary: some variants have a truth and some have none, so their errors cannot be "
-            "compared. Sweep them apart."
+            f"--vary: some variants have {'tracks' if len(tracking) > 1 else 'a truth'} and some "
+            "have none, so their errors cannot be compared. Sweep them apart."
         )
-    return rounds, metrics.pop()
+    return rounds, metrics.pop(), tracking.pop()
 
 
 class _Tables:
     """Writes runs in their own order, so that the files do not depend on which ended first."""
 
-    def __init__(self, folder: Path, runs: Sequence[SweepRun]) -> None:
+    def __init__(self, folder: Path, runs: Sequence[SweepRun], track_scores: Sequence[str]) -> None:
         self._runs = runs
+        self.track_scores: dict[str, dict[int, list[float | None]]] = {k: {} for k in track_scores}
         self._results, self._curves = (
             TableWriter(folder / "results.csv"),
             TableWriter(folder / "curves.csv"),
         )
-        self._results.add(csv_lines([("variant", "seed", *runs[0].values, "rmse", "final_error")]))
+        scores = "rmse", "final_error", *track_scores
+        self._results.add(csv_lines([("variant", "seed", *runs[0].values, *scores)]))
         self._curves.start(["variant", "seed", "round", "delay", "error"])
         self._early: dict[int, tuple[Score, Floats]] = {}
         self._next = 0
@@ -141,7 +150,10 @@ class _Tables:
     def _write(self, number: int) -> None:
         run, (result, delays) = self._runs[number], self._early.pop(number)
         label, values = (run.variant, run.seed), map(_cell, run.values.values())
-        self._results.add(csv_lines([(*label, *values, result.rmse, result.final_error)]))
+        scores = result.rmse, result.final_error, *map(result.of_tracks.get, self.track_scores)
+        self._results.add(csv_lines([(*label, *values, *scores)]))
+        for name, by_variant in self.track_scores.items():
+            by_variant.setdefault(run.variant, []).append(result.of_tracks.get(name))
         self._curves.add(csv_lines((*label, *point) for point in result.points(delays)))
         self.rmses.setdefault(run.variant, []).append(result.rmse)
         self._save()

@@ -30,7 +30,7 @@ class TrackScore:
     def __init__(self, match_distance: float = MATCH_DISTANCE) -> None:
         self._reach = match_distance
         self.frames = self.targets = self.tracks = self.matches = self.switches = 0
-        self._gospa_sum = 0.0
+        self._gospa_sum = self.last_gospa = 0.0
         self._last_track: dict[Hashable, Hashable] = {}  # by target
         self._frames_near: Counter[tuple[Hashable, Hashable]] = Counter()
 
@@ -39,7 +39,8 @@ class TrackScore:
         self.frames += 1
         self.targets += len(truth.ids)
         self.tracks += len(tracks.ids)
-        self._gospa_sum += gospa(distances, self._reach)
+        self.last_gospa = gospa(distances, self._reach)
+        self._gospa_sum += self.last_gospa
         near = np.argwhere(distances <= self._reach).tolist()
         self._frames_near.update((truth.ids[row], tracks.ids[column]) for row, column in near)
         self._match(truth.ids, tracks.ids, distances)
