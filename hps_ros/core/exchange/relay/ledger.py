@@ -155,6 +155,8 @@ class Ledger:
                 self.labels[slot].origin.life - self.labels[slot].origin.first_life
                 for slot in rivals
             )
+            if not store.keeps_the_past:  # amounts fade, so they cannot tell
+                return is_newer
         elif (
             label.round < held.round
             or (label.author == held.author and len(rivals) == 1)
@@ -202,7 +204,7 @@ class Ledger:
             self.revision += 1
         for slot in [slot for slot in sorted(silent) if self.store.is_spent(slot)]:
             self._forget(slot)
-        if self.store.keeps_the_past:
+        if not self.store.one_life_per_name:
             for namesakes in [slots for slots in self._by_name.values() if len(slots) > 2]:
                 self._merge_past_lives(namesakes)
         if self._forgotten:

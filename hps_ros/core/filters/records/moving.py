@@ -12,13 +12,9 @@ from hps_ros.core.filters.estimates import Estimates
 from hps_ros.core.filters.health.panel import DensePanel
 from hps_ros.core.filters.records.flat import Flat
 from hps_ros.core.filters.records.intake import Intake
-from hps_ros.core.filters.records.prediction import (
-    DampedPredictor,
-    RecordPredictor,
-    is_lopsided,
-    predictor_for,
-)
+from hps_ros.core.filters.records.prediction import DampedPredictor, RecordPredictor, predictor_for
 from hps_ros.core.filters.records.solving import Solution, Solver
+from hps_ros.core.filters.records.steadiness import Steadiness
 from hps_ros.core.filters.records.store import Parcel, RecordStore
 from hps_ros.core.models.detection import Detection
 from hps_ros.core.models.motion import Motion
@@ -26,7 +22,6 @@ from hps_ros.core.models.observations import Observations
 
 _NEGLIGIBLE_SHARE = 1e-4
 _MOST_STEPS = 4096
-_ROUNDS_BETWEEN_CHECKS, _CHECKS_TO_STAY_DAMPED = 4, 16
 # Long before a fading number is subnormal, which is a hundred times slower to compute with.
 _FLUSH_BELOW, _ROUNDS_BETWEEN_FLUSHES = 1e-100, 64
 
@@ -60,7 +55,7 @@ class MovingStore(RecordStore):
         self._offset = self._rebasing[:-1, -1]
         self._gains: deque[tuple[RecordPredictor, Floats]]  # for late parcels
         self._gains = deque(maxlen=2 * design.max_skew + 1)
-        self._rounds_to_check = self._damped_checks = 0
+        self._steadiness = Steadiness()
         self._solved: tuple[Floats, Solution] | None = None
         self._sees_everything = False
         self._rounds_to_flush = _ROUNDS_BETWEEN_FLUSHES
@@ -178,14 +173,9 @@ class MovingStore(RecordStore):
         return self._solved
 
     def _choose_predictor(self) -> RecordPredictor:
-        self._rounds_to_check -= 1
-        if self._rounds_to_check < 0:
-            self._rounds_to_check = _ROUNDS_BETWEEN_CHECKS - 1
-            self._damped_checks -= 1
-            _, covariance, sees_everything = self._solve()[1]
-            if sees_everything and is_lopsided(self._pairs, covariance):
-                self._damped_checks = _CHECKS_TO_STAY_DAMPED
-        return _damped(self._motion) if self._damped_checks > 0 else self._predictor
+        _, covariance, sees_everything = self._solve()[1]
+        is_steady = self._steadiness.holds(self._pairs, covariance, sees_everything)
+        return self._predictor if is_steady else _damped(self._motion)
 
     def _leap(self, rounds: int) -> None:
         """A contraction is taken a round at a time, since its powers are all but singular."""

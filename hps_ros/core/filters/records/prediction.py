@@ -44,7 +44,7 @@ class DampedPredictor(RecordPredictor):
         T = (I + MQ)^(−½)·A⁻ᵀ,   D ← T·D·Tᵀ,   r ← F·r, about the holder's estimate
 
     The sum is the same, and each record stays a share of it. But stale records then give a
-    covariance that is a little too small, so this is for where A contracts, or `is_lopsided`.
+    covariance that is a little too small, so this is for contractions and unsteady holders.
     """
 
     def __init__(self, motion: Motion) -> None:
@@ -69,13 +69,6 @@ class DampedPredictor(RecordPredictor):
 
 def predictor_for(motion: Motion) -> RecordPredictor:
     return DampedPredictor(motion) if motion.contracts else RecordPredictor(motion)
-
-
-def is_lopsided(pairs: Floats, covariance: Floats) -> bool:
-    """Whether the antisymmetric part of any record is as large as the holder's whole sum."""
-    matrices = pairs[:, :, :-1]
-    shares = (matrices - matrices.transpose(0, 2, 1)) @ covariance / 2
-    return bool(np.einsum("aij,aji->a", shares, shares).min() < -1.0)
 
 
 def _twice_symmetric(matrix: Floats, is_definite: bool) -> Floats:
