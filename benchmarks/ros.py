@@ -1,4 +1,4 @@
-"""64 agents in real time at 20 Hz and 30% loss, beside bare rclpy nodes."""
+"""64 agents in real time at 20 Hz and 30% loss, under robust and relay, and as bare nodes."""
 
 from statistics import median
 
@@ -6,6 +6,11 @@ from benchmarks.figures import Figure, Figures
 from benchmarks.trial import run_trial
 
 _REPEATS = 3
+_RELAY = ("profile=relay", "fusion_period=1")
+_RELAY_TEAMS = {
+    "the same links": _RELAY,
+    "all hear all in a cluster": (*_RELAY, "clusters={generate: complete, count: 8, size: 8}"),
+}
 
 
 def measure() -> Figures:
@@ -24,3 +29,11 @@ def measure() -> Figures:
     yield Figure("CPU for an agent-round", cost, "µs")
     yield Figure("  bare rclpy", least, "µs")
     yield Figure("  against bare rclpy", cost / least, "×", at_most=2)
+    for name, changes in _RELAY_TEAMS.items():
+        trials = [run_trial(64, 20, seconds=30, changes=changes) for _ in range(_REPEATS)]
+        on_time = 100 * min(trial.on_time for trial in trials)
+        yield Figure(f"relay, {name}: on time, worst of {_REPEATS}", on_time, "%", at_least=99)
+        relay_cost = 1e6 * median(trial.cpu_per_agent_round for trial in trials)
+        yield Figure("  CPU for an agent-round", relay_cost, "µs")
+        yield Figure("  against robust", relay_cost / cost, "×")
+        yield Figure("  memory of all processes", max(t.megabytes for t in trials), "MB")

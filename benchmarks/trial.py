@@ -4,6 +4,7 @@ import os
 import sys
 import tempfile
 import time
+from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
@@ -39,12 +40,19 @@ class Trial:
         return self.summary.get("on_time", 0.0) if self.summary.get("status") == "complete" else 0.0
 
 
-def run_trial(agents: int, rate_hz: float, seconds: float, module: str = HOST_MODULE) -> Trial:
+def run_trial(
+    agents: int,
+    rate_hz: float,
+    seconds: float,
+    module: str = HOST_MODULE,
+    changes: Sequence[str] = (),
+) -> Trial:
     """`module` takes the place of the agents and the server, but not of the world around them."""
     overrides = [
         f"clusters={clusters(agents)}",
         f"rate_hz={rate_hz}",
         f"rounds={round(rate_hz * seconds)}",
+        *changes,
     ]
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))

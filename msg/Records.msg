@@ -12,8 +12,10 @@ int64 step          # How many rounds the team has run.
 bool served         # In an answer: the server hears the receiver. In a bridge: the sender has one.
 uint32 parts_left   # How many more messages the sender has split this round's records into.
 
-uint16[] tags       # For each record: its kind in bits 0 and 1, "extended" in bit 2, then flags.
-int64[] labels      # For each record: life, round; if extended, also first life, members, author.
-float64[] values    # The records' numbers, laid out as the algorithm and the model imply.
+uint32[] tags       # For each record, from bit 0: kind (2 bits), extended (1), flags (13), age (16).
+int64[] labels      # For each record: life; if extended, also round, first life, members, author.
+uint32 value_count  # How many numbers the records have, laid out as the algorithm and model imply.
+uint8[] nonzero     # Empty, or a bit for each of those, the highest first: whether it is in `values`.
+float64[] values
 uint8 integer_size  # In bytes: 2, 4 or 8.
 uint8[] integers    # Signed, little-endian: which cells of a sparse record have values, and such.

@@ -36,6 +36,10 @@ class StatusLog:
             self.rounds_run[subject] = values["rounds_run"]
             network = self._network
             for link in network.links_into(network.agent_index[subject]):
-                key = f"link/{network.agents[network.senders[link]]}/delivered"
-                self._writer.sent[link] = max(values["rounds_run"], values.get(key, 0))
-                self._writer.delivered[link] = values.get(key, 0)
+                sender, receiver = network.senders[link], network.receivers[link]
+                prefix = f"link/{network.agents[sender]}"
+                delivered = self._writer.delivered[link] = values.get(f"{prefix}/delivered", 0)
+                if network.cluster_of[sender] == network.cluster_of[receiver]:
+                    self._writer.sent[link] = max(values["rounds_run"], delivered)
+                else:  # it is idle while a server answers
+                    self._writer.sent[link] = delivered + values.get(f"{prefix}/dropped", 0)

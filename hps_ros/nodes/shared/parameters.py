@@ -107,6 +107,11 @@ def declare_adjustable(
     return cast(Value, value)
 
 
+def not_negative(value: float) -> str | None:
+    """A `problem` for `declare_adjustable`."""
+    return "Give at least 0.0." if value < 0.0 else None
+
+
 def declare_numbers(node: Node, name: str, labels: Sequence[str], description: str) -> list[float]:
     """Declare an optional list with one number for each label. Empty when it is not given."""
     given = given_value(node, name)

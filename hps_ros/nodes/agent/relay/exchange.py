@@ -53,6 +53,9 @@ class Relay(Exchange):
     def counts(self) -> Counter[str]:
         ledger = self.agent.ledger
         counts = Counter({"neighbour_restarts": ledger.restarts_seen})
+        intake = self.agent.store.intake
+        if intake is not None and (intake.gate is not None or intake.rejected):
+            counts["rejected_observations/outlier"] = intake.rejected.total()
         dropped = ledger.dropped + self.neighbours.dropped
         counts.update({f"dropped_records/{cause}": count for cause, count in dropped.items()})
         return counts

@@ -50,13 +50,8 @@ class RelayInLockstep(Relay):
         return self._complete[self.agent.round] == len(self._links)
 
     def finish(self) -> None:
-        now, links, neighbours = self.agent.round, self.loss.next_links, self.neighbours
-        self._post(links)
+        self._post(self.loss.next_links)
         super().finish()
-        for name, link in self._links.items():
-            neighbour = neighbours.by_name.get(name) or neighbours.meet(name, now)
-            if neighbour and (links is None or links[link]):
-                neighbour.take(now, now)
 
     def ask_server(self) -> bool:
         agent = self.agent
@@ -91,8 +86,12 @@ class RelayInLockstep(Relay):
         del self._complete[peer.round]
         held = self._packets.pop(peer.round, [])
         for route, packet in sorted(held, key=lambda entry: (entry[0], entry[1].sender)):
-            if open_links is None or open_links[self._links[packet.sender]]:
+            name, now, neighbours = packet.sender, peer.round, self.neighbours
+            arrives = open_links is None or bool(open_links[self._links[name]])
+            if arrives:
                 peer.post(route, packet)
+            if now and (neighbour := neighbours.by_name.get(name) or neighbours.meet(name, now)):
+                neighbour.count(now, now, arrives)
 
     def _on_bridge(self, letter: Letter) -> None:
         self._hold(Route.BRIDGE, letter)

@@ -19,14 +19,20 @@ class Neighbour:
     complete: int = -(2**62)  # its last round whose last part has come
     skew: int = 0
     taken_at: int | None = None
-    last_taken: int = -1  # in its own rounds
-    delivered: int = 0  # rounds
+    last_sent: int = -1  # in its own rounds
+    last_taken: int = -1
+    sent: int = 0  # rounds with a message, before any injected loss
+    delivered: int = 0
     rate: float = 1.0
     measured: int = 0
 
-    def take(self, round_: int, now: int) -> None:
-        self.delivered += round_ != self.last_taken
-        self.last_taken, self.taken_at = round_, now
+    def count(self, round_: int, now: int, arrives: bool) -> None:
+        """For each part of a message."""
+        self.sent += round_ != self.last_sent
+        self.last_sent = round_
+        if arrives:
+            self.delivered += round_ != self.last_taken
+            self.last_taken, self.taken_at = round_, now
 
 
 def listed_links(seat: Seat) -> dict[str, int]:
@@ -68,6 +74,8 @@ class Neighbours:
                 known.measured = known.delivered
             values[f"link/{name}/delivery_rate"] = f"{known.rate:.3f}"
             values[f"link/{name}/delivered"] = known.delivered
+            if known.sent > known.delivered:
+                values[f"link/{name}/dropped"] = known.sent - known.delivered
             values[f"link/{name}/age"] = "never" if known.taken_at is None else now - known.taken_at
             values[f"link/{name}/skew"] = known.skew
         self._measured_at = now

@@ -10,6 +10,7 @@ from hps_ros.nodes.agent.relay.exchange import Relay
 from hps_ros.nodes.agent.relay.neighbours import listed_links
 from hps_ros.nodes.agent.relay.twins import Twins
 from hps_ros.nodes.shared.admission import SERVER
+from hps_ros.nodes.shared.parameters import declare_adjustable, not_negative
 from hps_ros.nodes.shared.relay.lives import new_life
 from hps_ros.nodes.shared.relay.wire import Letter
 
@@ -18,7 +19,7 @@ _NEVER = -(2**62)
 
 
 class RelayInRealTime(Relay):
-    """It follows the parameter `cluster` from the next round on."""
+    """It follows the parameters `cluster` and `gate` from the next round on."""
 
     def __init__(self, seat: Seat, pace: Pace, entities: ExitStack) -> None:
         super().__init__(seat, pace, entities)
@@ -33,6 +34,11 @@ class RelayInRealTime(Relay):
         self._awaited: set[str] = set()
         self._answered_at = self._skewed_at = _NEVER
         self._twins = Twins(self.design, self.name, self.topics, self._on_namesake)
+        if self.design.algorithm_traits.observes:
+            description = "Reject what is this many standard deviations off. 0 for no gate."
+            declare_adjustable(
+                seat.node, "gate", self.design.gate or 0.0, description, not_negative
+            )
         self.cluster = self._wanted_cluster()
         self.topics.join(self.cluster, self._on_broadcast, self._on_answer)
 
@@ -48,6 +54,8 @@ class RelayInRealTime(Relay):
         agent = peer.agent
         if (cluster := self._wanted_cluster()) != self.cluster:
             self._move_to(cluster)
+        if agent.store.intake is not None:
+            agent.store.intake.gate = float(self.seat.node.get_parameter("gate").value) or None
         peer.begin_round(round_)
         topics.send(topics.records, agent.broadcast(), agent.life)
         if agent.is_bridging():
@@ -123,10 +131,9 @@ class RelayInRealTime(Relay):
         if neighbour is None:
             return True
         link = neighbour.number
-        if links is not None and link is not None and not links[link] and self._is_scripted(packet):
-            return False
-        neighbour.take(packet.round, self.agent.round)
-        return True
+        arrives = links is None or link is None or links[link] or not self._is_scripted(packet)
+        neighbour.count(packet.round, self.agent.round, arrives)
+        return bool(arrives)
 
     def _on_broadcast(self, letter: Letter) -> None:
         if letter.packet.cluster == self.cluster:

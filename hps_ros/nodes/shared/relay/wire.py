@@ -8,26 +8,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hps_ros.core.arrays import Ints
 from hps_ros.core.exchange.relay.ledger import MOST_CLUSTERS, MOST_ORIGINS
 from hps_ros.core.exchange.relay.packets import AGENT, REST, Label, Origin, Packet
-from hps_ros.core.filters.records.flat import NO_INTEGERS, Flat
+from hps_ros.core.filters.records.flat import Flat
 from hps_ros.core.filters.records.store import Parcel
 from hps_ros.core.filters.records.stores import make_store
 from hps_ros.errors import Rejected
 from hps_ros.formats.names import agent_name_problem
 from hps_ros.limits import MAX_NAME_LENGTH
 from hps_ros.msg import Records
-from hps_ros.nodes.shared.wire import OtherScenario, doubles
+from hps_ros.nodes.shared.relay.numbers import narrowed, widened, with_zeros, without_zeros
+from hps_ros.nodes.shared.wire import OtherScenario
 from hps_ros.scenario.model import Scenario
 from hps_ros.scenario.shared_keys import keys_stamp, relay_keys
 
-# IP, UDP and RTPS add under 200 bytes, so a datagram stays within 1,400.
-DATAGRAM_BYTES = 1200
+HEADER_BYTES = 200  # more than IP, UDP and RTPS add
+DATAGRAM_BYTES = 1400 - HEADER_BYTES
 MOST_BYTES = 4 * 2**20
 MOST_RECORDS = MOST_ORIGINS + MOST_CLUSTERS
-_FIXED_BYTES = 88  # the other fields, the arrays' lengths and the padding
-_KIND, _EXTENDED, _FLAGS_SHIFT = 0b11, 0b100, 3
+_FIXED_BYTES = 100  # the other fields, the arrays' lengths and the padding
+_KIND, _EXTENDED, _FLAGS_SHIFT, _AGE_SHIFT = 0b11, 0b100, 3, 16
 _LARGEST = 2**62
 _LONGEST_CACHED_NAMES = 4096
 _NOTHING = Parcel(())
@@ -67,8 +67,9 @@ class RelayWire:
         message.served = packet.served
         for number, part in enumerate(parts, start=1):
             message.parts_left = len(parts) - number
-            message.names, message.tags, message.labels, message.values = part[:4]
-            message.integer_size, message.integers = part[4:]
+            message.names, message.tags, message.labels = part[:3]
+            message.value_count, message.nonzero, message.values = part[3:6]
+            message.integer_size, message.integers = part[6:]
             yield message
 
     def decode(self, message: Records) -> Letter:
@@ -77,8 +78,8 @@ class RelayWire:
             raise Rejected("other_format", f"it has format {message.format}, not {Records.FORMAT}")
         if message.scenario != self.stamp:
             raise OtherScenario(message.scenario, only_frame=False)
-        values, integers, tags = message.values, message.integers, message.tags
-        if 8 * len(values) + len(integers) > MOST_BYTES or len(tags) > MOST_RECORDS:
+        count, integers, tags = message.value_count, message.integers, message.tags
+        if 8 * count + len(integers) > MOST_BYTES or len(tags) > MOST_RECORDS:
             raise Rejected(
                 "too_large", f"it passes {MOST_BYTES // 2**20} MiB or {MOST_RECORDS:,} records"
             )
@@ -88,7 +89,8 @@ class RelayWire:
         names = names_in(message)
         labels, parcel = _labels(names, tags, message.labels, round_), _NOTHING
         if labels:
-            flat = Flat(np.frombuffer(values), _widened(integers, message.integer_size))
+            values = with_zeros(message.nonzero, message.values, count)
+            flat = Flat(values, widened(integers, message.integer_size))
             flat.check_finite()
             parcel = self._store.unflatten(flat, len(labels))
         packet = Packet(names[0], names[1], round_, step, labels, parcel, message.served)
@@ -97,14 +99,19 @@ class RelayWire:
     def _parts(self, packet: Packet) -> list["_Part"]:
         count = len(packet.labels)
         flat = self._store.flatten(packet.parcel) if count else Flat(np.zeros(0))
-        integer_size, integers = _narrowed(flat.integers)
+        integer_size, integers = narrowed(flat.integers)
+        nonzero, values = without_zeros(flat.values)
         origins = [label[0][1] for label in packet.labels]
         names = _joined((packet.sender, packet.cluster, *origins))
-        tags, words = _tags_and_words(packet.labels)
-        size = _FIXED_BYTES + len(names) + 2 * count + len(integers)
-        size += 8 * (len(words) + len(flat.values))
+        tags, words = _tags_and_words(packet.labels, packet.round)
+        size = _FIXED_BYTES + len(names) + 4 * count + len(nonzero) + len(integers)
+        size += 8 * (len(words) + len(values))
+        if 8 * len(flat.values) + len(integers) > MOST_BYTES:  # which counts the zeros too
+            size = max(size, 2 * self._part_bytes)
         if size <= self._part_bytes or count < 2:
-            return [_Part(names, tags, words, doubles(flat.values), integer_size, integers)]
+            return [
+                _Part(names, tags, words, len(flat.values), nonzero, values, integer_size, integers)
+            ]
         pieces = min(-(-size // self._part_bytes), count)
         return [
             part
@@ -119,23 +126,25 @@ class _Part(NamedTuple):
     names: str
     tags: "array[int]"
     labels: "array[int]"
+    value_count: int
+    nonzero: "array[int]"
     values: "array[float]"
     integer_size: int
     integers: "array[int]"
 
 
-def _tags_and_words(labels: Sequence[Label]) -> tuple["array[int]", "array[int]"]:
+def _tags_and_words(labels: Sequence[Label], newest: int) -> tuple["array[int]", "array[int]"]:
     tags: list[int] = []
     words: list[int] = []
     for label in labels:
         (kind, _, first_life, life), round_, flags, members, author = label[:5]
-        if first_life == life and members == 1 and not author:
-            tags.append(flags << _FLAGS_SHIFT | kind)
-            words += life, round_
+        if first_life == life and members == 1 and not author and 0 <= newest - round_ < 2**16:
+            tags.append((newest - round_) << _AGE_SHIFT | flags << _FLAGS_SHIFT | kind)
+            words.append(life)
         else:
             tags.append(flags << _FLAGS_SHIFT | _EXTENDED | kind)
             words += life, round_, first_life, members, author
-    return array("H", tags), array("q", words)
+    return array("I", tags), array("q", words)
 
 
 def _labels(
@@ -146,20 +155,20 @@ def _labels(
     labels, start = [], 0
     try:
         for name, tag in zip(names[2:], tags, strict=True):
-            kind, life, round_ = tag & _KIND, words[start], words[start + 1]
+            kind, life = tag & _KIND, words[start]
             if tag & _EXTENDED:
-                first_life, members, author = words[start + 2 : start + 5]
+                round_, first_life, members, author = words[start + 1 : start + 5]
                 start += 5
             else:
-                first_life, members, author = life, 1, 0
-                start += 2
+                round_, first_life, members, author = newest - (tag >> _AGE_SHIFT), life, 1, 0
+                start += 1
             in_range = 0 <= first_life <= life < _LARGEST and 0 <= members < 2**32
             if not (in_range and -_LARGEST < round_ <= newest and kind <= REST):
                 raise Rejected("malformed", "a record's label makes no sense")
             if not (_is_agent_name(name) if kind == AGENT else kind != REST or name == names[1]):
                 raise Rejected("malformed", "a record has a name that it cannot have")
             origin = Origin(kind, name, first_life, life)
-            labels.append(Label(origin, round_, tag >> _FLAGS_SHIFT, members, author))
+            labels.append(Label(origin, round_, (tag & 0xFFFF) >> _FLAGS_SHIFT, members, author))
     except (IndexError, ValueError):
         start = -1
     if start != len(words):
@@ -193,19 +202,3 @@ _cached_names = lru_cache(maxsize=1024)(_parse_names)
 @lru_cache(maxsize=MOST_ORIGINS)
 def _is_agent_name(name: str) -> bool:
     return agent_name_problem(name) is None
-
-
-def _narrowed(integers: Ints) -> tuple[int, "array[int]"]:
-    if not len(integers):
-        return 2, array("B")
-    largest = max(int(integers.max()), -1 - int(integers.min()))
-    size = 2 if largest < 2**15 else 4 if largest < 2**31 else 8
-    return size, array("B", integers.astype(f"<i{size}").tobytes())
-
-
-def _widened(integers: "array[int]", size: int) -> Ints:
-    if not integers:
-        return NO_INTEGERS
-    if size not in (2, 4, 8) or len(integers) % size:
-        raise Rejected("malformed", f"its {len(integers)} bytes are no integers of size {size}")
-    return np.frombuffer(integers, f"<i{size}").astype(np.int64)
