@@ -12,7 +12,16 @@ import numpy as np
 from hps_ros.core.arrays import Bools, Floats, Ints
 from hps_ros.core.design import Design
 from hps_ros.core.exchange.relay.patience import Patience
-from hps_ros.core.tracks.bundle import CONFIRMED, FOR_EVER, HITS, KEY, SCORE, UNTIL, Bundle
+from hps_ros.core.tracks.bundle import (
+    CONFIRMED,
+    FOR_EVER,
+    HITS,
+    KEY,
+    SCORE,
+    UNTIL,
+    Bundle,
+    places_in,
+)
 from hps_ros.core.tracks.scene import Scene
 from hps_ros.core.tracks.sensor import Sensor
 from hps_ros.core.tracks.settings import TrackSettings
@@ -68,8 +77,8 @@ class Life:
     def reviewed(self, own: Bundle, scene: Scene) -> Bundle:
         """Once a round: note what the team has confirmed, and what is no longer seen lately."""
         marks = own.marks.copy()
-        tracks, known = scene.tracks_of(marks[:, KEY])
-        marks[known, CONFIRMED] |= scene.confirmed[tracks]
+        tracks, known = places_in(scene.keys, marks[:, KEY])  # a merge may yet be undone
+        marks[known, CONFIRMED] |= scene.confirmed[tracks[known]]
         if self._is_static:
             marks[(marks[:, CONFIRMED] > 0) & (marks[:, UNTIL] >= scene.round), UNTIL] = FOR_EVER
         left = marks[:, UNTIL] - scene.round

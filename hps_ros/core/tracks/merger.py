@@ -6,6 +6,7 @@ from hps_ros.core.arrays import Bools, Ints
 from hps_ros.core.design import Design
 from hps_ros.core.tracks.bundle import (
     BORN,
+    FOR_EVER,
     HISTORY,
     HISTORY_BITS,
     SCAN,
@@ -72,13 +73,13 @@ class Merger:
         pair, a, b = _rows_of_shared_witnesses(scene, one, other)
         a, b = marks.take(a, 0), marks.take(b, 0)
         lead = (a[:, SCAN] - b[:, SCAN] + SCAN_NUMBERS // 2) % SCAN_NUMBERS - SCAN_NUMBERS // 2
-        first = a[:, HISTORY] >> np.clip(lead, 0, HISTORY_BITS)
-        second = b[:, HISTORY] >> np.clip(-lead, 0, HISTORY_BITS)
+        first = a[:, HISTORY] >> np.minimum(np.maximum(lead, 0), HISTORY_BITS)
+        second = b[:, HISTORY] >> np.minimum(np.maximum(-lead, 0), HISTORY_BITS)
         # Only scans in which both tracks existed can tell.
         shared = (1 << np.frexp(np.minimum(first, second))[1].astype(np.int64)) - 1
         together = np.bincount(pair, _count_bits(first & second), len(one))
         scans = np.bincount(pair, _count_bits((first | second) & shared), len(one))
-        apart: Bools = together > _TOGETHER * scans
+        apart: Bools = together > np.minimum(_TOGETHER * scans, 1)
         if self._is_static:  # it may have seen both at once, longer ago than the history reaches
             overlap = np.minimum(a[:, SEEN], b[:, SEEN]) >= np.maximum(a[:, BORN], b[:, BORN])
             forgotten = overlap & (np.abs(lead) > HISTORY_BITS // 2)
@@ -88,9 +89,8 @@ class Merger:
 
 def _may_succeed(scene: Scene, older: Ints, younger: Ints) -> Bools:
     """A track that is tentative, or was lost long after another began, does not take its name."""
-    is_weak = ~scene.confirmed[older] | (scene.until[older] < scene.round) & (
-        scene.born[younger] < scene.seen[older]
-    )
+    is_fading = (scene.until < scene.round) | (scene.scores <= 0.0) & (scene.until < FOR_EVER)
+    is_weak = ~scene.confirmed[older] | is_fading[older] & (scene.born[younger] < scene.seen[older])
     allowed: Bools = (scene.keys[younger] >= 0) & ~(is_weak & scene.confirmed[younger])
     return allowed
 
