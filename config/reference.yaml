@@ -51,7 +51,7 @@ target:
 #> tracks:
 #>   min_agents: 1        # a track is shown while this many agents have seen it lately
 #>   confirm_after: 0.2   # the least seconds from its first detection until it is shown
-#>   hide_after: 0.5      # the seconds that count as lately
+#>   hide_after: 0.3      # the seconds that count as lately
 #>   drop_after: 2        # the seconds for which a lost track can be found again under its id
 #>   merge_distance: 0.3  # the metres by which two sensors may differ, beyond their noise
 #>   max_speed: 10        # of a target that has just appeared, in metres a second
