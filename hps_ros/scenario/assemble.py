@@ -60,7 +60,7 @@ def assemble(document: Document, read_data: bool, warnings: list[str]) -> Scenar
     else:
         network, layout = generate_network(clusters, seed)
     count = len(network.agents)
-    check_team_fits(network, algorithm, motion.dimension)
+    check_team_fits(network, algorithm, motion.dimension, relays)
     settings = read_agents(document.get("agents", {}), network, motion.dimension)
     paths = read_paths(document, network, settings.position, warnings)
     positions = agent_positions(settings, count, layout) if paths is None else paths.at(0.0)

@@ -102,7 +102,11 @@ class Simulation:
 
     def _play_faults(self) -> None:
         agents_were_up, server_was_up = self.outages.agents_up, self.outages.server_up
+        clusters_before = self.outages.cluster_of
         self.events += self.outages.move_to(self.round)
+        team: Any = self.agents  # only relay's agents move
+        for agent in np.flatnonzero(self.outages.cluster_of != clusters_before).tolist():
+            team.move(agent, int(self.outages.cluster_of[agent]))
         for agent in np.flatnonzero(self.outages.agents_up & ~agents_were_up).tolist():
             self.agents.restart(agent)
             self._locators.restart(agent)

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hps_ros.cli import options
+from hps_ros.cli import options, relay_check
 from hps_ros.cli.experiments import print_table
 from hps_ros.core.exchange.network import Network
 from hps_ros.limits import MAX_ROUNDS
@@ -48,27 +48,44 @@ def run(arguments: argparse.Namespace) -> int:
         _say("network", "no robots are listed: each joins the cluster that it names")
         return 0
     diameters = cluster_diameters(network)
-    window = delivery_window(scenario.loss, design.rate_hz, scenario.positions)
     rows = sensor_rows(scenario)
     overall, by_cluster = (None, None) if rows is None else observable_dimensions(design, rows)
+    observability = _observability(scenario, overall, by_cluster)
+    split = []
+    if design.profile_traits.relays:
+        split = relay_check.split_clusters(scenario)
+        for label, text in relay_check.relay_facts(scenario):
+            _say(label, text)
+        _say("observability", observability)
+    else:
+        _describe_push_sum(scenario, diameters, observability)
+    if scenario.radio_range is not None:
+        _say("radio", relay_check.radio_facts(scenario))
+    print()
+    shown = None if arguments.all_clusters else _CLUSTERS_SHOWN
+    _print_clusters(network, diameters, split, by_cluster, design.dimension, shown)
+    return 0
+
+
+def _describe_push_sum(scenario: Scenario, diameters: list[int], observability: str) -> None:
+    design, network = scenario.design, scenario.design.network
+    window = delivery_window(scenario.loss, design.rate_hz, scenario.positions)
     _say(
         "network",
         f"{counted(len(network.agents), 'agent')}, {counted(len(network.clusters), 'cluster')}, "
         f"{counted(len(network.senders), 'link')}; D* = {max(diameters)}",
     )
     unbounded = "; one gap in 100 is longer" if _is_unbounded(scenario, window) else ""
+    if scenario.radio_range is not None:
+        unbounded += "; only while a link is in range"
     _say("delivery", f"B = {counted(window, 'round')}{unbounded}")
     _say(
         "fusion", f"Γ = {counted(design.fusion_period, 'round')}; B·D* = {window * max(diameters)}"
     )
-    _say("observability", _observability(scenario, overall, by_cluster))
+    _say("observability", observability)
     _say("messages", _messages(scenario))
     bound = consensus_bound(design, max(diameters), window)
     _say("paper's bounds", *_bounds(scenario, bound, window))
-    print()
-    shown = None if arguments.all_clusters else _CLUSTERS_SHOWN
-    _print_clusters(network, diameters, by_cluster, design.dimension, shown)
-    return 0
 
 
 def _say(label: str, *paragraphs: str) -> None:
@@ -97,6 +114,8 @@ def _observability(scenario: Scenario, overall: int | None, by_cluster: list[int
     return (
         f"the team observes {overall} of {counted(dimension, 'direction')}; clusters that observe "
         f"all alone: {by_cluster.count(dimension):,} of {len(by_cluster):,}"
+        + "; while the target is in sensing range"
+        * (scenario.sensing_range is not None)
     )
 
 
@@ -126,7 +145,7 @@ def _bounds(scenario: Scenario, bound: ConsensusBound, window: int) -> Iterator[
         unmet.append("profile: paper")
     if design.fusion_period != bound.fusion_period:
         unmet.append(f"Γ = B·D* = {bound.fusion_period}")
-    if _is_unbounded(scenario, window) or scenario.faults:
+    if _is_unbounded(scenario, window) or scenario.faults or scenario.radio_range is not None:
         unmet.append("a delivery on every link in every B rounds")
     if design.algorithm_traits.observes:
         yield _gradient_promise(scenario, unmet)
@@ -185,6 +204,7 @@ def _gradient_promise(scenario: Scenario, unmet: list[str]) -> str:
 def _print_clusters(
     network: Network,
     diameters: list[int],
+    split: list[int],
     observed: list[int] | None,
     dimension: int,
     most: int | None,
@@ -195,7 +215,7 @@ def _print_clusters(
         (
             network.clusters[cluster],
             str(network.cluster_sizes[cluster]),
-            str(diameters[cluster]),
+            "split" if cluster in split else str(diameters[cluster]),
             network.agents[network.designated[cluster]],
             f"{observed[cluster]} of {dimension}" if observed else "",
         )

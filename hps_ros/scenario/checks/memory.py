@@ -6,6 +6,7 @@ from hps_ros.core.exchange.network import Network
 from hps_ros.core.traits import ALGORITHMS
 from hps_ros.formats.problems import Key, KeyProblem
 from hps_ros.limits import memory_excess
+from hps_ros.scenario.checks.relay_limits import check_room, relay_bytes
 from hps_ros.scenario.model import AcousticLoss, Scenario
 
 # Peak bytes of `hps sim`, temporary arrays included, rounded up from measurements.
@@ -16,9 +17,16 @@ _PROBE, _MOST_PROBES = 40, 64  # `information` works out how each cluster mixes
 _ARRIVAL, _MOST_ARRIVALS = 100, 10_000_000
 
 
-def check_team_fits(network: Network, algorithm: str, dimension: int) -> None:
-    """Before anything of that size is made."""
-    _check(_team_bytes(network, algorithm, dimension), ("clusters",), _team(network, dimension))
+def check_team_fits(network: Network, algorithm: str, dimension: int, relays: bool) -> None:
+    """Before anything of that size is made. Relay's records depend on the sensors too."""
+    if relays:
+        check_room(network)
+    needed = (
+        _AGENT_NUMBER * len(network.agents) * dimension
+        if relays
+        else _team_bytes(network, algorithm, dimension)
+    )
+    _check(needed, ("clusters",), _team(network, dimension))
 
 
 def check_rows_fit(rows: int, dimension: int, key: Key) -> None:
@@ -28,7 +36,8 @@ def check_rows_fit(rows: int, dimension: int, key: Key) -> None:
 def check_run_fits(scenario: Scenario) -> None:
     design = scenario.design
     network, dimension = design.network, design.dimension
-    needed, rows = _team_bytes(network, design.algorithm, dimension), 0
+    relays, rows = design.profile_traits.relays, 0
+    needed = relay_bytes(scenario) if relays else _team_bytes(network, design.algorithm, dimension)
     if scenario.sensors is not None:
         rows = len(scenario.sensors.variance)
         needed += _row_bytes(rows, dimension)

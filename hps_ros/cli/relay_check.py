@@ -1,0 +1,68 @@
+"""What `hps check` says of a relay scenario, in place of push-sum's periods and bounds."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from hps_ros.core.exchange.relay.patience import Patience
+from hps_ros.report.markup import counted
+from hps_ros.scenario.model import Scenario
+from hps_ros.studies.relay_description import (
+    broadcast_size,
+    cluster_parts,
+    radio_reach,
+    within_clusters,
+)
+from hps_ros.wording import some
+
+
+def split_clusters(scenario: Scenario) -> list[int]:
+    """Those whose links are not strongly connected, even if all deliver."""
+    network = scenario.design.network
+    parts = cluster_parts(network, np.ones(len(network.senders), bool))
+    return [int(cluster) for cluster in np.flatnonzero(parts > 1)]
+
+
+def relay_facts(scenario: Scenario) -> Iterator[tuple[str, str]]:
+    """Each after its label."""
+    design, network = scenario.design, scenario.design.network
+    crossing = int((~within_clusters(network)).sum())
+    team = f"{counted(len(network.agents), 'agent')}, {counted(len(network.clusters), 'cluster')}"
+    inside = counted(len(network.senders) - crossing, "link")
+    yield "network", f"{team}, {inside} within them and {crossing:,} between"
+    if split := split_clusters(scenario):
+        names = some([network.clusters[cluster] for cluster in split])
+        yield "not connected", f"{names}: some agents can reach others only through the server"
+    patience = Patience.of(design)
+    fallback = (
+        f"clusters exchange totals directly after {patience.bridging:,} without a server"
+        if crossing
+        else "without a server, each cluster is on its own"
+    )
+    yield (
+        "fusion",
+        f"Γ = {counted(design.fusion_period, 'round')}; another agent takes over from a speaker "
+        f"after {counted(patience.takeover, 'round')}"
+        + f"; {fallback}"
+        * (len(network.clusters) > 1),
+    )
+    yield "messages", _messages(scenario)
+
+
+def radio_facts(scenario: Scenario) -> str:
+    reach = radio_reach(scenario)
+    return (
+        f"range {scenario.radio_range:g} m; on average {reach.links_in_range:.0%} of the links "
+        f"within clusters are in range, and {reach.clusters_whole:.0%} of the clusters connected"
+    )
+
+
+def _messages(scenario: Scenario) -> str:
+    if scenario.design.tracks is not None:
+        return "their size grows with the cluster, and with the targets in view"
+    size, parts = broadcast_size(scenario)
+    about = "at most" if scenario.live and scenario.design.motion.is_static else "about"
+    return (
+        f"{about} {size:,} bytes a broadcast, in {counted(parts, 'message')}; "
+        f"{size * scenario.design.rate_hz / 1000:,.1f} kB/s on each link. It grows with the cluster"
+    )

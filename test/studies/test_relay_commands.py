@@ -1,0 +1,50 @@
+"""`hps check`, `compare`, `plan` and `sweep` under relay."""
+
+import pytest
+
+from hps_ros import load_scenario
+from hps_ros.studies.compare import contenders
+from hps_ros.studies.relay_description import broadcast_size
+from support.runs import summary_of
+from support.setups import LARGE_NETWORK, scenario_for
+
+ONE_WAY = "clusters=[{name: chain, agents: [a, b], links: [[a, b], [b, c]]}, {agents: [c, d]}]"
+
+
+def test_check_makes_none_of_push_sums_claims_and_names_a_split_cluster(hps):
+    printed = hps("check", "tracking", "--set=profile=relay", f"--set={ONE_WAY}")
+    assert "3 links within them and 1 between" in printed
+    assert "not connected chain:" in printed
+    assert "chain 2 split a" in printed
+    assert not any(claim in printed for claim in ("D*", "B =", "bound"))
+    assert "67% of the links within clusters are in range" in hps("check", "fleet")
+
+
+@pytest.mark.parametrize("task", ["consensus", "estimation", "tracking"])
+def test_check_gives_the_size_of_real_messages(task):
+    pytest.importorskip("rclpy")
+    from benchmarks.profiles import broadcast_bytes
+
+    scenario = scenario_for(task, profile="relay", clusters=LARGE_NETWORK | {"count": 2})
+    assert broadcast_size(scenario)[0] == pytest.approx(broadcast_bytes(scenario), rel=0.05)
+
+
+def test_compare_sets_push_sum_beside_relay(hps, tmp_path):
+    hps("compare", "fleet", "--set=rounds=80", "--out", tmp_path, "--no-report")
+    methods = {method["name"]: method for method in summary_of(tmp_path)["methods"]}
+    assert methods["hierarchical"]["label"] == "relay"
+    ranked = [methods[name]["rmse"] for name in ("bound", "hierarchical", "push_sum", "flat")]
+    assert ranked == sorted(ranked)
+
+
+def test_compare_says_why_push_sum_cannot_run():
+    methods, warnings = contenders(load_scenario("tracking", ["profile=relay", ONE_WAY]))
+    assert {"push_sum", "flat", "no_running_sums"}.isdisjoint(method.name for method in methods)
+    assert "not strongly connected" in warnings[0]
+
+
+def test_a_plan_for_relay_keeps_the_links_between_clusters(hps, tmp_path):
+    (tmp_path / "graph.csv").write_text("a,b\nb,c\nc,a\nc,d\nd,e\ne,f\nf,d\n")
+    plan = tmp_path / "plan.yaml"
+    hps("plan", tmp_path / "graph.csv", "--clusters=2", "--set=profile=relay", "--out", plan)
+    assert "12 links within them and 2 between" in hps("check", plan)
