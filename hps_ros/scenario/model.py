@@ -155,6 +155,12 @@ class Scenario:
     crowd: Crowd | None = None  # with tracks, unless a file gives the truth or the observations
     detectors: Detectors | None = None  # with tracks, in place of `sensors`
 
+    @property
+    def has_lists(self) -> bool:
+        """Whether its recording lists several objects."""
+        log = None if self.recording is None else self.recording.detections
+        return log is not None and log.source.has_lists
+
     def positions_at(self, round_: float) -> Floats | None:
         """By agent, x y z in metres. None unless the scenario places every agent."""
         if self.paths is None:

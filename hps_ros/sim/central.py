@@ -7,7 +7,8 @@ import numpy as np
 
 from hps_ros.core.arrays import Floats, add_carrying
 from hps_ros.core.design import Design
-from hps_ros.core.exchange.linearising import with_detections
+from hps_ros.core.exchange.linearising import predicted, with_detections
+from hps_ros.core.filters.best_match import TeamMatch
 from hps_ros.core.filters.estimates import Estimates
 from hps_ros.core.filters.gate import Gate
 from hps_ros.core.filters.payload import InformationPayload
@@ -33,6 +34,7 @@ class CentralFilter:
         self._remainder = np.zeros((1, self._payload.layout.width))
         self._round, self._motion = 0, design.motion
         self._locator = Locator(design, "")
+        self._match = TeamMatch(design)
         self._gate = None
         if design.gate is not None:
             self._gate = Gate(design, self._payload.layout, rejected=np.zeros(1, np.int64))
@@ -70,6 +72,9 @@ class CentralFilter:
         return Estimates(*self._payload.layout.solve(self._pair))
 
     def _observe(self, rows: Observations, detections: TeamDetections) -> None:
+        detections = self._match.reduce(
+            self._round, detections, lambda _: predicted(self._estimates(), 0, None)
+        )
         if every := self._guided(detections):
             rows = with_detections(rows, {0: every}, self._motion, self._estimates, None)
         if self._gate is not None:

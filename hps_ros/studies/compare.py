@@ -95,13 +95,13 @@ def contenders(scenario: Scenario) -> tuple[list[Contender], list[str]]:
 
 
 def _check_one_object(scenario: Scenario) -> None:
-    where, recording = scenario.path or scenario.name, scenario.recording
+    where = scenario.path or scenario.name
     if scenario.design.tracks is not None:
         raise InputError(
             f"{where}: tracks: the methods that are compared follow one target. Use hps sim to "
             "score the tracks, or hps sweep to compare their settings."
         )
-    if recording and recording.detections and recording.detections.source.has_lists:
+    if scenario.has_lists:
         raise InputError(
             f"{where}: observations: they list several objects, and the baselines cannot choose "
             "among them. Keep the target's alone, or use hps sim or hps sweep."

@@ -42,8 +42,7 @@ def _keys_without_effect(scenario: Scenario) -> Iterator[str]:
 
 
 def _lists_for_one_target(scenario: Scenario) -> Iterator[str]:
-    log = None if scenario.recording is None else scenario.recording.detections
-    if log is not None and log.source.has_lists and scenario.design.tracks is None:
+    if scenario.has_lists and scenario.design.tracks is None:
         yield (
             "observations: they list objects, but the scenario follows one target, so each list "
             "is reduced to its best match. To follow them all, add tracks: {}."
