@@ -32,10 +32,10 @@ class Panel(ABC):
 
 
 class DensePanel(Panel):
-    """`gain` is the last prediction's."""
+    """`gain` is what the last prediction multiplied each r by."""
 
-    def __init__(self, pairs: Floats, spreads: Floats | None, gain: Floats | None) -> None:
-        self._pairs, self._gain, self.spreads = pairs, gain, spreads
+    def __init__(self, pairs: Floats, gain: Floats | None) -> None:
+        self._pairs, self._gain = pairs, gain
         self._matrices, self.residuals = pairs[:, :, :-1], pairs[:, :, -1]
 
     def matrix(self, weights: Floats) -> Floats:
@@ -51,8 +51,7 @@ class DensePanel(Panel):
     def retention(self) -> float:
         if self._gain is None or not np.isfinite(self._gain).all():
             return 1.0
-        gain = self._gain if self._gain.ndim == 2 else self._gain[0]
-        return min(float(np.abs(np.linalg.eigvals(gain)).max()), 1.0)
+        return min(float(np.abs(np.linalg.eigvals(self._gain)).max()), 1.0)
 
 
 class SparsePanel(Panel):

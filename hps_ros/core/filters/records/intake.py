@@ -6,7 +6,7 @@ from hps_ros.core.design import Design
 from hps_ros.core.filters.health.blame import Blame
 from hps_ros.core.filters.health.dissent import Standing
 from hps_ros.core.filters.health.gate import DetectionGate
-from hps_ros.core.filters.health.rows import Rows
+from hps_ros.core.filters.health.rows import Rows, joined
 from hps_ros.core.filters.health.waiting import TotalAbout
 from hps_ros.core.models.detection import Belief, Detection, observations_of
 from hps_ros.core.models.observations import Observations
@@ -38,8 +38,12 @@ class Intake:
             return None
         is_suspect = screen.standing.is_suspect
         if self.gate is None and not (is_suspect or screen.dissents or screen.is_holding()):
-            return self._admitted(observations_of(detections, self._motion, belief))
-        offered = [Rows(d.source, d.observations(self._motion, belief), {}) for d in detections]
+            for detection in detections:
+                if detection.bias is not None:
+                    break
+            else:
+                return self._admitted(observations_of(detections, self._motion, belief))
+        offered = [Rows.of(detection, self._motion, belief) for detection in detections]
         if is_suspect:
             self._blame.weigh(offered, belief)
         if self.gate is None:
@@ -48,7 +52,7 @@ class Intake:
             admitted = screen.admit(self._calls, offered, belief, self.gate)
         if not admitted:
             return None
-        return self._admitted(Observations.join([rows.observations for rows in admitted]))
+        return self._admitted(joined(admitted))
 
     def take(self, standing: Standing) -> None:
         """Hear what the team makes of this agent, and of the estimate."""

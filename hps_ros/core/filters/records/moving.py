@@ -12,7 +12,12 @@ from hps_ros.core.filters.estimates import Estimates
 from hps_ros.core.filters.health.panel import DensePanel
 from hps_ros.core.filters.records.flat import Flat
 from hps_ros.core.filters.records.intake import Intake
-from hps_ros.core.filters.records.prediction import DampedPredictor, RecordPredictor, predictor_for
+from hps_ros.core.filters.records.prediction import (
+    DampedPredictor,
+    RecordPredictor,
+    predictor_for,
+    residual_gain,
+)
 from hps_ros.core.filters.records.solving import Solution, Solver
 from hps_ros.core.filters.records.steadiness import Steadiness
 from hps_ros.core.filters.records.store import Parcel, RecordStore
@@ -80,8 +85,10 @@ class MovingStore(RecordStore):
             self._pairs[np.abs(self._pairs) < _FLUSH_BELOW] = 0.0
 
     def observe(self, slot: int, detections: Sequence[Detection]) -> None:
-        if (observations := self.intake.admit(detections, self._belief)) is None:
-            return
+        if (observations := self.intake.admit(detections, self._belief)) is not None:
+            self._add(slot, observations)
+
+    def _add(self, slot: int, observations: Observations) -> None:
         if not self._sees_everything:
             # A first sighting may be far away, and the rounding of so large an r would stay.
             total = self._total() + self._as_record(observations)
@@ -90,8 +97,8 @@ class MovingStore(RecordStore):
         self._solved = None
 
     def panel(self, slots: Sequence[int]) -> DensePanel:
-        gain = self._gains[-1][1] if self._gains else None
-        return DensePanel(self._pairs.take(slots, 0), None, gain)
+        gain = residual_gain(self._gains[-1][1]) if self._gains else None
+        return DensePanel(self._pairs.take(slots, 0), gain)
 
     def is_spent(self, slot: int) -> bool:
         covariance = self._solve()[1].covariance
@@ -100,7 +107,7 @@ class MovingStore(RecordStore):
         return bool(share < _NEGLIGIBLE_SHARE)
 
     def _add_slot(self) -> None:
-        self._pairs = np.concatenate((self._pairs, self.empty()[None]))
+        self._pairs = np.concatenate((self._pairs, np.zeros((1, *self._pairs.shape[1:]))))
         self._weights = np.append(self._weights, 0.0)
 
     def empty(self) -> Floats:

@@ -67,6 +67,11 @@ class DampedPredictor(RecordPredictor):
         return carried
 
 
+def residual_gain(gain: Floats) -> Floats:
+    """F, from either predictor's `gain`."""
+    return gain if gain.ndim == 2 else gain[0]
+
+
 def predictor_for(motion: Motion) -> RecordPredictor:
     return DampedPredictor(motion) if motion.contracts else RecordPredictor(motion)
 

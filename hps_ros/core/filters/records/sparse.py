@@ -34,6 +34,13 @@ class SparseRecord:
         h, y = observations.h[:, touched], observations.y
         residuals = y if reference is None else y - h @ reference[touched]
         block = (h.T / observations.variance) @ np.column_stack((h, residuals))
+        return SparseRecord.of_block(size, touched, block, reference)
+
+    @staticmethod
+    def of_block(
+        size: int, touched: Ints, block: Floats, reference: Floats | None
+    ) -> "SparseRecord":
+        """`block` is [D | r] among the components that are touched."""
         rows, columns = np.triu(block).nonzero()
         cells = touched[rows] * (size + 1) + np.append(touched, size)[columns]
         return SparseRecord(size, cells, block[rows, columns], reference)

@@ -8,6 +8,8 @@ from hps_ros.core.arrays import Floats
 from hps_ros.core.design import Design
 from hps_ros.core.filters.estimates import Estimates
 from hps_ros.core.filters.health.panel import SparsePanel
+from hps_ros.core.filters.health.rows import BiasedObservations
+from hps_ros.core.filters.records.biased_share import BiasedShare
 from hps_ros.core.filters.records.flat import Flat
 from hps_ros.core.filters.records.intake import Intake
 from hps_ros.core.filters.records.solving import Solver
@@ -42,20 +44,31 @@ class StaticStore(RecordStore):
         self._solver = Solver(size, 0)
         self.intake: Intake = Intake(design, self._total_about)
         self._records: list[SparseRecord] = []
+        self._unbiased = self._empty  # with `_biased`, the two parts of the own record
+        self._biased: BiasedShare | None = None
         self._counted: Sequence[int] = ()
         self._estimate: Estimates | None = None
 
     def observe(self, slot: int, detections: Sequence[Detection]) -> None:
         if (observations := self.intake.admit(detections, self._belief)) is None:
             return
-        own = self._records[slot]
+        own = self._records[slot] if self._biased is None else self._unbiased
         residuals = observations.y
         if own.reference is not None:
             residuals = residuals - observations.h @ own.reference
         if (residuals**2 > _FAR**2 * observations.variance).any():
             fresh = SparseRecord.observed(observations, own.reference)
             own = own.about(self._solve([*self._counted_records(), fresh])[0])
-        self.put(slot, own + SparseRecord.observed(observations, own.reference))
+        if isinstance(observations, BiasedObservations):
+            self._biased = self._biased or BiasedShare(own.dimension)
+            is_biased = observations.effect.any(axis=1)
+            self._biased.add(observations[is_biased], observations.effect[is_biased], own.reference)
+            observations = observations[~is_biased]
+        self._unbiased = own = own + SparseRecord.observed(observations, own.reference)
+        self.put(slot, own if self._biased is None else own + self._biased.record())
+
+    def begin_life(self, slot: int) -> None:
+        self._biased = None
 
     def panel(self, slots: Sequence[int]) -> SparsePanel:
         return SparsePanel([self._records[slot] for slot in slots])

@@ -2,8 +2,8 @@
 
 from hps_ros.core.arrays import Floats
 from hps_ros.core.design import Design
+from hps_ros.core.filters.records.biased import BiasedMovingStore
 from hps_ros.core.filters.records.mean import MeanStore
-from hps_ros.core.filters.records.moving import MovingStore
 from hps_ros.core.filters.records.static import StaticStore
 from hps_ros.core.filters.records.store import RecordStore
 from hps_ros.core.tracks.store import TrackStore
@@ -15,4 +15,4 @@ def make_store(design: Design, value: Floats) -> RecordStore:
         return MeanStore(value)
     if design.tracks is not None:
         return TrackStore(design, design.tracks)
-    return StaticStore(design) if design.motion.is_static else MovingStore(design)
+    return StaticStore(design) if design.motion.is_static else BiasedMovingStore(design)
