@@ -16,6 +16,7 @@ from hps_ros.scenario.crowd import TrueTargets
 from hps_ros.scenario.model import Scenario
 from hps_ros.sim.cues import TeamLocators
 from hps_ros.sim.loss import deliveries, server_deliveries
+from hps_ros.sim.matching import Matching
 from hps_ros.sim.outages import Event, Outages
 from hps_ros.sim.world import World
 
@@ -39,6 +40,7 @@ class Simulation:
         self.outages = Outages(scenario)
         self.events: list[Event] = []
         self._locators = TeamLocators(scenario.design)
+        self.matching = Matching(scenario.design, self.agents)
         self._world = World(scenario)
         self._deliveries = deliveries(scenario)
         self._server_deliveries = server_deliveries(scenario)
@@ -91,6 +93,7 @@ class Simulation:
             return (self.rows,)
         if design.profile_traits.relays:
             return self.rows, detections
+        detections = self.matching.reduce(detections, at_start=step is None)
         return (with_detections(self.rows, detections, design.motion, self.agents.estimates, step),)
 
     def _fuse(self, report_arrives: Bools, answer_arrives: Bools) -> None:
@@ -110,6 +113,7 @@ class Simulation:
         for agent in np.flatnonzero(self.outages.agents_up & ~agents_were_up).tolist():
             self.agents.restart(agent)
             self._locators.restart(agent)
+            self.matching.restart(agent)
         if self.outages.server_up and not server_was_up:
             self.fusion = make_fusion(self.scenario.design, self.agents)
 

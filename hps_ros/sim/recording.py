@@ -63,11 +63,14 @@ def record_simulation(
 def _follow_one_target(simulation: Simulation, writer: RunWriter) -> Callable[[bool], None]:
     """Gives what to call after each round, with whether that round is recorded."""
     central = CentralFilter(simulation.scenario.design, simulation.rows, simulation.detections)
-    lost_target = LostTargetLog(simulation)
+    lost_target, has_lists = LostTargetLog(simulation), simulation.scenario.has_lists
 
     def take_round(recorded: bool) -> None:
         central.step(simulation.rows, simulation.detections)
         lost_target.step()
+        if has_lists:
+            up = simulation.outages.agents_up
+            simulation.events += simulation.matching.events(simulation.round, up)
         if recorded:
             _add_round(writer, simulation)
             writer.central.add(simulation.round, central.estimate(), simulation.truth)
