@@ -25,17 +25,28 @@ class RecordPredictor:
         self._right = np.eye(motion.dimension + 1)
         self._right[:-1, :-1] = self._inverse
         self._shift = self._right[:-1, -1]
+        axis_of = np.arange(motion.dimension) % (motion.axes or 1)
+        self._across_axes = axis_of[:, None] != axis_of
+        if (abs(motion.dynamics) + abs(motion.process_noise))[self._across_axes].any():
+            self._across_axes[:] = False
 
     def gain(self, matrix: Floats, is_definite: bool) -> Floats:
         """What `carried` needs, from ΣD."""
         product = _twice_symmetric(matrix, is_definite).dot(self._half_noise)
         product += self._transposed
-        return dgesv(product, self._identity)[2]
+        gain = dgesv(product, self._identity)[2]
+        return gain if is_definite else self._with_axes_apart(gain, matrix)
 
     def carried(self, pairs: Floats, gain: Floats, step: Floats) -> Floats:
         """A stack of [D | r] one motion later, about A·(reference + step)."""
         np.negative(step, out=self._shift)
         return (gain @ pairs).reshape(-1, len(self._right)).dot(self._right).reshape(pairs.shape)
+
+    def _with_axes_apart(self, gain: Floats, matrix: Floats) -> Floats:
+        """Eigenvectors leave rounding between axes that nothing mixes. Exact zeros are not sent."""
+        if not matrix[self._across_axes].any():
+            gain[..., self._across_axes] = 0.0
+        return gain
 
 
 class DampedPredictor(RecordPredictor):
@@ -58,7 +69,8 @@ class DampedPredictor(RecordPredictor):
         values, vectors = np.linalg.eigh(root.T @ left)
         left, right = left @ vectors, vectors.T @ root.T @ back
         spreads = np.sqrt(1.0 + np.maximum(values, 0.0))
-        return back - np.array([left / spreads**2, left / (spreads + spreads**2)]) @ right
+        gain = back - np.array([left / spreads**2, left / (spreads + spreads**2)]) @ right
+        return self._with_axes_apart(gain, matrix)
 
     def carried(self, pairs: Floats, gain: Floats, step: Floats) -> Floats:
         matrices, carried = pairs[:, :, :-1], np.empty_like(pairs)
