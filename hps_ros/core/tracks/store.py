@@ -11,7 +11,7 @@ from hps_ros.core.filters.records.flat import Flat
 from hps_ros.core.filters.records.store import Parcel, RecordStore
 from hps_ros.core.filters.solving import LARGEST_VARIANCE
 from hps_ros.core.models.detection import Detection
-from hps_ros.core.tracks.bundle import CONFIRMED, HITS, KEY, Bundle
+from hps_ros.core.tracks.bundle import CONFIRMED, FOR_EVER, HITS, KEY, UNTIL, Bundle
 from hps_ros.core.tracks.flat import flattened, unflattened
 from hps_ros.core.tracks.life import Life
 from hps_ros.core.tracks.merger import Merger
@@ -94,6 +94,11 @@ class TrackStore(RecordStore):
         """There is no one state to estimate."""
         size = self._motion.dimension
         return Estimates(np.zeros((1, size)), LARGEST_VARIANCE * np.eye(size)[None])
+
+    def lasting(self, record: Bundle) -> Bundle:
+        """The confirmed landmarks. The rest goes by a clock that may have been set back."""
+        kept = record.rows(record.marks[:, UNTIL] == FOR_EVER)
+        return Bundle(kept.marks, kept.sums, kept.labels)
 
     def is_spent(self, slot: int) -> bool:
         return not self.keeps_the_past and not len(self._bundles[slot])

@@ -6,12 +6,14 @@ from hps_ros.core.design import Design
 from hps_ros.core.exchange.linearising import predicted
 from hps_ros.core.exchange.relay.agent_watch import AgentWatch, Findings
 from hps_ros.core.exchange.relay.ballots import LEAVE_OUT
-from hps_ros.core.exchange.relay.ledger import MOST_NEIGHBOURING_CLUSTERS, Ledger
+from hps_ros.core.exchange.relay.ledger import MOST_NEIGHBOURING_CLUSTERS, ROUNDING, Ledger
 from hps_ros.core.exchange.relay.packets import (
     AGENT,
     CLUSTER,
     DESIGNATED,
+    KEEPS_MAP,
     REST,
+    SAVED,
     SERVED,
     SPLIT,
     Label,
@@ -47,7 +49,9 @@ class RelayAgent:
         start_round: int,
         *,
         designated: bool = False,
+        keeps_map: bool = False,
     ) -> None:
+        self._keeps_map = KEEPS_MAP * keeps_map
         self.design, self.store, self.name = design, store, name
         store.introduce(name, start_round)
         self.patience = Patience.of(design)
@@ -60,8 +64,9 @@ class RelayAgent:
     def _join(self, cluster: str, life: int, designated: bool) -> None:
         self.cluster, self.life = cluster, life
         self._designated = DESIGNATED if designated else 0
+        self._flags = self._designated | self._keeps_map
         self._origin = Origin(AGENT, self.name, life, life)
-        self._own = self.ledger.open_own(Label(self._origin, self.round, self._designated))
+        self._own = self.ledger.open_own(Label(self._origin, self.round, self._flags))
         self.store.begin_life(self._own)
         self._joined_at = self.round
         self._served_at = self._bridged_at = self._asked_at = self._beacon_at = _NEVER
@@ -86,12 +91,13 @@ class RelayAgent:
     @property
     def fusion_round(self) -> int | None:
         """When a server added up the total that this agent holds."""
-        return None if self._rest is None else self.ledger.labels[self._rest].round
+        label = None if self._rest is None else self.ledger.labels[self._rest]
+        return None if label is None or label.flags & SAVED else label.round
 
     def has_server(self) -> bool:
         """Whether its cluster is getting answers. It hopes so for a while after it has joined."""
         heard_at = self._joined_at if self._rest is None else self.ledger.heard_at[self._rest]
-        return self.round - heard_at <= self.patience.bridging
+        return self.round - max(heard_at, self._joined_at) <= self.patience.bridging
 
     def members(self) -> list[Label]:
         """The lives in its cluster that are still heard of, its own among them."""
@@ -115,7 +121,7 @@ class RelayAgent:
             self._plan()
         ledger.advance(round_)
         self.round = round_
-        flags = self._designated | SERVED * (round_ - self._served_at <= self.patience.takeover)
+        flags = self._flags | SERVED * (round_ - self._served_at <= self.patience.takeover)
         ledger.labels[self._own] = Label(self._origin, round_, flags | self.watch.flags)
         if ledger.revision != self._plan_revision or self._totals:
             self._plan()
@@ -221,7 +227,9 @@ class RelayAgent:
         is_asked = self._rest is not None and self.ledger.labels[self._rest].flags & LEAVE_OUT
         kept, members = self.watch.kept(self._agents, excludes=bool(is_asked)), self._live_members
         ballot = self.watch.ballot(self._held, self._agents, kept, members)
-        label = Label(self._cluster_origin, self.round, 0, members, self.life, ballot)
+        label = Label(
+            self._cluster_origin, self.round, self._map_is_kept, members, self.life, ballot
+        )
         return label, self.store.total(kept)
 
     def _wants_total(self, origin: Origin) -> bool:
@@ -243,7 +251,10 @@ class RelayAgent:
         if counted != self._counted:
             self._counted = counted
             self.store.count(counted)
-        since = self.round - self.patience.takeover if self.has_server() else _NEVER
+        shares_all = self._map_is_kept and (stands_in or self.patience.shares_totals(self.round))
+        since = (
+            _NEVER if shares_all or not self.has_server() else self.round - self.patience.takeover
+        )
         self._sent = [
             slot
             for slot, label in labels.items()
@@ -257,7 +268,9 @@ class RelayAgent:
         first_life = min(origin.first_life for origin in origins)
         last_life = max(origin.life for origin in origins)
         self._cluster_origin = Origin(CLUSTER, self.cluster, first_life, last_life)
-        self._live_members = len({label.origin.name for label in self.members()})
+        members = self.members()
+        self._live_members = len({label.origin.name for label in members})
+        self._map_is_kept = KEEPS_MAP * any(label.flags & KEEPS_MAP for label in members)
         # A total that may hold any of the cluster's records would count them twice.
         for slot in ledger.of_kind(CLUSTER):
             if not self._wants_total(labels[slot].origin):
@@ -273,10 +286,12 @@ class RelayAgent:
         """Whether to count the clusters' totals in place of the server's. Both hold the same."""
         if self._rest is None:
             return True
-        if self.round - self.ledger.heard_at[self._rest] <= self.patience.takeover:
+        is_fresh = self.round - self.ledger.heard_at[self._rest] <= self.patience.takeover
+        if is_fresh and not self._map_is_kept:  # a saved map may hold more than the server does
             return False
         store = self.store
         if self._rest in self.ledger.silent and not store.keeps_the_past:
             return True
         theirs = sum(store.amount(store.get(slot)) for slot in self._totals)
-        return theirs >= store.amount(store.get(self._rest))
+        rest = store.amount(store.get(self._rest))
+        return theirs > rest * (1 + ROUNDING) if is_fresh else theirs >= rest

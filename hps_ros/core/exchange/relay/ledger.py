@@ -3,7 +3,7 @@
 from collections import Counter
 from itertools import pairwise
 
-from hps_ros.core.exchange.relay.packets import AGENT, CLUSTER, REST, Label, Origin, Packet
+from hps_ros.core.exchange.relay.packets import AGENT, CLUSTER, REST, SAVED, Label, Origin, Packet
 from hps_ros.core.exchange.relay.patience import Patience
 from hps_ros.core.filters.records.store import Record, RecordStore
 
@@ -12,7 +12,8 @@ MOST_CLUSTERS = 4096  # at a server
 MOST_NEIGHBOURING_CLUSTERS = 64  # at an agent, which holds their totals when no server answers
 # In silences. An older record is not believed to be of a live origin, even on its first arrival.
 _LONGEST_JOURNEY = 8
-_ROUNDING = 1e-9
+ROUNDING = 1e-9
+_LONG_AGO = -(2**61)
 
 
 class Ledger:
@@ -111,7 +112,10 @@ class Ledger:
         self._by_name.setdefault(origin[:2], []).append(slot)
         self._room[origin.kind] -= 1
         self.revision += 1
-        if self.round - label.round > self._longest_journey():
+        if label.flags & SAVED:
+            self.heard_at[slot] = _LONG_AGO
+            self.silent.add(slot)
+        elif self.round - label.round > self._longest_journey():
             self.heard_at[slot], self._next_review = label.round, self.round
         return slot
 
@@ -122,7 +126,8 @@ class Ledger:
         if len(namesakes) == 1 and labels[slot := namesakes[0]].origin == origin:
             if not self._beats(label, record, namesakes):
                 return None
-            labels[slot], self.heard_at[slot] = label, self.round
+            labels[slot] = label
+            self.heard_at[slot] = _LONG_AGO if label.flags & SAVED else self.round
             return slot
         if origin in self._forgotten and label.round <= self._forgotten[origin]:
             return None
@@ -136,7 +141,8 @@ class Ledger:
         if not rivals and not self._make_room(origin.kind):
             self.dropped["too_many_origins" if origin.kind == AGENT else "too_many_clusters"] += 1
             return None
-        if origin.kind == AGENT and namesakes and self._own not in namesakes:
+        is_news = origin.kind == AGENT and not label.flags & SAVED
+        if is_news and namesakes and self._own not in namesakes:
             self.restarts_seen += all(labels[slot].origin.life < origin.life for slot in namesakes)
         for slot in rivals:
             self.close(slot)
@@ -157,6 +163,12 @@ class Ledger:
             )
             if not store.keeps_the_past:  # amounts fade, so they cannot tell
                 return is_newer
+        elif label.flags & SAVED or any(self.labels[slot].flags & SAVED for slot in rivals):
+            # A cluster that is running has the last word on its total. Otherwise the fuller wins.
+            is_running = self._is_current(label)
+            if is_running != any(self._is_current(self.labels[slot]) for slot in rivals):
+                return is_running
+            is_newer = False
         elif (
             label.round < held.round
             or (label.author == held.author and len(rivals) == 1)
@@ -168,7 +180,10 @@ class Ledger:
         if store.keeps_the_past:
             theirs = store.amount(record)
             ours = sum(store.amount(store.get(slot)) for slot in rivals)
-        return theirs > ours * (1 + _ROUNDING) or (is_newer and theirs >= ours * (1 - _ROUNDING))
+        return theirs > ours * (1 + ROUNDING) or (is_newer and theirs >= ours * (1 - ROUNDING))
+
+    def _is_current(self, label: Label) -> bool:
+        return not label.flags & SAVED and self.round - label.round <= self._patience.totals_silence
 
     def _make_room(self, kind: int) -> bool:
         if self._room[kind] <= 0 and not self.store.keeps_the_past:
@@ -192,12 +207,12 @@ class Ledger:
     def _review(self) -> None:
         """Notice who has fallen silent, and let go of what they no longer add."""
         now, patience = self.round, self._patience
+        since = now - patience.silence, now - patience.totals_silence
         silent = {
             slot
             for slot, label in self.labels.items()
-            if slot != self._own
-            and now - self.heard_at[slot]
-            > (patience.silence if label.origin.kind == AGENT else patience.totals_silence)
+            if label.flags & SAVED
+            or (slot != self._own and self.heard_at[slot] < since[label.origin.kind != AGENT])
         }
         if silent != self.silent:
             self.silent = silent
@@ -224,5 +239,5 @@ class Ledger:
                 self.close(earlier)
                 self._single_lives.pop(last.origin, None)
                 origin = last.origin._replace(first_life=first.origin.first_life)
-                self.labels[later] = Label(origin, last.round, members=0, author=last.author)
+                self.labels[later] = Label(origin, last.round, last.flags & SAVED, 0, last.author)
                 self.store.put(later, record)

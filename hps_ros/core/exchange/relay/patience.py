@@ -24,3 +24,10 @@ class Patience:
         return Patience(
             takeover, bridging, design.link_timeout, max(design.fusion_expiry, bridging)
         )
+
+    def shares_totals(self, round_: int) -> bool:
+        """Where a map is kept, every cluster's total goes round in these rounds.
+
+        A server's sum cannot be taken apart, so it could not restore one cluster that stays off.
+        """
+        return round_ % (5 * self.takeover) < self.takeover // 2

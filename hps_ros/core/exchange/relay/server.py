@@ -2,13 +2,23 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable
-from itertools import accumulate
+from itertools import accumulate, islice
 from typing import NamedTuple
 
 from hps_ros.core.design import Design
 from hps_ros.core.exchange.relay.go_between import GoBetween
-from hps_ros.core.exchange.relay.ledger import MOST_CLUSTERS, Ledger
-from hps_ros.core.exchange.relay.packets import AGENT, CLUSTER, REST, SPLIT, Label, Origin, Packet
+from hps_ros.core.exchange.relay.ledger import MOST_CLUSTERS, MOST_NEIGHBOURING_CLUSTERS, Ledger
+from hps_ros.core.exchange.relay.packets import (
+    AGENT,
+    CLUSTER,
+    KEEPS_MAP,
+    REST,
+    SAVED,
+    SPLIT,
+    Label,
+    Origin,
+    Packet,
+)
 from hps_ros.core.exchange.relay.patience import Patience
 from hps_ros.core.exchange.relay.server_watch import ServerWatch
 from hps_ros.core.filters.records.store import RecordStore
@@ -23,6 +33,7 @@ class Speaker(NamedTuple):
     cluster: str
     first_life: int  # in its cluster's total
     heard_at: int
+    keeps_map: bool = False  # anyone in its cluster does
 
 
 class RelayServer:
@@ -72,8 +83,11 @@ class RelayServer:
                 go_between.take(report.part([n for n, kind in enumerate(kinds) if kind == AGENT]))
         has_room = report.sender in self.speakers or len(self.speakers) < _MOST_SPEAKERS
         if kinds and report.labels[0].origin[:2] == (CLUSTER, report.cluster) and has_room:
-            first_life = report.labels[0].origin.first_life
-            self.speakers[report.sender] = Speaker(report.cluster, first_life, self.round)
+            origin, _, flags = report.labels[0][:3]
+            if not flags & SAVED:
+                self.speakers[report.sender] = Speaker(
+                    report.cluster, origin.first_life, self.round, bool(flags & KEEPS_MAP)
+                )
 
     def answers(self, names: Iterable[str] | None = None) -> dict[str, Packet]:
         """For these speakers, or for all. It takes time in proportion to the clusters."""
@@ -97,7 +111,7 @@ class RelayServer:
         ballot_for = self.watch.ballots(slots_of)
         everyone, answers = sum(live.values()), {}
         for name in self.speakers if names is None else names:
-            cluster, first_life, heard_at = self.speakers[name]
+            cluster, first_life, heard_at, keeps_map = self.speakers[name]
             rest, last_life = rests.get(cluster, before[-1]), 0
             for slot in slots_of.get(cluster, ()) if store.keeps_the_past else ():
                 if labels[slot].origin.life < first_life:  # the whole cluster has restarted since
@@ -106,6 +120,10 @@ class RelayServer:
             members = everyone - live.get(cluster, 0)
             go_between = self._split.get(cluster)
             forwarded, records = go_between.records() if go_between else ([], [])
+            if keeps_map and self.patience.shares_totals(self.round):
+                outside = self._outside(cluster, first_life)
+                forwarded += [labels[slot] for slot in outside]
+                records += map(store.get, outside)
             flags = (SPLIT if go_between else 0) | self.watch.flags
             origin, ballot = Origin(REST, cluster, 0, last_life), ballot_for(cluster, members)
             label = Label(origin, self.round, flags, members, self._life, ballot)
@@ -119,6 +137,15 @@ class RelayServer:
                 served=self.round - heard_at <= self.patience.takeover,
             )
         return answers
+
+    def _outside(self, cluster: str, first_life: int) -> list[int]:
+        """The totals that make up a speaker's answer, as far as an agent has room for them."""
+        outside = (
+            slot
+            for slot, label in self.ledger.labels.items()
+            if label.origin.name != cluster or label.origin.life < first_life
+        )
+        return list(islice(outside, MOST_NEIGHBOURING_CLUSTERS))
 
     def _find_split_clusters(self) -> None:
         since = self.round - self.patience.takeover

@@ -77,6 +77,10 @@ class RecordStore(ABC):
         """Of a store with an `intake`: the records, to be tested against each other."""
         raise NotImplementedError
 
+    def lasting(self, record: Record) -> Record:
+        """Of a store that `keeps_the_past`: what still holds of a record that was saved."""
+        return record
+
     def is_spent(self, slot: int) -> bool:
         """Whether the record of an origin that has fallen silent can go."""
         return not self.keeps_the_past

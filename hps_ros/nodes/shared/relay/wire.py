@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hps_ros.core.exchange.relay.ledger import MOST_CLUSTERS, MOST_ORIGINS
-from hps_ros.core.exchange.relay.packets import AGENT, REST, Label, Origin, Packet
+from hps_ros.core.exchange.relay.packets import AGENT, REST, SAVED, Label, Origin, Packet
 from hps_ros.core.filters.records.flat import Flat
 from hps_ros.core.filters.records.store import Parcel
 from hps_ros.core.filters.records.stores import make_store
@@ -163,7 +163,8 @@ def _labels(
                 round_, first_life, members, author = newest - (tag >> _AGE_SHIFT), life, 1, 0
                 start += 1
             in_range = 0 <= first_life <= life < _LARGEST and 0 <= members < 2**32
-            if not (in_range and -_LARGEST < round_ <= newest and kind <= REST):
+            latest = _LARGEST - 1 if tag >> _FLAGS_SHIFT & SAVED else newest
+            if not (in_range and -_LARGEST < round_ <= latest and kind <= REST):
                 raise Rejected("malformed", "a record's label makes no sense")
             if not (_is_agent_name(name) if kind == AGENT else kind != REST or name == names[1]):
                 raise Rejected("malformed", "a record has a name that it cannot have")

@@ -1,0 +1,74 @@
+"""A static map, kept while its holder is switched off, and then taken as if it were received.
+
+Its records keep their origins, so nothing counts twice however old the copy is. They keep their
+rounds too, which order the copies of one life even after the clock has been set back.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from hps_ros.core.design import Design
+from hps_ros.core.exchange.relay.agent import RelayAgent
+from hps_ros.core.exchange.relay.ballots import LEAVE_OUT
+from hps_ros.core.exchange.relay.packets import (
+    CLUSTER,
+    DESIGNATED,
+    KEEPS_MAP,
+    SAVED,
+    SERVED,
+    SPLIT,
+    Label,
+    Packet,
+)
+from hps_ros.core.filters.records.store import Parcel
+
+_OF_THE_MOMENT = DESIGNATED | SERVED | SPLIT | KEEPS_MAP | LEAVE_OUT
+
+
+@dataclass(frozen=True, eq=False)
+class SavedMap:
+    """The first record is the cluster's total, for a holder that resumes in another cluster."""
+
+    agent: str
+    cluster: str
+    labels: Sequence[Label]
+    parcel: Parcel
+
+    @property
+    def last_life(self) -> int:
+        """The holder's next life must be above this."""
+        return max(label.origin.life for label in self.labels)
+
+
+def why_not_a_map(design: Design) -> str | None:
+    """Why this team has nothing that could be kept, and the fix."""
+    if not design.profile_traits.relays:
+        return f"profile: {design.profile} cannot keep a map. Use profile: relay"
+    if not design.algorithm_traits.observes:
+        return f"algorithm: {design.algorithm} makes no map. Use algorithm: information"
+    if not design.motion.is_static:
+        return "the target moves, so what was saved would be out of date. Use a static target"
+    return None
+
+
+def snapshot(agent: RelayAgent) -> SavedMap:
+    """It shares the records, which never change, so another thread may write it out."""
+    held, store, totals = agent.ledger.labels, agent.store, agent.bridge()
+    labels = [
+        label._replace(flags=label.flags & ~_OF_THE_MOMENT | SAVED)
+        for label in (totals.labels[0], *held.values())
+    ]
+    parcel = store.wrap([totals.parcel.records[0], *map(store.get, held)])
+    return SavedMap(agent.name, agent.cluster, labels, parcel)
+
+
+def restore(agent: RelayAgent, saved: SavedMap) -> None:
+    """Any agent may take any map of its team, at any time."""
+    store = agent.store
+    parcel = store.wrap([store.lasting(record) for record in saved.parcel.records])
+    packet = Packet(saved.agent, agent.cluster, agent.round, 0, saved.labels, parcel)
+    if saved.cluster == agent.cluster:
+        places = list(range(1, len(saved.labels)))
+    else:  # as after a move: what it has observed stays with the old cluster
+        places = [n for n, label in enumerate(saved.labels) if label.origin.kind == CLUSTER]
+    agent.receive(packet.part(places))
