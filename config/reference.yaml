@@ -30,6 +30,7 @@ link_timeout: auto      # rounds of silence after which a link counts as down; a
 max_skew: 10            # rounds by which a neighbour's message may be early or late
 horizon: 20             # rounds by which an observation may be early or late
 gate: 4                 # information rejects rows this many standard deviations out; off if absent
+exclude_faulty: false   # relay: leave out a sensor that keeps disagreeing with the rest
 
 target:
   # constant_position, constant_velocity or constant_acceleration, each with _2d or _3d.
@@ -132,6 +133,12 @@ sensors: {generate: position, variance: 0.25}
 
 #> sensors: {generate: random, rows: 2, variance: {uniform: [0.1, 0.4]}}
 
+# Readings that also drift by a stated standard deviation, with a time constant in seconds.
+#> algorithm: information
+#> profile: relay
+#> sensors: {generate: position, variance: 0.25, bias: 0.5, bias_time: 30}
+#> agents: {a0: {sensor: {measures: gps, bias: 2}}}
+
 # This share of the simulated rows gets an error with this standard deviation.
 outliers: {probability: 0.02, size: 20}
 
@@ -212,3 +219,10 @@ faults:
 #>   - {agent_down: a2, until: 50}
 #>   - {agent_down: a4, from: 300}
 #>   - {agent_moves: a1, to: west, from: 100, until: 200}
+
+# Faulty sensors, in hps run too. A list moves the target as the sensor sees it; a number is added
+# to each reading. A drift is in each second.
+#> faults:
+#>   - {sensor: a1, offset: [2, 0], from: 100, until: 250}
+#>   - {sensor: a2, drift: 0.1}
+#>   - {sensor: a4, stuck: true, from: 300}

@@ -35,6 +35,7 @@ from hps_ros.scenario.keys.recorded import (
     read_recorded,
     within_run,
 )
+from hps_ros.scenario.keys.sensor_errors import with_sensor_errors
 from hps_ros.scenario.keys.sensors import build_sensors
 from hps_ros.scenario.keys.target import outside_paper_conditions, read_motion
 from hps_ros.scenario.keys.topologies import generate_network
@@ -102,6 +103,7 @@ def assemble(document: Document, read_data: bool, warnings: list[str]) -> Scenar
     )
     check_ranges(scenario)
     scenario = _with_observations(scenario, settings, read_data, warnings)
+    scenario = with_sensor_errors(scenario, warnings)
     check_run_fits(scenario)
     warnings += cautions(scenario)
     return scenario

@@ -13,6 +13,7 @@ from hps_ros.core.models.constraints import ConstraintSet
 from hps_ros.core.models.sparse_rows import RecordedRows
 from hps_ros.scenario.crowd import Crowd, Detectors, TruePaths
 from hps_ros.scenario.paths import Paths
+from hps_ros.scenario.sensor_errors import SensorFault, SimulatedBiases
 from hps_ros.sensing.detection_log import DetectionLog
 from hps_ros.sensing.geodesy import Datum
 
@@ -154,6 +155,8 @@ class Scenario:
     true_paths: TruePaths | None = None  # with tracks, in place of `truth`
     crowd: Crowd | None = None  # with tracks, unless a file gives the truth or the observations
     detectors: Detectors | None = None  # with tracks, in place of `sensors`
+    sensor_faults: tuple[SensorFault, ...] = ()
+    simulated_biases: SimulatedBiases | None = None
 
     @property
     def has_lists(self) -> bool:

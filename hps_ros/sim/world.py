@@ -9,6 +9,7 @@ from hps_ros.scenario.crowd import TrueTargets
 from hps_ros.scenario.model import Scenario
 from hps_ros.sim.geometric_sensors import SimulatedGeometry
 from hps_ros.sim.ranges import agents_in_sight
+from hps_ros.sim.sensor_errors import SensorErrors
 from hps_ros.sim.streams import Stream, generator
 
 _TIME_TOLERANCE = 1e-6  # of a round
@@ -33,6 +34,8 @@ class World:
 
             self._crowd = CrowdWorld(scenario)
         self._geometry = SimulatedGeometry(scenario) if scenario.geometric_sensors else None
+        has_errors = scenario.sensor_faults or scenario.simulated_biases
+        self._errors = SensorErrors(scenario) if has_errors else None
         self._nothing = Observations.empty(design.dimension)
         self._target_noise = generator(scenario.seed, Stream.TARGET)
         self._sensor_noise = generator(scenario.seed, Stream.SENSORS)
@@ -44,6 +47,13 @@ class World:
 
     def next(self) -> tuple[Observations, Floats | None]:
         self._round += 1
+        self.detections = {}
+        rows, truth = self._sense()
+        if self._errors is not None:
+            rows, self.detections = self._errors.apply(self._round, rows, self.detections)
+        return rows, truth
+
+    def _sense(self) -> tuple[Observations, Floats | None]:
         scenario = self._scenario
         if not scenario.design.algorithm_traits.observes:
             return self._nothing, self._state

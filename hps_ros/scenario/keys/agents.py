@@ -15,7 +15,7 @@ from hps_ros.wording import show
 
 AGENT_KEYS = ("initial", "position", "sensor")
 MEASURES = ("range", "bearing", "gps")
-SENSOR_KEYS = ("h", "measures", "variance")
+SENSOR_KEYS = ("h", "measures", "variance", "bias")
 
 
 @dataclass

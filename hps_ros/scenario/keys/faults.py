@@ -11,7 +11,8 @@ from hps_ros.scenario.model import Fault
 from hps_ros.scenario.values import Document
 from hps_ros.wording import show, suggest
 
-FAULT_KINDS = ("agent_down", "server_down", "cluster_cut_off", "link_down", "agent_moves")
+FAULT_KINDS = ("agent_down", "server_down", "cluster_cut_off", "link_down", "agent_moves", "sensor")
+SENSOR_FAULT_KINDS = ("offset", "drift", "stuck")
 
 
 def read_faults(entries: list[Document], network: Network) -> tuple[Fault, ...]:
@@ -23,22 +24,33 @@ def read_faults(entries: list[Document], network: Network) -> tuple[Fault, ...]:
             raise KeyProblem(
                 ("faults", number), f"give each fault exactly one of {', '.join(FAULT_KINDS)}."
             )
-        kind, start = kinds[0], int(entry.get("from", 1))
-        end = int(entry["until"]) if "until" in entry else None
-        if end is not None and end <= start:
-            raise KeyProblem(
-                ("faults", number, "until"),
-                f"must be after from ({start}); found {end}. It is the first round back in order.",
-            )
+        kind = kinds[0]
+        if kind != "agent_moves" and "to" in entry:
+            raise KeyProblem(("faults", number, "to"), "only agent_moves has this key. Remove it.")
+        if kind == "sensor":
+            continue  # see `with_sensor_errors`
+        if stray := [key for key in SENSOR_FAULT_KINDS if key in entry]:
+            cause = "only a sensor's fault has this key. Remove it."
+            raise KeyProblem(("faults", number, stray[0]), cause)
+        start, end = read_span(entry, ("faults", number))
         if kind == "agent_moves":
             agent, destination = _move(entry, ("faults", number), network)
             faults.append(Fault(kind, agent, start, end, destination))
-        elif "to" in entry:
-            raise KeyProblem(("faults", number, "to"), "only agent_moves has this key. Remove it.")
         elif entry[kind] is not False:
             subject = _subject(entry, ("faults", number, kind), network, links)
             faults.append(Fault(kind, subject, start, end))
     return tuple(faults)
+
+
+def read_span(entry: Document, key: Key) -> tuple[int, int | None]:
+    start = int(entry.get("from", 1))
+    end = int(entry["until"]) if "until" in entry else None
+    if end is not None and end <= start:
+        raise KeyProblem(
+            (*key, "until"),
+            f"must be after from ({start}); found {end}. It is the first round back in order.",
+        )
+    return start, end
 
 
 def with_links_for_moves(

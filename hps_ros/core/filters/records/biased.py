@@ -54,7 +54,7 @@ class BiasedMovingStore(MovingStore):
 
     def total(self, slots: Sequence[int]) -> Floats:
         if self._spreads is None:
-            return MovingStore.total(self, slots)
+            return super().total(slots)
         return np.add.reduce(self._stacked(slots))
 
     def pack(self, slots: Sequence[int]) -> Parcel:
@@ -67,7 +67,7 @@ class BiasedMovingStore(MovingStore):
         if self._spreads is not None or records.shape[1] > size:
             self._put_spreads(slots, records.take(places, 0), age)
             parcel = Parcel(records[:, :size], parcel.reference)
-        MovingStore.unpack(self, parcel, places, slots, age)
+        super().unpack(parcel, places, slots, age)
 
     def flatten(self, parcel: Parcel) -> Flat:
         """Then the upper triangles of the spreads that are not zero. The integers say whose."""
@@ -106,7 +106,7 @@ class BiasedMovingStore(MovingStore):
 
     def _add(self, slot: int, observations: Observations) -> None:
         if not isinstance(observations, BiasedObservations):
-            return MovingStore._add(self, slot, observations)
+            return super()._add(slot, observations)
         spreads, h = self._with_spreads(), observations.h
         gains = np.zeros((2, *spreads.shape[1:])) if self._own is None else self._own[1]
         variance = observations.variance * self._weakening(slot, observations, gains[1])
@@ -148,7 +148,7 @@ class BiasedMovingStore(MovingStore):
         return self._reference + step, covariance
 
     def _carry(self, predictor: RecordPredictor) -> Floats:
-        gain = MovingStore._carry(self, predictor)
+        gain = super()._carry(predictor)
         if self._spreads is not None:
             self._spreads = _carried(self._spreads, gain)
             self._spreads[np.abs(self._spreads) < _TINY] = 0.0

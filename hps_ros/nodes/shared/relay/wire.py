@@ -17,6 +17,7 @@ from hps_ros.errors import Rejected
 from hps_ros.formats.names import agent_name_problem
 from hps_ros.limits import MAX_NAME_LENGTH
 from hps_ros.msg import Records
+from hps_ros.nodes.shared.relay.ballots import add_ballots, ballots_of
 from hps_ros.nodes.shared.relay.numbers import narrowed, widened, with_zeros, without_zeros
 from hps_ros.nodes.shared.wire import OtherScenario
 from hps_ros.scenario.model import Scenario
@@ -46,7 +47,7 @@ def empty_packet(sender: str, cluster: str, round_: int) -> Packet:
 
 
 def names_in(message: Records) -> tuple[str, ...]:
-    """The sender, its cluster, and then the origins. Raises Rejected."""
+    """The sender, its cluster, the origins, and then any suspects. Raises Rejected."""
     text = message.names
     return _cached_names(text) if len(text) <= _LONGEST_CACHED_NAMES else _parse_names(text)
 
@@ -57,7 +58,7 @@ class RelayWire:
     def __init__(self, scenario: Scenario, part_bytes: int = DATAGRAM_BYTES) -> None:
         self.stamp = keys_stamp(relay_keys(scenario))
         self._store = make_store(scenario.design, np.zeros(scenario.design.dimension))
-        self._part_bytes = part_bytes
+        self._part_bytes, self._dimension = part_bytes, scenario.design.dimension
         self._outgoing = Records(format=Records.FORMAT, scenario=self.stamp)
 
     def encode(self, packet: Packet, life: int) -> Iterator[Records]:
@@ -87,7 +88,7 @@ class RelayWire:
         if not (0 <= round_ < _LARGEST and 0 <= step < _LARGEST and 0 <= life < _LARGEST):
             raise Rejected("malformed", f"its round is {round_}, its step {step}, its life {life}")
         names = names_in(message)
-        labels, parcel = _labels(names, tags, message.labels, round_), _NOTHING
+        labels, parcel = _labels(names, tags, message.labels, round_, self._dimension), _NOTHING
         if labels:
             values = with_zeros(message.nonzero, message.values, count)
             flat = Flat(values, widened(integers, message.integer_size))
@@ -102,8 +103,10 @@ class RelayWire:
         integer_size, integers = narrowed(flat.integers)
         nonzero, values = without_zeros(flat.values)
         origins = [label[0][1] for label in packet.labels]
-        names = _joined((packet.sender, packet.cluster, *origins))
+        suspects, ballots = ballots_of(packet.labels)
+        names = _joined((packet.sender, packet.cluster, *origins, *suspects))
         tags, words = _tags_and_words(packet.labels, packet.round)
+        words.extend(ballots)
         size = _FIXED_BYTES + len(names) + 4 * count + len(nonzero) + len(integers)
         size += 8 * (len(words) + len(values))
         if 8 * len(flat.values) + len(integers) > MOST_BYTES:  # which counts the zeros too
@@ -148,13 +151,13 @@ def _tags_and_words(labels: Sequence[Label], newest: int) -> tuple["array[int]",
 
 
 def _labels(
-    names: tuple[str, ...], tags: Sequence[int], words: Sequence[int], newest: int
+    names: tuple[str, ...], tags: Sequence[int], words: Sequence[int], newest: int, dimension: int
 ) -> list[Label]:
-    if len(names) != len(tags) + 2:
+    if len(names) < len(tags) + 2:
         raise Rejected("malformed", "it does not name each of its records")
     labels, start = [], 0
     try:
-        for name, tag in zip(names[2:], tags, strict=True):
+        for name, tag in zip(names[2:], tags, strict=False):
             kind, life = tag & _KIND, words[start]
             if tag & _EXTENDED:
                 round_, first_life, members, author = words[start + 1 : start + 5]
@@ -171,9 +174,9 @@ def _labels(
             origin = Origin(kind, name, first_life, life)
             labels.append(Label(origin, round_, (tag & 0xFFFF) >> _FLAGS_SHIFT, members, author))
     except (IndexError, ValueError):
-        start = -1
-    if start != len(words):
-        raise Rejected("malformed", "its labels do not match its tags")
+        raise Rejected("malformed", "its labels do not match its tags") from None
+    if start != len(words) or len(names) != len(tags) + 2:
+        add_ballots(labels, names[len(tags) + 2 :], words[start:], dimension)
     return labels
 
 

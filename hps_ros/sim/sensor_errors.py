@@ -1,0 +1,111 @@
+"""Plays a scenario's stated biases and sensor faults, on simulated or recorded readings."""
+
+from dataclasses import replace
+from math import exp, sqrt
+
+import numpy as np
+
+from hps_ros.core.arrays import Floats
+from hps_ros.core.models.detection import DEFAULT_SOURCE, Detection, Linear, TeamDetections
+from hps_ros.core.models.geometric import Geometric
+from hps_ros.core.models.observations import Observations
+from hps_ros.scenario.model import Scenario
+from hps_ros.scenario.sensor_errors import SensorFault
+from hps_ros.sim.streams import Stream, generator
+
+_Readings = tuple[Observations, TeamDetections]
+
+
+class SensorErrors:
+    """Call `apply` once for each round, in order."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._faults, self._biases = scenario.sensor_faults, scenario.simulated_biases
+        self._design = scenario.design
+        self._random = generator(scenario.seed, Stream.BIASES)
+        self._frozen: dict[SensorFault, tuple[Observations, list[Detection]]] = {}
+        if self._biases is not None:
+            assert scenario.sensors is not None
+            most_rows = np.bincount(scenario.sensors.agent).max(initial=2)
+            self._wander = self._random.standard_normal((len(self._biases.deviations), most_rows))
+
+    def apply(self, round_: int, rows: Observations, detections: TeamDetections) -> _Readings:
+        for fault in self._faults:
+            if fault.kind == "stuck" and fault.is_active(round_):
+                rows, detections = self._stuck(fault, rows, detections)
+            elif fault.is_active(round_):
+                seconds = (round_ - fault.start) / self._design.rate_hz
+                size = fault.size * seconds if fault.kind == "drift" else fault.size
+                rows, detections = _displaced(fault.agent, size, rows, detections)
+        return (
+            (rows, detections) if self._biases is None else self._biased(round_, rows, detections)
+        )
+
+    def _stuck(
+        self, fault: SensorFault, rows: Observations, detections: TeamDetections
+    ) -> _Readings:
+        """Whenever it has something to say, it repeats its first reading since the fault began."""
+        is_own, found = rows.agent == fault.agent, list(detections.get(fault.agent, ()))
+        if not is_own.any() and not found:
+            return rows, detections
+        first_rows, first = self._frozen.setdefault(fault, (rows[is_own], found))
+        rows = Observations.join([rows[~is_own], first_rows])
+        if found and first:
+            now = found[0]
+            repeated = [replace(detection, stamp_ns=now.stamp_ns) for detection in first]
+            if isinstance(now.model, Geometric):  # the robot moves on
+                repeated = [_as_read(detection, first) for detection in found]
+            detections = {**detections, fault.agent: repeated}
+        return rows, detections
+
+    def _biased(self, round_: int, rows: Observations, detections: TeamDetections) -> _Readings:
+        """Only a detection can state a bias, so those agents' rows become detections."""
+        assert self._biases is not None
+        deviations = self._biases.deviations
+        kept = exp(-1.0 / (self._biases.seconds * self._design.rate_hz))
+        steps = self._random.standard_normal(self._wander.shape)
+        self._wander = kept * self._wander + sqrt(1.0 - kept**2) * steps
+        stamp, biased = round_ * self._design.period_ns, dict(detections)
+        for agent in np.flatnonzero(deviations).tolist():
+            found, own = list(detections.get(agent, ())), rows[rows.agent == agent]
+            if len(own):
+                found.append(Detection.linear(DEFAULT_SOURCE, stamp, own))
+            if found:
+                biased[agent] = [
+                    _with_bias(d, deviations[agent], self._wander[agent]) for d in found
+                ]
+        return rows[deviations[rows.agent] == 0.0], biased
+
+
+def _with_bias(detection: Detection, deviation: float, wander: Floats) -> Detection:
+    count = len(detection.measurement)
+    measurement = detection.measurement + deviation * wander[:count]
+    return replace(detection, measurement=measurement, bias=deviation**2 * np.eye(count))
+
+
+def _as_read(detection: Detection, readings: list[Detection]) -> Detection:
+    for reading in readings:
+        if type(reading.model) is type(detection.model):
+            return replace(detection, measurement=reading.measurement, variance=reading.variance)
+    return detection
+
+
+def _displaced(
+    agent: int, size: float | Floats, rows: Observations, detections: TeamDetections
+) -> _Readings:
+    change = rows.h.dot(size) if isinstance(size, np.ndarray) else size
+    rows = replace(rows, y=rows.y + change * (rows.agent == agent))
+    if agent in detections:
+        detections = {**detections, agent: [_moved(found, size) for found in detections[agent]]}
+    return rows, detections
+
+
+def _moved(detection: Detection, size: float | Floats) -> Detection:
+    model = detection.model
+    if isinstance(size, np.ndarray) and isinstance(model, Geometric):
+        place = model.place + np.pad(size[: model.axes], (0, 3 - model.axes))
+        return replace(detection, model=replace(model, place=place))
+    if isinstance(size, np.ndarray):
+        assert isinstance(model, Linear)
+        size = model.h.dot(size)
+    return replace(detection, measurement=detection.measurement + size)
