@@ -6,6 +6,7 @@ from typing import Any
 
 from hps_ros.formats.runs.folder import read_summary
 from hps_ros.limits import MAX_ROUNDS
+from hps_ros.wording import some
 
 
 def announce_run(folder: Path, *, draw_report: bool = True) -> dict[str, Any]:
@@ -59,5 +60,7 @@ def _print_summary(summary: dict[str, Any]) -> None:
         print(f"  same id     on all agents in {summary['id_agreement']:.1%} of a track's rounds")
     if summary.get("most_tracks") == 0:
         print("  no agent showed a track. Check the detections, and tracks.min_agents")
+    if named := summary.get("faulty_sensors"):
+        print(f"  faulty      {some(named, 12)} kept disagreeing with the rest; see events.csv")
     if "on_time" in summary:
         print(f"  on time     {summary['on_time']:.1%} of agent-rounds")

@@ -12,6 +12,7 @@ from hps_ros.formats.runs.folder import read_summary, write_summary
 from hps_ros.scenario.model import Scenario
 from hps_ros.sim.central import CentralFilter
 from hps_ros.sim.engine import Simulation, is_recorded
+from hps_ros.sim.faulty_sensors import FaultySensorLog
 from hps_ros.sim.lost_target import LostTargetLog
 from hps_ros.sim.run_writer import CentralTrack, RunWriter
 from hps_ros.sim.world import World
@@ -31,7 +32,7 @@ def record_simulation(
     writer = RunWriter(folder, scenario, "sim", every)
     follow = _follow_one_target if scenario.design.tracks is None else _follow_tracks
     take_round = follow(simulation, writer)
-    takeovers = None
+    takeovers, faulty_sensors = None, FaultySensorLog(simulation)
     if scenario.design.profile_traits.relays:
         from hps_ros.sim.speakers import TakeoverLog  # which loads SciPy
 
@@ -51,6 +52,7 @@ def record_simulation(
             simulation.step()
             if takeovers is not None:
                 takeovers.step()
+            faulty_sensors.step()
             stopping = should_stop()
             take_round(stopping or is_recorded(simulation.round, every, scenario.rounds))
             if writer.save_is_due():

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from hps_ros.core.arrays import Floats, Ints
+from hps_ros.core.exchange.relay.findings import FAULTY_SENSOR
 from hps_ros.core.filters.estimates import Estimates
 from hps_ros.core.tracks.shown import Tracks
 from hps_ros.formats.runs.folder import write_summary
@@ -156,6 +157,10 @@ class RunWriter:
 
     def add_event(self, event: Event) -> None:
         self._events.add(csv_lines([(event.round, event.kind, event.subject, event.detail)]))
+        if event.kind == FAULTY_SENSOR:
+            named = self.summary.setdefault("faulty_sensors", [])
+            if event.subject not in named:
+                named.append(event.subject)
 
     def save_is_due(self) -> bool:
         return time.monotonic() >= self._next_save

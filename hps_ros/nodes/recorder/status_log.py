@@ -3,11 +3,15 @@
 from diagnostic_msgs.msg import DiagnosticStatus
 
 from hps_ros.core.exchange.network import Network
+from hps_ros.core.exchange.relay.findings import FAULTY_SENSOR
 from hps_ros.nodes.shared.diagnostics import HEALTHY
+from hps_ros.nodes.shared.relay.findings import named_in
+from hps_ros.sim.faulty_sensors import FindingsLog
 from hps_ros.sim.outages import Event
 from hps_ros.sim.run_writer import RunWriter
 
 _NOT_EVENTS = {HEALTHY, "waiting_for_start", "no_fix"}  # every run begins with these
+_NOT_EVENTS |= {FAULTY_SENSOR}  # whose subject is the sensor, whoever reports it
 
 
 class StatusLog:
@@ -19,6 +23,7 @@ class StatusLog:
         self._subjects = {f"{prefix}/{name}/agent": name for name in network.agents}
         self._subjects[f"{prefix}/parameter_server"] = "server"
         self._conditions: dict[str, set[str]] = {}
+        self._findings = FindingsLog()
         self.rounds_run = dict.fromkeys(network.agents, 0)
 
     def take(self, status: DiagnosticStatus, round_: int) -> None:
@@ -31,6 +36,9 @@ class StatusLog:
             self._writer.add_event(
                 Event(round_, kind, subject, "begins" if kind in now else "ends")
             )
+        findings = named_in({pair.key: pair.value for pair in status.values})
+        for event in self._findings.take(round_, subject, findings, warnings=False):
+            self._writer.add_event(event)
         values = {pair.key: int(pair.value) for pair in status.values if pair.value.isdecimal()}
         if "rounds_run" in values and subject in self.rounds_run:
             self.rounds_run[subject] = values["rounds_run"]

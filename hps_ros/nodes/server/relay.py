@@ -21,6 +21,7 @@ from hps_ros.nodes.shared.admission import SERVER
 from hps_ros.nodes.shared.diagnostics import printable
 from hps_ros.nodes.shared.relay import topics
 from hps_ros.nodes.shared.relay.absences import Absences, declare_forget_after
+from hps_ros.nodes.shared.relay.findings import described
 from hps_ros.nodes.shared.relay.lives import new_life
 from hps_ros.nodes.shared.relay.reception import explained, relay_agreement, sender_of
 from hps_ros.nodes.shared.relay.wire import DATAGRAM_BYTES, MOST_BYTES, Letter, RelayWire, names_in
@@ -63,6 +64,8 @@ class RelayService(Service):
                 conditions.append("cluster_missing")
                 values["missing"] = printable(some(missing, 12))
             values["speakers"] = len(server.speakers)
+            faults, suspects = described(server.watch.findings(), None)
+            conditions, values = conditions + faults, values | suspects
         values |= {f"cluster/{printable(name)}/age": age for name, age in ages.items()}
         self._diagnostics.publish(conditions, self._counts + self._dropped(), values)
 

@@ -9,12 +9,13 @@ from numpy.typing import NDArray
 
 from hps_ros.formats.runs.reader import rows
 from hps_ros.formats.tables.writer import cell_text
-from hps_ros.report.markup import Html, card, counted, figure, shortened, table, tag
+from hps_ros.report.markup import Html, card, counted, figure, join, shortened, table, tag
 
 _STEPS = 1_000  # of a lane
 _MOST_LANES = 12
 _MOST_ROWS = 100
 _OUTAGES = ("agent_down", "server_down", "cluster_cut_off", "link_down")
+_NAMING = {"faulty_sensor": "sensor", "faulty_input": "input"}
 
 _Lane = NDArray[np.bool_]
 
@@ -28,6 +29,7 @@ class Events:
         self._by_kind: dict[str, _Lane] = {}
         self._by_subject: dict[str, _Lane] = {}
         self._listed: list[tuple[int, int | None, str, str]] = []
+        self._named: list[tuple[int, int | None, str, str]] = []
         self.count = 0
         for start, end, kind, subject in _spans(folder / "events.csv"):
             self.count += 1
@@ -35,6 +37,8 @@ class Events:
             label = _words(kind) if kind == "server_down" else f"{_words(kind)}: {subject}"
             self._mark(self._by_subject, label, start, end)
             self._listed.append((start, end, _words(kind), subject))
+            if kind in _NAMING and len(self._named) < _MOST_ROWS:
+                self._named.append((start, end, _NAMING[kind], subject))
             if len(self._listed) > 2 * _MOST_ROWS:
                 self._keep_earliest()
         self._keep_earliest()
@@ -43,6 +47,16 @@ class Events:
         """When anything was down."""
         lanes = [lane for kind, lane in self._by_kind.items() if kind in _OUTAGES]
         return self._stretches(np.logical_or.reduce(lanes)) if lanes else []
+
+    def faulty_sensors_card(self) -> Html:
+        """Empty if the team named none."""
+        if not self._named:
+            return join()
+        return card(
+            "Faulty sensors",
+            "These kept disagreeing with the rest of the team.",
+            _listing("what", sorted(self._named, key=lambda span: span[0])),
+        )
 
     def card(self) -> Html:
         if not self.count:
@@ -58,14 +72,7 @@ class Events:
                 key=lambda lane: lane["spans"][0],
             ),
         )
-        listing = table(
-            ("event", "subject", "from round", "until round"),
-            (
-                (kind, subject, f"{start:,}", "the end" if end is None else f"{end:,}")
-                for start, end, kind, subject in self._listed
-            ),
-            text_columns=2,
-        )
+        listing = _listing("event", self._listed)
         shown = f"The first {_MOST_ROWS} of " if self.count > _MOST_ROWS else ""
         return card(
             "Fault events",
@@ -89,6 +96,17 @@ class Events:
     def _stretches(self, lane: _Lane) -> list[tuple[int, int]]:
         edges = np.flatnonzero(np.diff(lane, prepend=False, append=False)) * self._step
         return [(start, min(end, self._last)) for start, end in edges.reshape(-1, 2).tolist()]
+
+
+def _listing(heading: str, spans: list[tuple[int, int | None, str, str]]) -> Html:
+    return table(
+        (heading, "subject", "from round", "until round"),
+        (
+            (kind, subject, f"{start:,}", "the end" if end is None else f"{end:,}")
+            for start, end, kind, subject in spans
+        ),
+        text_columns=2,
+    )
 
 
 def _spans(path: Path) -> Iterator[tuple[int, int | None, str, str]]:

@@ -41,7 +41,7 @@ def run_body(folder: Path, summary: dict[str, Any]) -> Html:
     show = _several_targets if "most_tracks" in summary else _one_target
     headlines, cards = show(folder, summary, team, events.outages())
     headlines += _team_headlines(summary, team, links)
-    return join(tiles(headlines), cards, events.card(), links.card())
+    return join(tiles(headlines), events.faulty_sensors_card(), cards, events.card(), links.card())
 
 
 def _several_targets(

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 from hps_ros.core.design import Design
 from hps_ros.core.exchange.linearising import predicted
-from hps_ros.core.exchange.relay.agent_watch import AgentWatch, Findings
+from hps_ros.core.exchange.relay.agent_watch import AgentWatch
 from hps_ros.core.exchange.relay.ballots import LEAVE_OUT
+from hps_ros.core.exchange.relay.findings import Findings
 from hps_ros.core.exchange.relay.ledger import MOST_NEIGHBOURING_CLUSTERS, ROUNDING, Ledger
 from hps_ros.core.exchange.relay.packets import (
     AGENT,
@@ -110,7 +111,7 @@ class RelayAgent:
 
     def findings(self) -> Findings:
         """Which sensors keep disagreeing, as far as this agent knows."""
-        return self.watch.findings(self._held, self._counted)
+        return self.watch.findings(self.name, self._held, self._counted)
 
     def observe_start(self, detections: Sequence[Detection]) -> None:
         self.store.observe(self._own, self.match.at_start(detections))

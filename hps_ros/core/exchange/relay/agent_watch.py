@@ -1,21 +1,13 @@
 """What one agent knows of faulty sensors, its own among them."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from hps_ros.core.exchange.relay.ballots import BLIND, DISSENTS, FAULTY, Ballot, Suspect, shortlist
+from hps_ros.core.exchange.relay.ballots import BLIND, DISSENTS, FAULTY, Ballot, shortlist
+from hps_ros.core.exchange.relay.findings import Findings
 from hps_ros.core.exchange.relay.watch import Watch, drag_of
 from hps_ros.core.filters.health.dissent import Standing
-
-
-class Findings(NamedTuple):
-    """For diagnostics and events."""
-
-    suspects: tuple[Suspect, ...] = ()
-    inputs: tuple[str, ...] = ()  # the agent's own that are to blame
-    is_disputed: bool = False  # sensors keep disagreeing, and no majority can say which is wrong
 
 
 class AgentWatch(Watch):
@@ -52,11 +44,12 @@ class AgentWatch(Watch):
             ballot = ballot._replace(drag=drag_of(*found, np.isin(held, kept).astype(np.float64)))
         return None if ballot == Ballot(live) else ballot
 
-    def findings(self, held: Sequence[int], counted: Sequence[int]) -> Findings:
+    def findings(self, name: str, held: Sequence[int], counted: Sequence[int]) -> Findings:
         if (intake := self._store.intake) is None:
             return Findings()
         suspects = shortlist(self.suspects(held, counted))
-        return Findings(suspects, intake.blamed(), self.is_disputed(counted))
+        is_named = any(suspect.name == name for suspect in suspects)
+        return Findings(suspects, intake.blamed() if is_named else (), self.is_disputed(counted))
 
     def _is_plain(self, members: Sequence[int], live: int) -> bool:
         if self._store.intake is None:

@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from hps_ros.core.exchange.relay.agent_watch import Findings
 from hps_ros.core.exchange.relay.ballots import LEAVE_OUT, Ballot, shortlist
+from hps_ros.core.exchange.relay.findings import Findings
 from hps_ros.core.exchange.relay.watch import Watch, drag_of
 
 

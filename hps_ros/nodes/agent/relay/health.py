@@ -6,6 +6,7 @@ from hps_ros.nodes.agent.exchange import Assessment
 from hps_ros.nodes.shared.admission import SERVER
 from hps_ros.nodes.shared.diagnostics import printable
 from hps_ros.nodes.shared.relay.absences import Absences
+from hps_ros.nodes.shared.relay.findings import described
 from hps_ros.wording import some
 
 _OTHERS = "other clusters"  # a server's total does not name them
@@ -73,7 +74,8 @@ class RelayHealth:
         }
         if absent := sorted({*missing, *self._listed} - members):
             values["absent"] = some(absent, 12)
-        return [name for name, held in holds.items() if held], values
+        faults, suspects = described(agent.findings(), agent.name)
+        return [name for name, held in holds.items() if held] + faults, values | suspects
 
     def _heard(self, kind: int) -> list[Label]:
         ledger = self._agent.ledger
