@@ -48,7 +48,7 @@ def run(arguments: argparse.Namespace) -> int:
         _say("network", "no robots are listed: each joins the cluster that it names")
         return 0
     diameters = cluster_diameters(network)
-    rows = sensor_rows(scenario)
+    rows = sensor_rows(scenario) if design.tracks is None else None
     overall, by_cluster = (None, None) if rows is None else observable_dimensions(design, rows)
     observability = _observability(scenario, overall, by_cluster)
     split = []
@@ -56,7 +56,13 @@ def run(arguments: argparse.Namespace) -> int:
         split = relay_check.split_clusters(scenario)
         for label, text in relay_check.relay_facts(scenario):
             _say(label, text)
-        _say("observability", observability)
+        if design.tracks is None:
+            _say("observability", observability)
+        else:
+            from hps_ros.cli.crowd_check import crowd_facts  # which loads SciPy
+
+            for label, text in crowd_facts(scenario):
+                _say(label, text)
     else:
         _describe_push_sum(scenario, diameters, observability)
     if scenario.radio_range is not None:

@@ -36,7 +36,15 @@ class _Source:
     seen_in: int = 0
     misses: int = 0
     misfit: float = 1.0
+    was_tied: bool = False
     doubts: bool = False
+
+    def judge(self, scores: Floats, rows: int) -> None:
+        """Of a scan whose best object is taken. A tie in one scan alone is only clutter."""
+        self.misfit += _MISFIT_MEMORY * (float(scores.min()) / rows - self.misfit)
+        is_tied = bool((scores <= scores.min() + _TIE).sum() > 1)
+        self.doubts = (is_tied and self.was_tied) or self.misfit > _MOST_MISFIT
+        self.was_tied = is_tied
 
 
 class BestMatch:
@@ -97,45 +105,45 @@ class BestMatch:
         self, round_: int, source: _Source, scan: list[Detection], belief: Belief
     ) -> Detection | None:
         state, covariance = belief()
-        scan, places = _nearest(scan, state)
-        h = _sight(scan[0])
-        noise = math.sqrt(scan[0].variance.sum())
-        spread = math.sqrt(max(np.trace(h @ covariance @ h.T), 0.0))
-        scores = np.array([self._score(detection, belief) for detection in scan])
+        h, noise = _sight(scan[0]), math.sqrt(scan[0].variance.sum())
+        expected, spread = h @ state @ h, math.sqrt(max(np.trace(h @ covariance @ h.T), 0.0))
+        scan, places = _nearest(scan, expected)
         self._count_streaks(source, round_, places, noise)
+        scores = np.array([self._score(detection, belief) for detection in scan])
         fits = scores <= (_GATE**2 if spread < _UNSEEN else math.inf)
 
-        continues, vague = np.zeros(len(scan), bool), spread > _VAGUE * noise
+        # From where it last took the target to be: how far each object is, and the estimate.
+        moved, reach, left_by = np.full(len(scan), math.inf), 0.0, 0.0
         if self._followed is not None:
             moved = np.linalg.norm(places - self._followed, axis=1)
             reach = self._reach(round_ - self._followed_in, noise)
-            continues, vague = moved <= reach, vague and spread > reach
+            left_by = float(np.linalg.norm(expected - self._followed))
         if not fits.any():
-            source.misses += 1
-            # If the object that it followed is still there, the estimate has left it.
-            source.doubts = source.misses > _MISSES_BORNE or bool(continues.any())
-            if source.misses > _MISSES_BORNE and round_ - self._followed_in > self._turn_rounds:
-                self._followed = None
+            self._miss(round_, source, was_left=moved.min() <= reach and left_by > _VAGUE * noise)
             return None
-        if not vague:
+        if spread <= max(_VAGUE * noise, reach):
             best = int(scores.argmin())
-            misfit = scores[best] / len(scan[best].measurement)
-            source.misfit += _MISFIT_MEMORY * (misfit - source.misfit)
-            is_tied = (scores <= scores[best] + _TIE).sum() > 1
-            source.doubts = bool(is_tied or source.misfit > _MOST_MISFIT)
-        elif (continues & fits).any():
+            source.judge(scores, len(scan[best].measurement))
+        elif (fits & (moved <= reach)).any():
             best = int(np.where(fits, moved, np.inf).argmin())
             source.doubts = bool(fits.sum() > 1)
-        else:
-            source.doubts = True
-            if not self._is_its_turn(round_, has_choice=bool(fits.sum() > 1)):
-                return None
+        elif self._is_its_turn(round_, has_choice=bool(fits.sum() > 1)):
             steadiness = np.minimum(source.streaks, _STEADY_SCANS) * fits
             best = int(np.where(steadiness == steadiness.max(), scores, np.inf).argmin())
             source.doubts = bool(fits.sum() > 1)
+        else:
+            source.doubts = True
+            return None
         source.misses, self._waiting_since = 0, None
         self._followed, self._followed_in = places[best], round_
         return scan[best]
+
+    def _miss(self, round_: int, source: _Source, was_left: bool) -> None:
+        """`was_left`: the object that it followed is still there, and the estimate is not."""
+        source.misses += 1
+        source.doubts = source.misses > _MISSES_BORNE or bool(was_left)
+        if source.misses > _MISSES_BORNE and round_ - self._followed_in > self._turn_rounds:
+            self._followed = None
 
     def _score(self, detection: Detection, belief: Belief) -> float:
         """Its squared distance from the estimate, in standard deviations."""
@@ -180,10 +188,9 @@ def _sight(detection: Detection) -> Floats:
     return detection.model.h
 
 
-def _nearest(scan: list[Detection], state: Floats) -> tuple[list[Detection], Floats]:
+def _nearest(scan: list[Detection], expected: Floats) -> tuple[list[Detection], Floats]:
     """The objects that are worth scoring, and their places as states."""
     places = np.array([one.measurement @ _sight(one) for one in scan])
-    expected = _sight(scan[0]) @ state @ _sight(scan[0])
     order = np.linalg.norm(places - expected, axis=1).argsort(kind="stable")[:_MOST_CANDIDATES]
     return [scan[place] for place in order.tolist()], places[order]
 

@@ -43,15 +43,13 @@ class CrowdWorld:
             return {}
         ids = targets.ids if targets and detectors.gives_ids else None
         true = targets.states[:, : self._axes] if targets else np.zeros((0, self._axes))
-        positions, stamp = scenario.positions_at(round_), round_ * scenario.design.period_ns
-        headings = scenario.headings_at(round_) + detectors.headings
+        views, stamp = views_at(scenario, round_), round_ * scenario.design.period_ns
         scans = {}
         for agent, variance in enumerate(detectors.variance.tolist()):
-            place = np.zeros(2) if positions is None else positions[agent, :2]
             detected = random.random(len(true)) < detectors.detection_probability
             noisy = true + math.sqrt(variance) * random.standard_normal(true.shape)
-            seen = np.flatnonzero(detected & self._in_view(true, place, headings[agent]))
-            found = np.vstack([noisy[seen], self._clutter(place, headings[agent])])
+            seen = np.flatnonzero(detected & in_view(scenario, true, *views[agent]))
+            found = np.vstack([noisy[seen], self._clutter(*views[agent])])
             labels = {row: ids[target] for row, target in enumerate(seen.tolist())} if ids else {}
             variances = np.full(self._axes, variance)
             made = partial(Detection, DEFAULT_SOURCE, stamp, variance=variances, model=self._model)
@@ -61,15 +59,6 @@ class CrowdWorld:
             ] or [empty_scan(DEFAULT_SOURCE, stamp, scenario.design.dimension)]
         return scans
 
-    def _in_view(self, points: Floats, place: Floats, heading: float) -> Bools:
-        """Judged in the plane."""
-        scenario, detectors = self._scenario, self._scenario.detectors
-        assert detectors is not None
-        x, y = (points[:, :2] - place).T
-        aside = np.abs((np.arctan2(y, x) - heading + math.pi) % math.tau - math.pi)
-        near = np.hypot(x, y) <= (scenario.sensing_range or math.inf)
-        return np.asarray(near & (aside <= detectors.field_of_view / 2))
-
     def _clutter(self, place: Floats, heading: float) -> Floats:
         """Even over the field of view; without a range, over what it holds of the area."""
         detectors, reach = self._scenario.detectors, self._scenario.sensing_range
@@ -78,8 +67,26 @@ class CrowdWorld:
         points = np.zeros((len(shares), self._axes))
         if reach is None:
             points[:, :2] = self._area[0] + shares * (self._area[1] - self._area[0])
-            return points[self._in_view(points, place, heading)]
+            return points[in_view(self._scenario, points, place, heading)]
         angles = heading + (shares[:, 0] - 0.5) * detectors.field_of_view
         ways = np.column_stack([np.cos(angles), np.sin(angles)])
         points[:, :2] = place + reach * np.sqrt(shares[:, 1:]) * ways
         return points
+
+
+def views_at(scenario: Scenario, round_: float) -> list[tuple[Floats, float]]:
+    """Each agent's place in the plane, and the direction in which it looks."""
+    assert scenario.detectors is not None
+    headings = scenario.headings_at(round_) + scenario.detectors.headings
+    positions = scenario.positions_at(round_)
+    places = np.zeros((len(headings), 2)) if positions is None else positions[:, :2]
+    return list(zip(places, headings.tolist(), strict=True))
+
+
+def in_view(scenario: Scenario, points: Floats, place: Floats, heading: float) -> Bools:
+    """Judged in the plane."""
+    assert scenario.detectors is not None
+    x, y = (points[:, :2] - place).T
+    aside = np.abs((np.arctan2(y, x) - heading + math.pi) % math.tau - math.pi)
+    near = np.hypot(x, y) <= (scenario.sensing_range or math.inf)
+    return np.asarray(near & (aside <= scenario.detectors.field_of_view / 2))

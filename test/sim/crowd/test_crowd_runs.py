@@ -92,6 +92,11 @@ def test_a_sweep_scores_the_tracks(hps, tmp_path, result):
     assert float(strict[header.index("rmse")]) > 2 * float(usual[header.index("rmse")])
 
 
+def test_check_says_how_much_of_the_area_is_watched(hps):
+    assert "8 targets at a time in 22 m by 9 m, of which 100% is in view" in hps("check", "crowd")
+    assert " 0% is in view" in hps("check", "crowd", "--set=tracks.min_agents=5")
+
+
 def test_commands_that_follow_one_target_refuse(hps, write, tmp_path):
     out = ["--out", tmp_path / "out"]
     assert "follow one target" in hps("compare", "crowd", *out, status=2)
