@@ -19,6 +19,8 @@ NAMES = (
     "profiles",
     "forwarding",
     "churn",
+    "tracks",
+    "tracks_ros",
     "ros",
     "capacity",
     "soak",

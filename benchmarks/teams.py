@@ -42,3 +42,21 @@ def cost_of_sim(scenario: Path, *flags: str) -> tuple[float, float]:
     if status:
         raise RuntimeError(f"hps sim failed: {log.read_text()}")
     return usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e6
+
+
+def crowd(targets: int) -> dict[str, Any]:
+    """Two clusters of four that each see every target in every round, at one target in 20 m²."""
+    side = (20 * targets) ** 0.5
+    return {
+        "format": 1,
+        "algorithm": "information",
+        "profile": "relay",
+        "rounds": 600,
+        "rate_hz": 20,
+        "tracks": {},
+        "target": {"model": "constant_velocity_2d", "noise_density": 0.1},
+        "clusters": {"generate": "complete", "count": 2, "size": 4},
+        "crowd": {"count": targets, "area": [side, side], "speed": 1.2},
+        "detectors": {"variance": 0.02, "detection_probability": 0.9, "clutter": targets / 20},
+        "loss": {"model": "bernoulli", "probability": 0.3},
+    }

@@ -46,6 +46,7 @@ def run_trial(
     seconds: float,
     module: str = HOST_MODULE,
     changes: Sequence[str] = (),
+    scenario: str = "tracking",
 ) -> Trial:
     """`module` takes the place of the agents and the server, but not of the world around them."""
     overrides = [
@@ -60,7 +61,7 @@ def run_trial(
         log = stack.enter_context((folder / "nodes.log").open("wb"))
         started, children = time.monotonic(), []
         stack.callback(stop_children, children)
-        for process in plan_team(load_scenario("tracking", overrides), overrides, out=folder):
+        for process in plan_team(load_scenario(scenario, overrides), overrides, out=folder):
             program = [sys.executable, "-m", HOST_MODULE if process.ends_run else module]
             command = [*program, "--ros-args", *process.ros_arguments()]
             children.append(start_child(command, environment, log))

@@ -22,8 +22,7 @@ class Candidates(NamedTuple):
 
     detections: Ints
     tracks: Ints
-    residuals: Floats
-    log_densities: Floats  # of the residuals
+    log_densities: Floats  # of the detections, given the tracks
     doubts: Floats  # of the tracks, so that a sound one has first claim
     worth: Floats
 
@@ -66,7 +65,7 @@ def gated(scan: Scan, detections: Ints, scene: Scene, tracks: Ints, gate: float)
         _DOUBT + weakness,
     )[tracks]
     worth = np.logaddexp(0.0, log_densities - worthless[detections] - doubts)
-    candidates = Candidates(detections, tracks, residuals, log_densities, doubts, worth)
+    candidates = Candidates(detections, tracks, log_densities, doubts, worth)
     return candidates.at((distances < gate**2).nonzero()[0])
 
 

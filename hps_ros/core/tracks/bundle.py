@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Final
+from typing import Final, NamedTuple
 
 import numpy as np
 
@@ -21,17 +21,25 @@ SCAN: Final = 6  # the number of the scan that held it, modulo SCAN_NUMBERS
 HISTORY: Final = 7  # bit n: the track was detected n scans before that one
 MARKS: Final = 8
 # The columns of `sums`, after the d × (d + 1) numbers of [D | r], with E[r] = D·w.
-SCORE: Final = -3  # the log of the odds that the target is real
-HITS: Final = -2
-NOISE: Final = -1  # the sum of the detections' variances
-TALLIES: Final = 3
+SCORE: Final = -4  # the evidence that the target is there: see `life`
+HITS: Final = -3
+NOISE: Final = -2  # the sum of the detections' variances
+BIAS: Final = -1  # the part of that sum which was stated not to average out
+TALLIES: Final = 4
 
 KEY_BITS: Final = 60
 WITNESS_BITS: Final = 31
 HISTORY_BITS: Final = 31
 SCAN_NUMBERS: Final = 2**28
-NEVER: Final = -1
 FOR_EVER: Final = 2**61
+BUCKETS: Final = 256
+
+
+class Share(NamedTuple):
+    """How much of a record a bundle is up to date on: see `pieces`."""
+
+    buckets: Bools
+    amount: float  # of the whole record
 
 
 @dataclass(eq=False, slots=True)
@@ -41,7 +49,8 @@ class Bundle:
     marks: Ints
     sums: Floats
     labels: Mapping[int, str] = field(default_factory=dict)  # by key; it may hold more
-    scanned: int = NEVER  # the last round in which a sensor reported, if only an empty scan
+    watchers: int = 0  # the agents whose sensors are reporting, if only empty scans
+    share: Share | None = None  # None for all of it. Bundles that are made from it have none
 
     @staticmethod
     def empty(dimension: int) -> "Bundle":
@@ -55,7 +64,7 @@ class Bundle:
             np.concatenate([bundle.marks for bundle in bundles]),
             np.concatenate([bundle.sums for bundle in bundles]),
             {key: label for bundle in bundles for key, label in bundle.labels.items()},
-            max(bundle.scanned for bundle in bundles),
+            sum(bundle.watchers for bundle in bundles),
         )
 
     def __len__(self) -> int:
@@ -70,7 +79,7 @@ class Bundle:
         marks, labels = self.marks[which], self.labels
         if labels:
             labels = {key: labels[key] for key in marks[:, KEY].tolist() if key < 0}
-        return Bundle(marks, self.sums[which], labels, self.scanned)
+        return Bundle(marks, self.sums[which], labels, self.watchers)
 
     def compacted(self) -> "Bundle":
         """Each track's sums in its first row, and a row for each of its latest witnesses."""
@@ -91,7 +100,7 @@ class Bundle:
         marks = marks[np.arange(len(keys)) - keys.searchsorted(keys) < MOST_WITNESSES]
         sums = np.zeros((len(marks), totals.shape[1]))
         sums[run_starts(marks[:, KEY])] = totals
-        return Bundle(marks, sums, self.labels, self.scanned)
+        return Bundle(marks, sums, self.labels, self.watchers)
 
 
 def pairs_of(sums: Floats, dimension: int) -> Floats:

@@ -1,7 +1,8 @@
 """Bundles as flat numbers, for the wire and for a saved map.
 
 integers: a base round, as two; a byte for each column of `sums`, saying which column of values
-holds it; for each bundle, its rows and the age of its last scan; eight for each row; the labels.
+holds it; for each bundle, its rows, its watchers and, if it is a piece, the amount of
+the whole; eight for each row; a bit for each bucket of each piece; the labels.
 values: the distinct columns of `sums`, for the rows that have any. With noise that is alike on
 every axis, most columns are zero or repeats. All the integers fit in 32 bits, as a rule.
 """
@@ -14,7 +15,9 @@ import numpy as np
 from hps_ros.core.arrays import Bools, Floats, Ints
 from hps_ros.core.filters.records.flat import Flat
 from hps_ros.core.tracks.bundle import (
+    BIAS,
     BORN,
+    BUCKETS,
     CONFIRMED,
     FOR_EVER,
     HISTORY,
@@ -23,7 +26,6 @@ from hps_ros.core.tracks.bundle import (
     KEY,
     KEY_BITS,
     MARKS,
-    NEVER,
     NOISE,
     SCAN,
     SCAN_NUMBERS,
@@ -32,13 +34,14 @@ from hps_ros.core.tracks.bundle import (
     WITNESS,
     WITNESS_BITS,
     Bundle,
+    Share,
     label_key,
 )
 from hps_ros.core.tracks.scans import is_fit_label
 from hps_ros.errors import Rejected
 
 _HALF = 30  # bits of a key, or of a round
-_UNSET = -(2**31)  # stands for NEVER and FOR_EVER
+_UNSET = -(2**31)  # stands for FOR_EVER
 _TIMES = [BORN, SEEN, UNTIL]
 # On the wire, CONFIRMED holds the key's lower half, and SCAN holds these flags too.
 _IS_CONFIRMED, _HAS_SUMS = SCAN_NUMBERS, 2 * SCAN_NUMBERS
@@ -57,16 +60,18 @@ _LARGEST_SUM = 1e60
 def flattened(bundles: Sequence[Bundle]) -> Flat:
     rows = bundles[0] if len(bundles) == 1 else Bundle.stacked(bundles)
     marks, has_sums = rows.marks.copy(), rows.sums[:, HITS] > 0
-    base = max(rows.scanned, int(marks[:, SEEN].max(initial=0)))
+    base = int(marks[:, SEEN].max(initial=0))
     marks[:, _TIMES] -= base
     marks[rows.marks[:, UNTIL] == FOR_EVER, UNTIL] = _UNSET
     marks[:, SCAN] += marks[:, CONFIRMED] * _IS_CONFIRMED + has_sums * _HAS_SUMS
     marks[:, KEY], marks[:, CONFIRMED] = np.divmod(rows.marks[:, KEY], 2**_HALF)
     values, places = _distinct_columns(rows.sums[has_sums])
-    heads = [(len(b), _UNSET if b.scanned == NEVER else b.scanned - base) for b in bundles]
+    heads = [n for bundle in bundles for n in _head(bundle)]
+    shares = b"".join(np.packbits(b.share.buckets).tobytes() for b in bundles if b.share)
     keys = rows.marks[:, KEY]
     text = "\n".join(rows.labels[key] for key in sorted(set(keys[keys < 0].tolist())))
-    parts = divmod(base, 2**_HALF), _words(places), *heads, marks.ravel(), _words(text.encode())
+    tail = _words(shares + text.encode())
+    parts = divmod(base, 2**_HALF), _words(places), heads, marks.ravel(), tail
     return Flat(values.ravel(), np.concatenate(parts))
 
 
@@ -74,17 +79,18 @@ def unflattened(flat: Flat, count: int, width: int) -> list[Bundle]:
     """`width` is that of `sums`."""
     integers = flat.integers.astype(np.int64)
     heads_at = 2 + (width + 3) // 4
-    rows_at = heads_at + 2 * count
+    rows_at = heads_at + 3 * count
     if len(integers) < rows_at:
         flat.check_sizes(len(flat.values), rows_at)
     high, low, *heads = integers[:2].tolist() + integers[heads_at:rows_at].tolist()
-    base, sizes = high * 2**_HALF + low, heads[::2]
-    if min(sizes) < 0 or not 0 <= base < 2**60 or any(not -(2**50) < h <= 0 for h in heads[1::2]):
+    base, sizes, watchers, amounts = high * 2**_HALF + low, heads[::3], heads[1::3], heads[2::3]
+    if min(*sizes, *watchers, base) < 0 or base >= 2**60 or max(watchers) > 2**30:
         _refuse("a count or a round is out of range")
-    text_at = rows_at + MARKS * sum(sizes)
+    shares_at = rows_at + MARKS * sum(sizes)
+    text_at = shares_at + BUCKETS // 32 * sum(amount >= 0 for amount in amounts)
     if len(integers) < text_at:
         flat.check_sizes(len(flat.values), text_at)
-    marks = integers[rows_at:text_at].reshape(-1, MARKS)
+    marks = integers[rows_at:shares_at].reshape(-1, MARKS)
     if ((marks < _LEAST) | (marks >= _BEYOND)).any():
         _refuse("a track's key, witness or time is out of range")
     sums = _sums(flat, _bytes(integers[2:heads_at])[:width], marks[:, SCAN] >= _HAS_SUMS)
@@ -95,12 +101,18 @@ def unflattened(flat: Flat, count: int, width: int) -> list[Bundle]:
     marks[:, CONFIRMED] = marks[:, SCAN] // _IS_CONFIRMED % 2
     marks[:, SCAN] %= SCAN_NUMBERS
     labels = _labels(_bytes(integers[text_at:]), marks[:, KEY])
-    bundles, start = [], 0
-    for size, age in zip(sizes, heads[1::2], strict=True):
+    bits = np.unpackbits(np.frombuffer(_bytes(integers[shares_at:text_at]), np.uint8))
+    bundles, start, buckets = [], 0, iter(bits.view(bool).reshape(-1, BUCKETS))
+    for size, watching, amount in zip(sizes, watchers, amounts, strict=True):
         span = slice(start, start := start + size)
-        scanned = NEVER if age == _UNSET else base + age
-        bundles.append(Bundle(marks[span], sums[span], labels, scanned))
+        share = Share(next(buckets), float(amount)) if amount >= 0 else None
+        bundles.append(Bundle(marks[span], sums[span], labels, watching, share))
     return bundles
+
+
+def _head(bundle: Bundle) -> tuple[int, int, int]:
+    amount = int(min(bundle.share.amount, 2**62)) if bundle.share else -1
+    return len(bundle), min(bundle.watchers, 2**30), amount
 
 
 def _distinct_columns(sums: Floats) -> tuple[Floats, bytes]:
@@ -115,11 +127,13 @@ def _sums(flat: Flat, places: bytes, has_sums: Bools) -> Floats:
     flat.check_sizes(max(places) * count, len(flat.integers))
     columns = np.zeros((max(places) + 1, len(has_sums)))
     columns[1:, has_sums] = flat.values.reshape(max(places), count)
+    if np.abs(flat.values).max(initial=0.0) > _LARGEST_SUM:
+        _refuse("it holds an absurdly large number")
     sums = columns.T.take(np.frombuffer(places, np.uint8), 1)
-    if (sums[has_sums][:, [HITS, NOISE]] <= 0).any() or np.abs(columns).max(
-        initial=0.0
-    ) > _LARGEST_SUM:
-        _refuse("a track has no detections, no noise, or an absurdly large number")
+    if not ((np.minimum(sums[:, HITS], sums[:, NOISE]) > 0) == has_sums).all():
+        _refuse("a track has no detections, or no noise")
+    if sums[:, BIAS].min(initial=0.0) < 0:
+        _refuse("a track has a negative variance")
     return sums
 
 

@@ -83,7 +83,7 @@ class Life:
             marks[(marks[:, CONFIRMED] > 0) & (marks[:, UNTIL] >= scene.round), UNTIL] = FOR_EVER
         left = marks[:, UNTIL] - scene.round
         marks[(left >= 0) & (left < self._allowance), UNTIL] = scene.round - 1
-        return Bundle(marks, own.sums, own.labels, own.scanned)
+        return Bundle(marks, own.sums, own.labels, own.watchers)
 
     def confirmed(self, scene: Scene) -> Bools:
         proven = (scene.scores >= self._confirming) & (scene.sums[:, HITS] >= _LEAST_HITS)

@@ -9,6 +9,7 @@ from hps_ros.core.tracks.bundle import (
     FOR_EVER,
     HISTORY,
     HISTORY_BITS,
+    NOISE,
     SCAN,
     SCAN_NUMBERS,
     SEEN,
@@ -52,7 +53,7 @@ class Merger:
     def _agreeing(self, scene: Scene, rank: Ints) -> tuple[Ints, Ints]:
         """The closest pairs come first."""
         axes, states, covariances = self._axes, scene.states, scene.covariances
-        slack = (scene.noise + self._offset_variance) / 2
+        slack = (scene.mean(NOISE) + self._offset_variance) / 2
         covariances = covariances + slack[:, None, None] * self._of_position
         spreads = traces(covariances[:, :axes, :axes])
         one, other = near_pairs(states[:, :axes], 2 * _GATE * spreads, states[:, :axes])

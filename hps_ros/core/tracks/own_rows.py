@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hps_ros.core.arrays import Ints
+from hps_ros.core.arrays import Floats, Ints
 from hps_ros.core.tracks.bundle import (
     BORN,
     HISTORY,
@@ -14,6 +14,8 @@ from hps_ros.core.tracks.bundle import (
     SCAN_NUMBERS,
     SEEN,
     Bundle,
+    pairs_of,
+    places_in,
 )
 from hps_ros.core.tracks.scene import Scene
 
@@ -33,6 +35,22 @@ def renamed(own: Bundle, scene: Scene) -> Bundle:
         own.marks[row + 1] = joined(own.marks[row, None], own.marks[row + 1, None])
         own.sums[row + 1] += own.sums[row]
     return own.rows(is_last)
+
+
+def offset_from_the_team(own: Bundle, scene: Scene, axes: int) -> tuple[Floats, int]:
+    """How far its rows lie from the tracks that others see too, and how many those are.
+
+    Σ(r − D·w) over the witnesses is zero, so what they have in common is nobody's offset.
+    """
+    tracks, known = places_in(scene.keys, own.marks[:, KEY])
+    tracks = tracks[known]
+    shared = scene.confirmed[tracks] & (scene.seen_by[tracks] > 1)
+    pairs = pairs_of(own.sums[known][shared], scene.states.shape[1])[:, :axes]
+    weight = np.einsum("nii->", pairs[:, :, :axes]) / axes
+    if not weight > 0:
+        return np.zeros(axes), 0
+    expected = np.einsum("nij,nj->i", pairs[:, :, :-1], scene.states[tracks[shared]])
+    return (pairs[:, :, -1].sum(axis=0) - expected) / weight, len(pairs)
 
 
 def joined(earlier: Ints, later: Ints) -> Ints:

@@ -27,6 +27,7 @@ class Scan:
     sight: Floats  # the matrix that takes a present state to its position then
     positions: Floats
     covariances: Floats
+    biases: Floats  # the variance, within each of those, of an error that persists
     pairs: Floats  # [D | r], about the present state
     labels: list[str | None]
 
@@ -34,7 +35,12 @@ class Scan:
         return len(self.positions)
 
     def rows(self, which: Ints) -> "Scan":
-        arrays = self.positions[which], self.covariances[which], self.pairs[which]
+        arrays = (
+            self.positions[which],
+            self.covariances[which],
+            self.biases[which],
+            self.pairs[which],
+        )
         return Scan(self.source, self.age, self.sight, *arrays, [self.labels[n] for n in which])
 
 
@@ -63,21 +69,29 @@ def _scan(group: list[Detection], motion: Motion, dropped: Counter[str]) -> Scan
     h, y, variance = _stacked_rows(usable, motion.dimension)
     pairs = _pairs(h, y, variance)
     fixed = _fix_a_position(pairs[:, :axes, :axes])
-    labels = [detection.label for detection in usable]
     if not fixed.all():
         dropped["not_a_position"] += int((~fixed).sum())
         h, y, variance, pairs = h[fixed], y[fixed], variance[fixed], pairs[fixed]
-        labels = [label for label, kept in zip(labels, fixed, strict=True) if kept]
-    if offered and not labels:
+        usable = [usable[place] for place in fixed.nonzero()[0]]
+    if offered and not usable:
         return None
     covariances = inv(pairs[:, :axes, :axes])
     positions = (covariances @ pairs[:, :axes, -1:])[:, :, 0]
+    biases = np.zeros(len(usable))
+    for place, detection in enumerate(usable):
+        if detection.bias is not None:
+            count = len(detection.bias)
+            gain = covariances[place] @ (h[place, :count, :axes].T / variance[place, :count])
+            lasting = gain @ detection.bias @ gain.T
+            covariances[place] += lasting
+            biases[place] = lasting.trace() / axes
     back, noise = _backwards(motion, age)
     if age:
         variance = variance + np.einsum("nki,ij,nkj->nk", h, noise, h)
         pairs = _pairs(h @ back, y, variance)
         covariances = covariances + noise[:axes, :axes]
-    return Scan(group[0].source, age, back[:axes], positions, covariances, pairs, labels)
+    labels = [detection.label for detection in usable]
+    return Scan(group[0].source, age, back[:axes], positions, covariances, biases, pairs, labels)
 
 
 def _with_fit_labels(detections: list[Detection], dropped: Counter[str]) -> list[Detection]:

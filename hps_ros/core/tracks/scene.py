@@ -14,7 +14,6 @@ from hps_ros.core.tracks.bundle import (
     CONFIRMED,
     HITS,
     KEY,
-    NOISE,
     SCORE,
     SEEN,
     UNTIL,
@@ -56,10 +55,9 @@ class Scene:
     def scores(self) -> Floats:
         return self.sums[:, SCORE]
 
-    @property
-    def noise(self) -> Floats:
-        """The mean variance of a track's detections."""
-        return self.sums[:, NOISE] / np.maximum(self.sums[:, HITS], 1.0)
+    def mean(self, column: int) -> Floats:
+        """Over each track's detections."""
+        return self.sums[:, column] / np.maximum(self.sums[:, HITS], 1.0)
 
     @cached_property
     def seen_by(self) -> Ints:

@@ -78,11 +78,11 @@ class Sensor:
     def note_clutter(self, clutter: float) -> None:
         self._usual_clutter += (max(clutter, _LEAST_CLUTTER) - self._usual_clutter) / 10
 
-    def note_residuals(self, residuals: Floats) -> None:
-        """Of corrected detections, from tracks that other agents see too."""
-        if count := len(residuals):
+    def note_offset(self, left: Floats, count: int) -> None:
+        """What is `left` of its offset after correction, by this many tracks."""
+        if count:
             self._compared = min(self._compared, _OFFSET_MEMORY) + count
-            wanted = _OFFSET_SHARE * (self.offset + residuals.sum(axis=0) / count)
+            wanted = _OFFSET_SHARE * (self.offset + left)
             offset = self.offset + (wanted - self.offset) * count / (self._compared + 10)
             largest = _LARGEST_OFFSET * self._deviation
             self.offset = offset * min(1.0, largest / (np.sqrt(offset @ offset) + 1e-300))

@@ -2,19 +2,22 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from hps_ros.core.arrays import Bools
 from hps_ros.core.design import Design
 from hps_ros.core.filters.estimates import Estimates
 from hps_ros.core.filters.records.flat import Flat
 from hps_ros.core.filters.records.store import Parcel, RecordStore
 from hps_ros.core.filters.solving import LARGEST_VARIANCE
 from hps_ros.core.models.detection import Detection
-from hps_ros.core.tracks.bundle import CONFIRMED, FOR_EVER, HITS, KEY, UNTIL, Bundle
+from hps_ros.core.tracks.bundle import BIAS, CONFIRMED, FOR_EVER, HITS, KEY, UNTIL, Bundle, Share
 from hps_ros.core.tracks.flat import flattened, unflattened
 from hps_ros.core.tracks.life import Life
 from hps_ros.core.tracks.merger import Merger
+from hps_ros.core.tracks.pieces import cut, patched
 from hps_ros.core.tracks.prediction import predictor_over
 from hps_ros.core.tracks.scans import scans_of
 from hps_ros.core.tracks.scene import Scene, SceneSolver
@@ -26,6 +29,8 @@ from hps_ros.core.tracks.witness import Witness
 class TrackStore(RecordStore):
     """What it shows follows from the bundles that it counts, so holders of the same ones agree."""
 
+    comes_in_pieces = True
+
     def __init__(self, design: Design, settings: TrackSettings) -> None:
         super().__init__()
         self.keeps_the_past = design.motion.is_static
@@ -36,6 +41,7 @@ class TrackStore(RecordStore):
         self._witness = Witness(design, settings, self._life)
         self._empty = Bundle.empty(design.dimension)
         self._bundles: list[Bundle] = []
+        self._shares: dict[int, Share] = {}  # of the slots that still lack pieces
         self._counted: Sequence[int] = ()
         self._own: int | None = None
         self._round = 0
@@ -46,6 +52,9 @@ class TrackStore(RecordStore):
     def dropped(self) -> Counter[str]:
         """The holder's own detections that were not used, by cause."""
         return self._witness.dropped
+
+    def set_gate(self, gate: float | None) -> None:
+        self._witness.gate = gate
 
     def introduce(self, holder: str, round_: int) -> None:
         self._round, self._scene = round_, None
@@ -67,7 +76,7 @@ class TrackStore(RecordStore):
         for slot, bundle in enumerate(self._bundles):
             if len(bundle):
                 span = slice(start, start := start + len(bundle))
-                carried = Bundle(bundle.marks, sums[span], bundle.labels, bundle.scanned)
+                carried = Bundle(bundle.marks, sums[span], bundle.labels, bundle.watchers)
                 self._bundles[slot] = carried if all_kept else carried.rows(kept[span])
         # An agent's scans are assigned next, which needs no new solution.
         is_enough = all_kept and self._own is not None
@@ -78,17 +87,22 @@ class TrackStore(RecordStore):
         own = self._life.reviewed(self._bundles[slot], self._solved())
         for scan in scans_of(detections, self._motion, witness.dropped):
             self.put(slot, own := witness.with_scan(own, scan, self._solved()))
-        self.put(slot, own)
+        self.put(
+            slot, Bundle(own.marks, own.sums, own.labels, int(witness.watches_until >= self._round))
+        )
 
     def tracks(self) -> Tracks:
         scene = self._solved()
         shown = self._life.shown(scene)
         ids = ids_of(scene.keys[shown], scene.rows.labels)
-        return Tracks(ids, scene.states[shown], scene.covariances[shown], scene.seen_by[shown])
+        covariances, positions = scene.covariances[shown], np.arange(self._motion.axes)
+        # As if the witnesses' stated biases were one and the same, which errs on the safe side.
+        covariances[:, positions, positions] += scene.mean(BIAS)[shown, None]
+        return Tracks(ids, scene.states[shown], covariances, scene.seen_by[shown])
 
-    def last_scan(self) -> int:
-        """The last round in which any sensor of the team is known to have reported."""
-        return self._solved().rows.scanned
+    def watchers(self) -> int:
+        """How many agents of the team have a sensor that is reporting."""
+        return sum(self._bundles[slot].watchers for slot in self._counted)
 
     def estimate(self) -> Estimates:
         """There is no one state to estimate."""
@@ -112,18 +126,22 @@ class TrackStore(RecordStore):
     def get(self, slot: int) -> Bundle:
         """Without the holder's own tracks that are probably clutter."""
         bundle = self._bundles[slot]
-        return bundle.rows(self._life.worth_sending(bundle)) if slot == self._own else bundle
+        if slot == self._own:
+            return bundle.rows(self._life.worth_sending(bundle))
+        return replace(bundle, share=self._shares[slot]) if slot in self._shares else bundle
 
     def put(self, slot: int, record: Bundle) -> None:
         self._bundles[slot], self._scene = record, None
+        self._shares.pop(slot, None)
 
     def total(self, slots: Sequence[int]) -> Bundle:
-        if len(slots) == 1:
-            return self.get(slots[0])
-        return Bundle.stacked([self._empty, *map(self.get, slots)]).compacted()
+        total = Bundle.stacked([self._empty, *map(self.get, slots)])
+        return total.compacted() if len(slots) > 1 else total
 
     def amount(self, record: Bundle) -> float:
         """Tentative tracks come and go, and a map's amount must only grow."""
+        if record.share is not None:
+            return record.share.amount
         return float(record.sums[:, HITS] @ record.marks[:, CONFIRMED])
 
     def wrap(self, records: Sequence[Bundle]) -> Parcel:
@@ -131,11 +149,23 @@ class TrackStore(RecordStore):
 
     def unpack(self, parcel: Parcel, places: list[int], slots: list[int], age: int) -> None:
         for place, slot in zip(places, slots, strict=True):
-            bundle = parcel.records[place]
-            if age and not self.keeps_the_past:
-                bundle = bundle.rows(self._life.unexpired(bundle, self._round))
-                bundle.sums = predictor_over(self._motion, age).carried(bundle, self._last_scene)
-            self.put(slot, bundle)
+            record = parcel.records[place]
+            if record.share is None:
+                self.put(slot, self._caught_up(record, age))
+            else:
+                self._patch(slot, record, age, np.zeros_like(record.share.buckets))
+
+    def fill_in(self, slot: int, record: Bundle, age: int) -> None:
+        if (held := self._shares.get(slot)) is None:
+            return
+        if record.share is None:
+            self.put(slot, self._caught_up(record, age))
+        elif (record.share.buckets & ~held.buckets).any():
+            self._patch(slot, record, age, held.buckets)
+
+    def cut(self, parcel: Parcel, count: int) -> list[Parcel]:
+        bundle = parcel.records[0]
+        return [Parcel([piece]) for piece in cut(bundle, count, self.amount(bundle))]
 
     def flatten(self, parcel: Parcel) -> Flat:
         return flattened(list(parcel.records))
@@ -145,6 +175,21 @@ class TrackStore(RecordStore):
 
     def count(self, slots: Sequence[int]) -> None:
         self._counted, self._scene = slots, None
+
+    def _patch(self, slot: int, piece: Bundle, age: int, current: Bools) -> None:
+        """`current` are the buckets that the slot already has of this version."""
+        assert piece.share is not None
+        buckets, amount = piece.share
+        self.put(slot, patched(self._bundles[slot], self._caught_up(piece, age), buckets))
+        if not (current := current | buckets).all():
+            self._shares[slot] = Share(current, amount)
+
+    def _caught_up(self, bundle: Bundle, age: int) -> Bundle:
+        if not age or self.keeps_the_past:
+            return bundle
+        bundle = bundle.rows(self._life.unexpired(bundle, self._round))
+        bundle.sums = predictor_over(self._motion, age).carried(bundle, self._last_scene)
+        return bundle
 
     def _solved(self) -> Scene:
         if self._scene is None:

@@ -10,8 +10,10 @@ from hps_ros.core.arrays import Bools, Floats, Ints
 from hps_ros.core.design import Design
 from hps_ros.core.tracks.associator import Candidates, gated
 from hps_ros.core.tracks.bundle import (
+    BIAS,
     BORN,
     CONFIRMED,
+    FOR_EVER,
     HISTORY,
     HITS,
     KEY,
@@ -33,7 +35,7 @@ from hps_ros.core.tracks.bundle import (
 )
 from hps_ros.core.tracks.life import LABEL_SUPPORT, Life
 from hps_ros.core.tracks.neighbours import traces
-from hps_ros.core.tracks.own_rows import joined, renamed
+from hps_ros.core.tracks.own_rows import joined, offset_from_the_team, renamed
 from hps_ros.core.tracks.scans import Scan
 from hps_ros.core.tracks.scene import Scene
 from hps_ros.core.tracks.sensor import Sensor
@@ -41,6 +43,7 @@ from hps_ros.core.tracks.settings import TrackSettings
 
 _GATE = 4.0  # standard deviations, if the scenario has no gate
 _MOST_SOURCES = 256
+_LONGEST_SILENCE = 2.0  # seconds, of a sensor that still counts as working
 _KEY_STEP = 0x9E3779B97F4A7C15  # spreads the keys of one scan's new tracks evenly
 
 
@@ -52,6 +55,7 @@ class Witness:
         self.gate = design.gate
         self._design, self._settings, self._life = design, settings, life
         self._sensors: dict[str, Sensor] = {}
+        self.watches_until = -1  # the round
         self.begin("", 0)
 
     def begin(self, name: str, round_: int) -> None:
@@ -68,10 +72,10 @@ class Witness:
         confirmed = scene.confirmed[matches.tracks]
         unexplained = int((keys >= 0).sum() - confirmed.sum())
         sensor.note_scan(scan, scene.round - scan.age, unexplained)
+        silence = max(round(_LONGEST_SILENCE * self._design.rate_hz), 2 * sensor.patience())
+        self.watches_until = max(self.watches_until, scene.round + silence)
         if not self._design.motion.is_static:  # an early error would stay in a map
-            sensor.note_residuals(
-                matches.residuals[confirmed & (scene.seen_by[matches.tracks] > 1)]
-            )
+            sensor.note_offset(*offset_from_the_team(own, scene, len(scan.sight)))
 
         ratios = sensor.log_ratios(candidates.log_densities)
         # A detection counts for less if it may well be another target's, or clutter.
@@ -134,11 +138,12 @@ class Witness:
         sums[:, :-TALLIES] = scan.pairs.reshape(len(scan), size * (size + 1))
         sums[:, SCORE], sums[:, HITS] = scores, 1.0
         sums[:, NOISE] = traces(scan.covariances) / len(scan.sight)
+        sums[:, BIAS] = scan.biases
         labels = {
             int(keys[place]): scan.labels[place] or scene.rows.labels[keys[place]]
             for place in (keys < 0).nonzero()[0]
         }
-        return Bundle(marks, sums, labels, scene.round)
+        return Bundle(marks, sums, labels)
 
     def _added(self, own: Bundle, fresh: Bundle, scene: Scene, sensor: Sensor) -> Bundle:
         life = self._life
@@ -149,8 +154,9 @@ class Witness:
         sensor.note_detected(in_view[places].sum(), in_view.sum())
         changes = life.miss_scores(sensor, confirmed)
         changes[places] = again.sums[:, SCORE]
-        kept = Bundle(own.marks.copy(), own.sums.copy(), own.labels, scene.round)
+        kept = Bundle(own.marks.copy(), own.sums.copy(), own.labels)
         kept.marks[places] = joined(own.marks[places], again.marks)
+        kept.marks[places[own.marks[places, UNTIL] < FOR_EVER], UNTIL] = again.marks[:1, UNTIL]
         kept.sums[places] += again.sums
         life.rescore(kept, scores + changes, own.marks[:, UNTIL])
         kept = kept.rows(life.hopeful(kept))

@@ -1,6 +1,6 @@
 """The `tracks` key: several targets."""
 
-from dataclasses import fields, replace
+from dataclasses import asdict, replace
 
 from hps_ros.core.design import Design
 from hps_ros.core.models.motion import Motion
@@ -18,6 +18,12 @@ def with_tracks(design: Design, document: Document, warnings: list[str]) -> Desi
             "several targets need profile: relay and algorithm: information, but this has "
             f"{design.profile} and {design.algorithm}. Change those, or remove tracks.",
         )
+    if document.get("exclude_faulty"):
+        raise KeyProblem(
+            ("exclude_faulty",),
+            "this does not work with tracks, where a sensor that is off makes tracks of its own. "
+            "Remove it. With tracks: {min_agents: 2}, what only one agent sees is not shown.",
+        )
     settings = _settings(document["tracks"])
     if settings.min_agents > (count := len(design.network.agents)):
         warnings.append(
@@ -33,13 +39,8 @@ def with_tracks(design: Design, document: Document, warnings: list[str]) -> Desi
 
 
 def _settings(section: Document) -> TrackSettings:
-    settings = TrackSettings(
-        **{
-            field.name: type(field.default)(section[field.name])
-            for field in fields(TrackSettings)
-            if field.name in section
-        }
-    )
+    kinds = {name: type(default) for name, default in asdict(TrackSettings()).items()}
+    settings = TrackSettings(**{name: kinds[name](value) for name, value in section.items()})
     if settings.drop_after >= settings.hide_after:
         return settings
     if "drop_after" not in section:

@@ -63,6 +63,8 @@ class Ledger:
         """Keep what is newer or better in a packet of this round or an earlier one."""
         labels, heard_at, single_lives = self.labels, self.heard_at, self._single_lives
         now = self.round
+        if self.store.comes_in_pieces:
+            self._fill_in(packet)
         places: list[int] = []
         slots: list[int] = []
         for place, label in enumerate(packet.labels):
@@ -103,6 +105,13 @@ class Ledger:
         self._room[origin.kind] += 1
         self.store.close_slot(slot)
         self.revision += 1
+
+    def _fill_in(self, packet: Packet) -> None:
+        for label, record in zip(packet.labels, packet.parcel.records, strict=True):
+            for slot in self._by_name.get(label.origin[:2], ()):
+                held = self.labels[slot]
+                if held[:2] == label[:2] and held.author == label.author:
+                    self.store.fill_in(slot, record, self.round - packet.round)
 
     def _open(self, label: Label) -> int:
         origin, slot = label.origin, self.store.open_slot()

@@ -38,6 +38,7 @@ class RecordStore(ABC):
     keeps_the_past = False  # a record is worth as much however old it is
     one_life_per_name = False  # a restart replaces an origin's record, and does not add to it
     intake: Intake | None = None  # of a store that observes one state
+    comes_in_pieces = False  # a record may be too large for a datagram, and can be `cut`
 
     def __init__(self) -> None:
         self._free: list[int] = []
@@ -112,6 +113,13 @@ class RecordStore(ABC):
         """Put the records at these places of a parcel, packed `age` rounds ago, in the slots."""
         for place, slot in zip(places, slots, strict=True):
             self.put(slot, parcel.records[place])
+
+    def cut(self, parcel: Parcel, count: int) -> list[Parcel]:
+        """A parcel of one record as about `count` parcels, each of which can be unpacked alone."""
+        return [parcel]
+
+    def fill_in(self, slot: int, record: Record, age: int) -> None:  # noqa: B027
+        """Take any pieces that the slot lacks from another copy of the version that it holds."""
 
     @abstractmethod
     def flatten(self, parcel: Parcel) -> Flat:
