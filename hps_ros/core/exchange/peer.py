@@ -11,7 +11,7 @@ from hps_ros.core.exchange.messages import Answers, Broadcast, Reports
 from hps_ros.core.exchange.profiles import make_agents
 from hps_ros.core.filters.best_match import BestMatch
 from hps_ros.core.filters.estimates import Estimates
-from hps_ros.core.models.detection import Detection
+from hps_ros.core.models.detection import Belief, Detection
 from hps_ros.core.models.observations import Observations
 
 
@@ -26,7 +26,8 @@ class Peer:
         self.agents = make_agents(design, agent, start_round)
         self.agents.incarnations[0] = incarnation
         self.match = BestMatch(design, design.network.agents[agent])
-        self._detections = DetectionQueue(design)
+        self._detections = DetectionQueue(design, design.network.agents[agent])
+        self.locator = self._detections.locator
         self.rejected_observations = self._detections.rejected
         self.rejected_messages: Counter[str] = Counter()
         self.skews = [0] * len(self.agents.links)  # the last message's round less our own
@@ -46,12 +47,15 @@ class Peer:
         outdated = self.agents.payload.tracks and jump > self.design.fusion_expiry
         return jump >= -self.design.max_skew and not outdated
 
-    def post_detection(self, round_: int, detection: Detection) -> str | None:
-        """Returns the cause if it is dropped."""
+    def post_detection(self, round_: int, *detections: Detection) -> str | None:
+        """Returns the cause if they are dropped."""
         if round_ == self.agents.round == self._start_round:
-            self.agents.observe_start(self._observations(self.match.at_start([detection])))
+            first = self.match.at_start(self.locator.guided(round_, detections))
+            self.agents.observe_start(
+                self._observations(first, lambda: predicted(self.estimate(), 0, None))
+            )
             return None
-        return self._detections.post(round_, detection, self.agents.round)
+        return self._detections.post(round_, detections, self.agents.round)
 
     def post_broadcast(self, link: int, message: Broadcast) -> bool:
         """False if the sender's clock is too far from ours."""
@@ -79,12 +83,12 @@ class Peer:
     def begin_round(self, round_: int) -> Broadcast:
         self._previous_round, self._finished = self.agents.round, False
         motion, gap = self.design.motion, round_ - self._previous_round
-        due = self.match.reduce(
-            round_,
-            self._detections.due(round_),
-            lambda: predicted(self.estimate(), 0, motion if gap == 1 else motion.over(gap)),
-        )
-        self.agents.begin_round(round_, self._observations(due))
+
+        def belief() -> tuple[Floats, Floats]:
+            return predicted(self.estimate(), 0, motion if gap == 1 else motion.over(gap))
+
+        due = self.match.reduce(round_, self._detections.due(round_), belief)
+        self.agents.begin_round(round_, self._observations(due, belief))
         return self.agents.broadcast(0)
 
     def finish_round(self, open_links: Bools | None = None) -> None:
@@ -116,15 +120,11 @@ class Peer:
     def estimate(self) -> Estimates:
         return self.agents.estimates()
 
-    def _observations(self, detections: Sequence[Detection]) -> Observations:
+    def _observations(self, detections: Sequence[Detection], belief: Belief) -> Observations:
         parts = []
         for detection in detections:
-            parts.append(detection.observations(self.design.motion, self._belief))
-            if detection.age and len(parts[-1]) < len(detection.measurement):
+            parts.append(detection.observations(self.design.motion, belief))
+            is_wiped_out = detection.age and detection.model.is_linear
+            if is_wiped_out and len(parts[-1]) < len(detection.measurement):
                 self.rejected_observations["too_late"] += 1
         return Observations.join(parts) if parts else self._nothing
-
-    def _belief(self) -> tuple[Floats, Floats]:
-        estimate = self.estimate()
-        assert estimate.covariance is not None
-        return estimate.state[0], estimate.covariance[0]

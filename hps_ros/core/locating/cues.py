@@ -16,15 +16,12 @@ MOST_SENSORS = 16
 _KEPT_OF_EACH = 6
 _SECONDS_OF_USE, _FEWEST_ROUNDS_OF_USE = 3.0, 10  # of a moving target
 
-# The agent, its input, and a number for each detection that the input gives in one round.
-Sensor = tuple[str, str, int]
-
 
 class Cue(NamedTuple):
-    """`round` is the one in which it was measured."""
+    """One reading of one sensor."""
 
-    sensor: Sensor
-    round: int
+    sensor: str  # the agent, its input, and a number for each that the input gives in a round
+    round: int  # in which it was measured
     detection: Detection
 
 
@@ -34,7 +31,7 @@ def cues_of(agent: str, round_: int, detections: Sequence[Detection]) -> list[Cu
     for detection in detections:
         if isinstance(detection.model, Geometric):
             source, made_in = detection.source, round_ - detection.age
-            cues.append(Cue((agent, source, counts[source, made_in]), made_in, detection))
+            cues.append(Cue(f"{agent}/{source}/{counts[source, made_in]}", made_in, detection))
             counts[source, made_in] += 1
     return cues
 
@@ -45,7 +42,7 @@ class CueBook:
     def __init__(self, design: Design) -> None:
         rounds = max(_SECONDS_OF_USE * design.rate_hz, _FEWEST_ROUNDS_OF_USE)
         self._lifetime = math.inf if design.motion.is_static else rounds + design.fusion_period
-        self._by_sensor: dict[Sensor, list[Cue]] = {}
+        self._by_sensor: dict[str, list[Cue]] = {}
         self.revision = 0
 
     def take(self, cues: Iterable[Cue]) -> None:
@@ -63,6 +60,9 @@ class CueBook:
             else:
                 continue
             self.revision += 1
+
+    def is_news(self, sensor: str, round_: int) -> bool:
+        return sensor not in self._by_sensor or round_ > self._by_sensor[sensor][-1].round
 
     def newest(self, present: int) -> list[Cue]:
         """What to pass on."""

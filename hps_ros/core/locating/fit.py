@@ -106,10 +106,13 @@ def typical(values: Floats) -> float:
 def _rows_of(cue: Cue) -> list[tuple[float, ...]]:
     """The ray and the normal, which a range has not; the range; and the variance."""
     detection = cue.detection
+    variances = detection.variance
+    if detection.bias is not None:  # more samples do not lessen it
+        variances = variances + _MOST_SAMPLES * detection.bias.diagonal()
     if isinstance(detection.model, Range):
-        return [(*(0.0,) * 6, detection.measurement[0], detection.variance[0])]
+        return [(*(0.0,) * 6, detection.measurement[0], variances[0])]
     ray, normals, scales = ray_and_normals(detection.measurement)
-    variances = detection.variance / scales**2
+    variances = variances / scales**2
     return [(*ray, *normal, 0.0, each) for normal, each in zip(normals, variances, strict=True)]
 
 

@@ -23,6 +23,9 @@ _CLEARLY_SHARP = 0.3
 _ORDINARY_COST = 3.0  # for each unit of weight
 _CLOSE_ENOUGH = 25.0  # a squared Mahalanobis distance
 _WILD = 4.0  # standard deviations
+# Where the sensors alone cannot fix the target, tangents that turn with the estimate would seem to.
+# So they are taken about a covariance this much wider, which adds to their variance.
+_CAUTION = 10.0
 _VAGUE = 1e12
 
 
@@ -36,8 +39,7 @@ class Locator:
 
     def __init__(self, design: Design, name: str) -> None:
         self.book = CueBook(design)
-        self.is_searching = False  # the estimate was of no use for the last detection
-        self.has_no_fix = False  # and neither were the cues
+        self._doubts_belief = False
         self._design, self._name = design, name
         self._stride = max(1, round(_SECONDS_BETWEEN_CHECKS * design.rate_hz))
         self._round = self._failures = self._doubts = 0
@@ -49,11 +51,27 @@ class Locator:
         self._offered: list[Detection] = []
         self._held: deque[Detection] = deque(maxlen=_MOST_HELD)
 
+    @property
+    def is_searching(self) -> bool:
+        """It has just looked for the target, and will again in the next round."""
+        return self._next_check is None and self._is_at_work()
+
+    @property
+    def doubts_estimate(self) -> bool:
+        """The covariance is small, but the cues put the target elsewhere, or in two places."""
+        return self._doubts_belief and self._is_at_work()
+
+    def _is_at_work(self) -> bool:
+        patience = _CHECKS_BETWEEN_DOUBTS * self._stride
+        return self._decided_in is not None and self._round - self._decided_in <= patience
+
     def guided(self, round_: int, detections: Sequence[Detection]) -> Sequence[Detection]:
         """What to give the filter in this round, in place of these."""
-        if self._offered and self._design.motion.is_static and self.has_no_fix:
+        if self._offered and self._design.motion.is_static and self._fix is None:
             self._held.extend(self._offered)
         self._round, self._offered = round_, []
+        if not self._held and all(each.model.is_linear for each in detections):
+            return detections
         cues = cues_of(self._name, round_, detections)
         if not cues and not self._held:
             return detections
@@ -61,7 +79,7 @@ class Locator:
         self._offered = [
             replace(cue.detection, guide=partial(self._guide, cue.detection)) for cue in cues
         ]
-        if self._held and not self.has_no_fix:
+        if self._held and self._fix is not None:
             self._offered += self._held
             self._held.clear()
         elif not cues:  # to ask again, as others' cues may have come
@@ -75,13 +93,16 @@ class Locator:
             self._decided_in = self._round
             if self._next_check is None or not 0 < self._next_check - self._round <= self._stride:
                 self._decide(state, covariance)
-        if self._trusts_belief:
-            return state, covariance
-        return None if self._fix is None or self._is_wild(detection, self._fix) else self._fix.place
+        fix = self._fix
+        if fix is None or (not self._trusts_belief and self._is_wild(detection, fix)):
+            return None
+        if not self._trusts_belief:
+            state, covariance = fix.place
+        return state, covariance * _CAUTION if fix.rests_on_belief else covariance
 
     def _is_wild(self, detection: Detection, fix: Fix) -> bool:
         """The gate cannot tell yet, and a wild reading at the start throws the velocity far off."""
-        (mean, covariance), noise = fix
+        (mean, covariance), noise, _ = fix
         rows = detection.observations(self._design.motion, lambda: fix.place)
         spreads = noise * rows.variance + (rows.h @ covariance * rows.h).sum(axis=1)
         return bool(((rows.y - rows.h @ mean) ** 2 > _WILD**2 * spreads).any())
@@ -95,6 +116,7 @@ class Locator:
         believed = self._as_candidate(fit, state, covariance)
         is_sharp = fit.blur(*believed) <= 1.0
         if is_sharp and self._trusts_belief and self._needs_no_search(fit, believed):
+            self._fix = self._fix and self._fix._replace(rests_on_belief=False)
             return
         found = find(fit, believed)
         self._searched_revision, self._doubts = self.book.revision, 0
@@ -103,8 +125,8 @@ class Locator:
         self._fix = (
             None if found is None else found._replace(place=self._as_state(fit, found.place, state))
         )
-        self.is_searching, self.has_no_fix = not self._trusts_belief, found is None
-        if self.is_searching and self._failures <= _QUICK_SEARCHES:
+        self._doubts_belief = is_sharp and not self._trusts_belief
+        if not self._trusts_belief and self._failures <= _QUICK_SEARCHES:
             self._next_check = None
 
     def _needs_no_search(self, fit: Fit, believed: Gaussian) -> bool:

@@ -14,8 +14,6 @@ _MOST_FOR_BELIEF = 30.0  # enough to choose between mirror images, but not to ov
 _SAME_PLACE = 25.0  # a squared Mahalanobis distance
 _MEDIAN_SCORE = 0.7  # of z², with room for chance: in theory it is 0.455
 _MOST_NOISE = 100.0  # the most that the stated variances are taken to be too small by
-# Where the sensors alone cannot fix the target, tangents that turn with the estimate would seem to.
-_SHARP_BY_BELIEF = 0.2
 _STEPS, _LAST_STEPS = 10, 6
 _ALONG_A_RAY = np.array([0.2, 1.0, 5.0, 25.0])  # times the spread of the sensors
 
@@ -32,6 +30,7 @@ class Fix(NamedTuple):
 
     place: Gaussian
     noise: float
+    rests_on_belief: bool  # the cues alone would not do
 
 
 def find(fit: Fit, belief: Gaussian) -> Fix | None:
@@ -58,8 +57,9 @@ def find(fit: Fit, belief: Gaussian) -> Fix | None:
     axes = fit.axes
     apart = distances((candidates - best)[:, :axes], inverse_of(covariance[:axes, :axes]))
     has_rival = ((costs < costs.min() + _MARGIN) & (apart > _SAME_PLACE)).any()
-    is_sharp = fit.blur(best, unaided) <= 1.0 or fit.blur(best, covariance) <= _SHARP_BY_BELIEF
-    return Fix(Gaussian(best, covariance), noise) if is_sharp and not has_rival else None
+    if has_rival or not fit.blur(best, covariance) <= 1.0:
+        return None
+    return Fix(Gaussian(best, covariance), noise, not fit.blur(best, unaided) <= 1.0)
 
 
 def distances(gaps: Floats, information: Floats) -> Floats:

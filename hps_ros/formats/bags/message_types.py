@@ -8,7 +8,7 @@ from hps_ros.resources import share_dir
 
 OWN_MESSAGES = (
     *("Estimate", "Observation", "RangeBearing", "Truth"),
-    *("Track", "TrackArray", "TrueTargets"),
+    *("Track", "TrackArray", "TrueTargets", "DetectionList"),
 )
 # The fields of vision_msgs from Galactic on, for bags that hold no definitions, as Humble's do not.
 _VISION_FIELDS = {

@@ -11,6 +11,7 @@ from rclpy.node import Node
 from hps_ros.core.arrays import Bools
 from hps_ros.core.filters.best_match import BestMatch
 from hps_ros.core.filters.estimates import Estimates
+from hps_ros.core.locating.locator import Locator
 from hps_ros.core.models.detection import Detection
 from hps_ros.nodes.agent.relay.mailroom import Mailroom
 from hps_ros.scenario.model import NoLoss, Scenario
@@ -41,13 +42,14 @@ class AnyPeer(Protocol):
     rejected_observations: Counter[str]
     rejected_messages: Counter[str]
     match: BestMatch
+    locator: Locator
 
     @property
     def round(self) -> int: ...
 
     def can_continue_at(self, round_: int) -> bool: ...
 
-    def post_detection(self, round_: int, detection: Detection) -> str | None: ...
+    def post_detection(self, round_: int, *detections: Detection) -> str | None: ...
 
     def estimate(self) -> Estimates: ...
 
@@ -109,10 +111,10 @@ class Exchange(ABC):
     def forget(self) -> None:
         self.peer = None
 
-    def post_detection(self, round_: int, detection: Detection) -> str | None:
-        """Returns the cause if it is dropped."""
+    def post_detection(self, round_: int, *detections: Detection) -> str | None:
+        """Returns the cause if they are dropped."""
         assert self.peer is not None
-        return self.peer.post_detection(round_, detection)
+        return self.peer.post_detection(round_, *detections)
 
     def may_begin(self) -> bool:
         """In lockstep: whether all that comes before the next round is done."""

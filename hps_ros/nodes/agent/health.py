@@ -76,6 +76,7 @@ class Health:
         holds: dict[str, bool] = {}
         values: dict[str, object] = {"rounds_run": self.rounds_run}
         holds["ambiguous_target"] = self._peer.match.is_ambiguous(self._peer.round)
+        holds["fix_in_doubt"] = self._peer.locator.doubts_estimate
         if passed_over := self._peer.match.passed_over:
             values["other_objects"] = passed_over
         if (lookout := self._lookout) is not None:

@@ -1,8 +1,8 @@
 """Rounds that advance as soon as they are complete, and give the simulator's numbers."""
 
-from hps_ros.core.models.detection import Detection
 from hps_ros.nodes.agent.exchange import AnyPeer, Seat
 from hps_ros.nodes.agent.rounds import Phase, Rounds
+from hps_ros.nodes.shared.detection_lists import Contents
 
 
 class LockstepRounds(Rounds):
@@ -10,17 +10,16 @@ class LockstepRounds(Rounds):
 
     def __init__(self, seat: Seat) -> None:
         super().__init__(seat)
-        self._detections: dict[int, Detection] = {}
+        self._detections: dict[int, Contents] = {}
 
     def check_up(self) -> list[str]:
         return []
 
-    def on_detection(self, round_: int, detection: Detection) -> None:
-        if round_ == 0:
-            self.come_to_life(0)
-            self.exchange.post_detection(0, detection)
+    def on_detections(self, contents: Contents) -> None:
+        if contents.round == 0:
+            self._post(self.come_to_life(0), contents)
         else:
-            self._detections[round_] = detection
+            self._detections[contents.round] = contents
         self.after_message()
 
     def before_message(self, round_: int) -> None:
@@ -33,7 +32,7 @@ class LockstepRounds(Rounds):
                 round_ = peer.round + 1
                 if not (exchange.may_begin() and round_ in self._detections):
                     return
-                exchange.post_detection(round_, self._detections.pop(round_))
+                self._post(peer, self._detections.pop(round_))
                 self.begin(round_)
             elif not self.wait_is_over():
                 return
@@ -43,6 +42,10 @@ class LockstepRounds(Rounds):
     def reject_message(self, cause: str, text: str) -> None:
         hint = " If the estimate diverged, lower the step size." * ("NaN" in text)
         self.failure = f"{text}. Lockstep cannot go on without it.{hint}"
+
+    def _post(self, peer: AnyPeer, contents: Contents) -> None:
+        peer.locator.book.take(contents.cues)
+        self.exchange.post_detection(contents.round, *contents.detections)
 
     def _publish(self, peer: AnyPeer) -> None:
         self.publish(peer, peer.round, peer.estimate())

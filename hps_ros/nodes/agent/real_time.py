@@ -2,11 +2,13 @@
 
 from math import hypot
 
-from hps_ros.core.models.detection import Detection
+from hps_ros.core.locating.cues import CueBook
 from hps_ros.nodes.agent.exchange import AnyPeer, Seat
 from hps_ros.nodes.agent.rounds import Phase, Rounds
 from hps_ros.nodes.agent.shared_alarm import AlarmMaker
-from hps_ros.nodes.shared.parameters import declare
+from hps_ros.nodes.shared import cue_topic
+from hps_ros.nodes.shared.detection_lists import SIMULATED_TOPIC, Contents
+from hps_ros.nodes.shared.parameters import declare, team_topic
 from hps_ros.nodes.shared.readiness import ReadyCall
 
 # In periods after the round's own time. It begins late enough for its observations to arrive.
@@ -31,6 +33,21 @@ class RealTimeRounds(Rounds):
         self._checked_at = -1
         self._published_round: int | None = None
         self._ready_call = ReadyCall(node, seat.name, self._is_ready) if wait_for_start else None
+        self._cues = None
+        if cue_topic.takes_cues(seat.scenario):
+            topic = team_topic(node, cue_topic.TOPIC)
+            self._cues = cue_topic.CueTopic(
+                node, topic, seat.scenario, self._open_book, self.reject_message
+            )
+            self._entities.callback(self._cues.close)
+
+    def begin(self, round_: int) -> None:
+        super().begin(round_)
+        if self._cues is not None and (peer := self.peer) is not None:
+            self._cues.send(peer.locator.book, round_, searching=peer.locator.is_searching)
+
+    def _open_book(self) -> tuple[CueBook, int] | None:
+        return None if self.peer is None else (self.peer.locator.book, self.peer.round)
 
     def start(self) -> None:
         super().start()
@@ -52,16 +69,16 @@ class RealTimeRounds(Rounds):
         self._checked_at = now
         return ["clock_paused"] * (now == before) + ["waiting_for_start"] * self._waiting_for_start
 
-    def on_detection(self, round_: int, detection: Detection) -> None:
+    def on_detections(self, contents: Contents) -> None:
+        round_, detections, _ = contents
         if self._waiting_for_start:
             self._start_after(round_)
         peer = self.peer
-        # Only to a tracker does an empty scan say anything.
-        if peer is None or not (len(detection.measurement) or self.design.tracks):
+        if peer is None or not detections:
             return
         if abs(round_ - peer.round) > self.design.horizon:
             peer = self._caught_up()
-        if peer is not None and (cause := self.exchange.post_detection(round_, detection)):
+        if peer is not None and (cause := self.exchange.post_detection(round_, *detections)):
             seconds = (round_ - peer.round) / self.design.rate_hz
             self.diagnostics.warn(
                 cause,
@@ -85,7 +102,10 @@ class RealTimeRounds(Rounds):
             return True
         return (
             self.active
-            and self.node.count_publishers(self.node.resolve_topic_name("observations")) > 0
+            and any(
+                self.node.count_publishers(self.node.resolve_topic_name(topic))
+                for topic in ("observations", SIMULATED_TOPIC)
+            )
             and self.exchange.links_are_discovered()
             and (not self._wait_for_recorder or self.estimates.are_heard())
         )

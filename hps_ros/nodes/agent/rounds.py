@@ -8,11 +8,15 @@ from typing import TYPE_CHECKING, cast
 
 from hps_ros.core.filters.estimates import Estimates
 from hps_ros.core.models.detection import Detection
+from hps_ros.errors import Rejected
+from hps_ros.msg import DetectionList
 from hps_ros.nodes.agent.estimates import EstimateTopics
 from hps_ros.nodes.agent.exchange import AnyPeer, Seat
 from hps_ros.nodes.agent.exchanges import open_exchange
 from hps_ros.nodes.agent.health import Health, declare_target_limits
 from hps_ros.nodes.agent.inputs.subscriptions import Inputs
+from hps_ros.nodes.shared import qos
+from hps_ros.nodes.shared.detection_lists import SIMULATED_TOPIC, Contents, DetectionWire
 from hps_ros.nodes.shared.diagnostics import Diagnostics
 from hps_ros.nodes.shared.timers import round_at
 
@@ -48,6 +52,8 @@ class Rounds(ABC):
                 node, scenario, self._accept, self._reject_input, lossless=lockstep
             )
             entities.callback(self.inputs.close)
+            if not scenario.live:
+                self._listen_to_simulator(lockstep, entities)
             self.estimates = EstimateTopics(node, scenario, seat.agent, lockstep, entities)
             # A stack of its own, since it may open more later.
             self.exchange = open_exchange(seat, self, entities.enter_context(ExitStack()))
@@ -56,7 +62,8 @@ class Rounds(ABC):
             self._entities = entities.pop_all()
 
     @abstractmethod
-    def on_detection(self, round_: int, detection: Detection) -> None: ...
+    def on_detections(self, contents: Contents) -> None:
+        """One message's. There may be none."""
 
     @abstractmethod
     def before_message(self, round_: int) -> None: ...
@@ -153,9 +160,30 @@ class Rounds(ABC):
         counts.update(self._health.counts())
         return counts
 
-    def _accept(self, detection: Detection) -> None:
+    def _accept(self, *detections: Detection) -> None:
+        round_ = round_at(detections[0].stamp_ns, self.period_ns)
+        self._take(Contents(round_, list(detections), []))
+
+    def _take(self, contents: Contents) -> None:
+        if self.design.tracks is None:  # only to a tracker does an empty scan say anything
+            contents.detections[:] = [each for each in contents.detections if len(each.measurement)]
         if self.active:
-            self.on_detection(round_at(detection.stamp_ns, self.period_ns), detection)
+            self.on_detections(contents)
+
+    def _listen_to_simulator(self, lockstep: bool, entities: ExitStack) -> None:
+        wire = DetectionWire(self.design, self.scenario.frame)
+
+        def on_list(message: DetectionList) -> None:
+            try:
+                contents = wire.decode(message)
+            except Rejected as error:
+                self._reject_input(error.cause, f"{SIMULATED_TOPIC}: {error.detail}")
+            else:
+                self._take(contents)
+
+        profile = qos.lossless() if lockstep else qos.reliable()
+        listener = self.node.create_subscription(DetectionList, SIMULATED_TOPIC, on_list, profile)
+        entities.callback(self.node.destroy_subscription, listener)
 
     def _reject_input(self, cause: str, detail: str) -> None:
         self.counts[f"rejected_observations/{cause}"] += 1

@@ -7,6 +7,7 @@ from std_srvs.srv import Trigger
 
 from hps_ros.nodes.server.service import Service
 from hps_ros.nodes.shared import diagnostics
+from hps_ros.nodes.shared.cue_topic import CueEcho, takes_cues
 from hps_ros.nodes.shared.scenario_parameters import declare_lockstep, declare_scenario
 from hps_ros.nodes.shared.timers import wall_timer
 from hps_ros.scenario.model import Scenario
@@ -18,7 +19,9 @@ class ParameterServerNode(Node):
     def __init__(self, scenario: Scenario | None = None, **node_options: Any) -> None:
         super().__init__("parameter_server", **node_options)
         scenario = declare_scenario(self, scenario)
-        self._service = _open_service(self, scenario, declare_lockstep(self))
+        lockstep = declare_lockstep(self)
+        self._service = _open_service(self, scenario, lockstep)
+        self._cues = CueEcho(self, scenario) if takes_cues(scenario) and not lockstep else None
         self.create_service(Trigger, "~/reset", self._reset)
         wall_timer(self, diagnostics.PERIOD_SECONDS, self._service.report_health)
 

@@ -2,12 +2,11 @@
 
 from typing import Any
 
-import numpy as np
 from builtin_interfaces.msg import Time
 from rclpy.node import Node
-from std_msgs.msg import Int64
+from std_msgs.msg import Header, Int64
 
-from hps_ros.msg import Observation, TrueTargets, Truth
+from hps_ros.msg import TrueTargets, Truth
 from hps_ros.nodes.shared import qos
 from hps_ros.nodes.shared.parameters import declare
 from hps_ros.nodes.shared.readiness import RollCall
@@ -15,6 +14,7 @@ from hps_ros.nodes.shared.scenario_parameters import declare_lockstep, declare_s
 from hps_ros.nodes.shared.timers import Alarm, round_at, wall_timer
 from hps_ros.nodes.shared.track_messages import TRUE_TARGETS_TOPIC, encode_targets
 from hps_ros.nodes.shared.wire import doubles, time_message
+from hps_ros.nodes.simulator.detections import SensorTopics
 from hps_ros.scenario.model import Scenario
 from hps_ros.sim.world import World
 
@@ -46,14 +46,10 @@ class TargetSimulatorNode(Node):
         self._round = -1  # the last one published
         self._origin: int | None = None  # the clock's round at our round 0
         self._recorded: int | None = None
-        self._message = Observation()
-        self._message.header.frame_id = scenario.frame
+        self._header = Header(frame_id=scenario.frame)
 
         profile = qos.lossless() if self._lockstep else qos.reliable()
-        self._observations = [
-            self.create_publisher(Observation, f"{name}/observations", profile)
-            for name in self._design.network.agents
-        ]
+        self._sensors = SensorTopics(self, scenario, profile, self._lockstep)
         truth = (
             (Truth, "truth") if self._design.tracks is None else (TrueTargets, TRUE_TARGETS_TOPIC)
         )
@@ -90,8 +86,7 @@ class TargetSimulatorNode(Node):
     def _team_is_ready(self) -> bool:
         if self._wait_for_recorder and self._recorded is None:
             return False
-        listening = (publisher.get_subscription_count() for publisher in self._observations)
-        if self._wait_for_agents and not all(listening):
+        if self._wait_for_agents and not self._sensors.are_heard():
             return False
         return self._roll_call is None or self._roll_call.is_over()
 
@@ -116,20 +111,11 @@ class TargetSimulatorNode(Node):
         assert self._origin is not None
         self._round += 1
         rows, truth = self._world.next()
-        stamp = time_message((self._origin + self._round) * self._design.period_ns)
-        message = self._message
-        message.header.stamp = stamp
-        rows = rows[np.argsort(rows.agent, kind="stable")]
-        bounds = rows.agent.searchsorted(np.arange(len(self._observations) + 1)).tolist()
-        # An empty message completes a round in lockstep, and starts an agent that waits.
-        send_empty = self._lockstep or self._round <= self._design.max_skew
-        for publisher, first, last in zip(self._observations, bounds, bounds[1:], strict=False):
-            if last > first or send_empty:
-                message.y, message.h = doubles(rows.y[first:last]), doubles(rows.h[first:last])
-                message.variance = doubles(rows.variance[first:last])
-                publisher.publish(message)
+        self._sensors.publish(self._origin, self._round, rows, self._world.detections)
+        header = self._header
+        header.stamp = time_message((self._origin + self._round) * self._design.period_ns)
         if self._design.tracks is not None:
-            self._truth.publish(encode_targets(message.header, self._round, self._world.targets))
+            self._truth.publish(encode_targets(header, self._round, self._world.targets))
         elif truth is not None or self._lockstep:
             state = doubles(truth)
-            self._truth.publish(Truth(header=message.header, round=self._round, state=state))
+            self._truth.publish(Truth(header=header, round=self._round, state=state))

@@ -34,7 +34,8 @@ class RelayPeer:
     ) -> None:
         self.agent, self.design, self._arrives = agent, agent.design, arrives
         self.match = agent.match
-        self._detections = DetectionQueue(self.design)
+        self._detections = DetectionQueue(self.design, agent.name)
+        self.locator = self._detections.locator
         self.rejected_observations = self._detections.rejected
         self.rejected_messages: Counter[str] = Counter()
         self._start_round = self._previous_round = agent.round
@@ -53,12 +54,12 @@ class RelayPeer:
         outdated = not design.motion.is_static and jump > design.fusion_expiry
         return jump >= -design.max_skew and not outdated
 
-    def post_detection(self, round_: int, detection: Detection) -> str | None:
-        """Returns the cause if it is dropped."""
+    def post_detection(self, round_: int, *detections: Detection) -> str | None:
+        """Returns the cause if they are dropped."""
         if round_ == self.agent.round == self._start_round:
-            self.agent.observe_start([detection])
+            self.agent.observe_start(self.locator.guided(round_, detections))
             return None
-        return self._detections.post(round_, detection, self.agent.round)
+        return self._detections.post(round_, detections, self.agent.round)
 
     def post(self, route: Route, packet: Packet) -> bool:
         """False if the sender's clock is too far from ours."""

@@ -30,8 +30,8 @@ class RelayInLockstep(Relay):
         self._awaits_start = self.design.exchanges_at_start
         self.topics.join(self.cluster, partial(self._hold, Route.BROADCAST), self._on_answer)
 
-    def post_detection(self, round_: int, detection: Detection) -> str | None:
-        cause = super().post_detection(round_, detection) if len(detection.measurement) else None
+    def post_detection(self, round_: int, *detections: Detection) -> str | None:
+        cause = super().post_detection(round_, *detections)
         if round_ == 0 and self._awaits_start:
             self._send()
         return cause

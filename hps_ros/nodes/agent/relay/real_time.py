@@ -42,12 +42,12 @@ class RelayInRealTime(Relay):
         self.cluster = self._wanted_cluster()
         self.topics.join(self.cluster, self._on_broadcast, self._on_answer)
 
-    def post_detection(self, round_: int, detection: Detection) -> str | None:
+    def post_detection(self, round_: int, *detections: Detection) -> str | None:
         peer = self._living()
         if self._twins.must_abstain(peer.round):
             peer.rejected_observations["duplicate_name"] += 1
             return None
-        return peer.post_detection(round_, detection)
+        return peer.post_detection(round_, *detections)
 
     def begin(self, round_: int) -> None:
         peer, topics = self._living(), self.topics
