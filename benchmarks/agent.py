@@ -28,11 +28,11 @@ def measure() -> Figures:
     contenders = [_filterpy(design), _agents(design), _peers(design)]
     # In turns, so that the machine's moods fall on all alike.
     times = np.array([[_microseconds(play) for play in contenders] for _ in range(_REPEATS)])
-    theirs, ours, with_mail = times.T
+    theirs, ours, with_queues = times.T
     yield Figure("FilterPy, predict and update", median(theirs), "µs")
     yield Figure("an agent's round, with two neighbours", median(ours), "µs")
     yield Figure("  against FilterPy", median(ours / theirs), "×", at_most=2)
-    yield Figure("  with the queues for early and late mail", median(with_mail / theirs), "×")
+    yield Figure("  with the queues for early and late messages", median(with_queues / theirs), "×")
 
 
 def _microseconds(play: Callable[[], None]) -> float:

@@ -147,7 +147,7 @@ class Environment:
             with tempfile.TemporaryDirectory(prefix="hps_ros-") as folder:
                 commands = messages.commands(self.python, Path(folder), self.prefix, ninja=ninja)
                 for command in commands:
-                    attempt.run(command, variables, "Mend what it names, then call ./hps again.")
+                    attempt.run(command, variables, "Fix what it names, then call ./hps again.")
             staged = scratch / "staged" / self.prefix.relative_to(self.prefix.anchor)
             share = staged / "share" / "hps_ros"
             (share / "config").symlink_to(CHECKOUT / "config")

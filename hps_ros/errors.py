@@ -4,7 +4,7 @@ BAD_INPUT = 2  # the exit status
 
 
 class InputError(Exception):
-    """Bad input. The message names the file, the key or line, and the mend."""
+    """Bad input. The message names the file, the key or line, and the fix."""
 
 
 class Rejected(Exception):

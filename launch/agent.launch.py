@@ -7,4 +7,4 @@ from hps_ros.launching.single import start_agent
 
 
 def generate_launch_description() -> LaunchDescription:
-    return describe(start_agent, "agent", "cluster")
+    return describe(start_agent, "agent", "cluster", "map_file")

@@ -27,6 +27,13 @@
     # In consensus under relay: the value of a robot that the scenario does not list.
     # value: [1.0, 2.0]
 
+    # Under relay, with a static target: keep the map in this file, and resume with it.
+    # {agent} stands for the robot's name. docs/maps.md has the details.
+    # map_file: /var/lib/fleet/{agent}.map
+
+    # Save it this often, in seconds, if it has changed.
+    # map_period: 2.0
+
     # The namespace of what the team shares. Default: the one above the node's own.
     # team: /red
 

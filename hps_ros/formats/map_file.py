@@ -26,6 +26,7 @@ class MapFile:
         self._codec = codec
         self._lock: int | None = None
         self._known: _Signature | None = None  # of what was last read whole, or written
+        self._written: object = None
         self._refused: tuple[_Signature, Rejected] | None = None
 
     def sync(self, saved: SavedMap | None) -> SavedMap | None:
@@ -40,7 +41,9 @@ class MapFile:
         if (found := self._read_if_new()) is not None or saved is None:
             return found
         try:
-            self._write(self._codec.encode(saved))
+            if (gist := self._gist(saved)) != self._written or not self.path.exists():
+                self._write(self._codec.encode(saved))
+                self._written = gist
         except OSError as error:
             raise _unwritable(error) from None
         return None
@@ -92,8 +95,16 @@ class MapFile:
             return None
         except OSError as error:
             raise Rejected(UNREADABLE, f"it cannot be read: {error.strerror}") from None
-        self._known = signature
+        self._known, self._written = signature, None
         return found
+
+    def _gist(self, saved: SavedMap) -> object:
+        """What changes when the map does, and not with every round: flash memory wears out."""
+        store = self._codec.store
+        return [
+            (label._replace(round=0), store.amount(store.lasting(record)))
+            for label, record in zip(saved.labels, saved.parcel.records, strict=True)
+        ]
 
     def _write(self, data: bytes) -> None:
         """A power cut leaves the old map or the new."""

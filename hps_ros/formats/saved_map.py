@@ -63,9 +63,9 @@ class MapCodec(NamedTuple):
 
     def _differences(self, theirs: dict[str, Any]) -> str:
         return "; ".join(
-            f"{key} is {show(theirs.get(key))} there, but {show(self.keys.get(key))} here"
-            for key in {**self.keys, **theirs}
-            if theirs.get(key) != self.keys.get(key)
+            f"{key} is {show(theirs[key])} there, but {show(ours)} here"
+            for key, ours in self.keys.items()
+            if theirs.get(key, ours) != ours
         )
 
     def _contents(self, header: dict[str, Any], numbers: bytes) -> SavedMap:

@@ -20,6 +20,7 @@ _DEFAULTS_AND_HELP = {
     "scenario": (None, "A scenario file, or the name of a bundled one."),
     "agent": (None, "The agent's name: one of the scenario's, or any with `cluster`."),
     "cluster": ("", "Under profile: relay, the cluster to join. Default: the one that lists it."),
+    "map_file": ("", "Under profile: relay, a file in which to keep a static map between runs."),
     "overrides": ("", "Changes to the scenario: KEY=VALUE ..., quoted as in a shell."),
     "namespace": ("", "The team's namespace."),
     "params_file": ("", "A ROS parameter file for the nodes."),

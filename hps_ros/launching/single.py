@@ -24,8 +24,7 @@ def start_agent(arguments: Arguments) -> list[Action]:
     # agent would be in a team of its own.
     team = arguments.namespace().removesuffix(f"/{name}")
     own = {"agent": name}
-    if arguments.text("cluster"):
-        own["cluster"] = arguments.text("cluster")
+    own |= {key: arguments.text(key) for key in ("cluster", "map_file") if arguments.text(key)}
     if arguments.text("namespace"):  # Otherwise params_file may name the team.
         own["team"] = team or "/"
     return [_node(arguments, scenario, "agent", f"{team}/{name}", **own)]

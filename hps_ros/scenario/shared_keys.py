@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, astuple
 
 from hps_ros.core.arrays import Floats
 from hps_ros.scenario.model import Scenario
@@ -50,6 +50,19 @@ def relay_keys(scenario: Scenario) -> dict[str, str]:
     keys = {**model_keys(scenario), "tracks": "absent" if settings is None else "present"}
     if settings is not None:  # robots that differ in these would show different tracks
         keys |= {f"tracks.{name}": f"{value:g}" for name, value in asdict(settings).items()}
+    return keys
+
+
+def map_keys(scenario: Scenario) -> dict[str, str]:
+    """What gives a saved map its meaning. The rate and any tuning may change between runs."""
+    design = scenario.design
+    keys = {
+        "frame": frame_name(scenario.frame),
+        "dimension": str(design.dimension),
+        "tracks": "absent" if design.tracks is None else "present",
+    }
+    if (datum := scenario.datum) is not None:
+        keys["datum"] = ", ".join(f"{number:.12g}" for number in astuple(datum))
     return keys
 
 

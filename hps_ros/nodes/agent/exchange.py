@@ -111,6 +111,9 @@ class Exchange(ABC):
     def forget(self) -> None:
         self.peer = None
 
+    def before_exit(self) -> None:  # noqa: B027
+        """The node is about to be destroyed, perhaps with no cleanup."""
+
     def post_detection(self, round_: int, *detections: Detection) -> str | None:
         """Returns the cause if they are dropped."""
         assert self.peer is not None

@@ -91,6 +91,8 @@ class AgentNode(LifecycleNode):
         return self.on_cleanup(state)
 
     def destroy_node(self) -> None:
+        if self._rounds is not None:
+            self._rounds.exchange.before_exit()
         super().destroy_node()
         destroy_state_machine(self)
 
@@ -134,6 +136,8 @@ class AgentNode(LifecycleNode):
         self._rounds.forget()
         self._rounds.counts["resets"] += 1
         response.success, response.message = True, "Starting afresh."
+        if self.get_parameter("map_file").value:
+            response.message += " The saved map is kept."
         return response
 
 

@@ -7,7 +7,6 @@ rounds too, which order the copies of one life even after the clock has been set
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from hps_ros.core.design import Design
 from hps_ros.core.exchange.relay.agent import RelayAgent
 from hps_ros.core.exchange.relay.ballots import LEAVE_OUT
 from hps_ros.core.exchange.relay.packets import (
@@ -38,17 +37,6 @@ class SavedMap:
     def last_life(self) -> int:
         """The holder's next life must be above this."""
         return max(label.origin.life for label in self.labels)
-
-
-def why_not_a_map(design: Design) -> str | None:
-    """Why this team has nothing that could be kept, and the fix."""
-    if not design.profile_traits.relays:
-        return f"profile: {design.profile} cannot keep a map. Use profile: relay"
-    if not design.algorithm_traits.observes:
-        return f"algorithm: {design.algorithm} makes no map. Use algorithm: information"
-    if not design.motion.is_static:
-        return "the target moves, so what was saved would be out of date. Use a static target"
-    return None
 
 
 def snapshot(agent: RelayAgent) -> SavedMap:

@@ -9,11 +9,14 @@ from hps_ros.core.exchange.relay.packets import Packet
 from hps_ros.core.exchange.relay.peer import RelayPeer, Route
 from hps_ros.core.filters.records.stores import make_store
 from hps_ros.nodes.agent.exchange import Assessment, Exchange, Pace, Seat
+from hps_ros.nodes.agent.map_settings import declare_map_file
 from hps_ros.nodes.agent.relay.health import RelayHealth
+from hps_ros.nodes.agent.relay.map_keeper import MapKeeper
 from hps_ros.nodes.agent.relay.neighbours import Neighbours
 from hps_ros.nodes.agent.relay.topics import RelayTopics
 from hps_ros.nodes.shared.relay import topics
 from hps_ros.nodes.shared.relay.absences import declare_forget_after
+from hps_ros.nodes.shared.relay.lives import new_life
 from hps_ros.nodes.shared.relay.wire import Letter
 
 
@@ -30,6 +33,10 @@ class Relay(Exchange):
         self.name = seat.name
         self.cluster = self.listed_cluster = network.clusters[network.cluster_of[seat.agent]]
         self._forget_after = declare_forget_after(seat.node, self.design.rate_hz)
+        self._keeper: MapKeeper | None = None
+        if map_file := declare_map_file(seat):
+            self._keeper = MapKeeper(seat, pace, *map_file)
+            entities.callback(self._keeper.close)
         self.topics = RelayTopics(seat, entities, pace.reject_message)
         self.topics.listen(topics.BRIDGE, self._on_bridge)
 
@@ -40,6 +47,15 @@ class Relay(Exchange):
     @property
     def step(self) -> int:
         return self.agent.step
+
+    def forget(self) -> None:
+        super().forget()
+        if self._keeper is not None:
+            self._keeper.detach()
+
+    def before_exit(self) -> None:
+        if self._keeper is not None:
+            self._keeper.close()
 
     def finish(self) -> None:
         self.loss.next_round()
@@ -62,6 +78,9 @@ class Relay(Exchange):
 
     def assess(self) -> Assessment:
         conditions, values = self.topics.agreement.assess()
+        if self._keeper is not None:
+            problems, of_the_file = self._keeper.review()
+            conditions, values = conditions + problems, values | of_the_file
         if self.peer is None:
             return conditions, values
         found, figures = self.health.assess()
@@ -71,6 +90,9 @@ class Relay(Exchange):
         return self.neighbours.rates()
 
     def _new_peer(self, start_round: int) -> RelayPeer:
+        if (keeper := self._keeper) is not None:
+            keeper.detach()
+            new_life(above=keeper.life_above())
         agent = RelayAgent(
             self.design,
             make_store(self.design, self.design.initial[self.seat.agent]),
@@ -79,7 +101,10 @@ class Relay(Exchange):
             self._new_life(),
             start_round,
             designated=self._is_designated(),
+            keeps_map=keeper is not None,
         )
+        if keeper is not None:
+            keeper.attach(agent)
         self.neighbours = Neighbours(self.seat, start_round)
         self._watch(agent)
         return RelayPeer(agent, self._arrives)
