@@ -4,13 +4,30 @@ Each namespace is nameless and lives only as long as a child of this process, so
 with another test's or be left behind.
 """
 
+import json
 import os
 import shutil
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
 
 from support.processes import wait_until
 
 _SUBNET = "192.0.2"  # reserved for examples
+_UDP_HEADER = 8
+
+
+class Datagrams(NamedTuple):
+    sender: str
+    receiver: str | None  # None for multicast
+    port: int
+    size: int  # of the UDP payload
+    count: int
+
+    @property
+    def is_discovery(self):
+        """RTPS keeps the even ports for its own traffic, and the odd ones for topics."""
+        return self.port % 2 == 0
 
 
 def why_no_namespaces():
@@ -58,23 +75,66 @@ class Hosts:
 
     def impair(self, percent, apart=()):
         """Drop this share of the IP packets that each host receives, and all that cross a cut."""
-        for name in self._addresses:
-            beyond = [a for n, a in self._addresses.items() if (n in apart) != (name in apart)]
-            cut = f"ip saddr {{ {', '.join(beyond)} }} drop" if beyond else ""
+        self.set_losses(lambda one, other: percent if (one in apart) == (other in apart) else 100)
+
+    def set_losses(self, percent_of):
+        """Drop `percent_of(sender, receiver)` of the IP packets between each two hosts."""
+
+        def rules_of(receiver):
+            drops = "\n".join(
+                f"ip saddr {address} {f'numgen random mod 100 < {percent}' * (percent < 100)} drop"
+                for sender, address in self._addresses.items()
+                if sender != receiver and (percent := percent_of(sender, receiver))
+            )
             # Before reassembly, so that each fragment of a datagram takes its own chance.
-            rules = f"""
-                flush ruleset
+            return f"""
+                table ip radio
+                delete table ip radio
                 table ip radio {{
                     chain incoming {{
                         type filter hook prerouting priority -450
-                        iifname != eth0 accept
-                        ip saddr {self._addresses[name]} accept
-                        {cut}
-                        numgen random mod 100 < {percent} drop
+                        {drops}
                     }}
                 }}
             """
-            self._run(name, ["nft", "-f", "-"], rules)
+
+        self._on_each(lambda name: self._run(name, ["nft", "-f", "-"], rules_of(name)))
+
+    def start_counting(self):
+        """From zero: the datagrams that each host sends, whole and before any is dropped."""
+        rules = """
+            table ip tally
+            delete table ip tally
+            table ip tally {
+                set sent { typeof ip daddr . udp dport . udp length; flags dynamic; counter; }
+                chain outgoing {
+                    type filter hook output priority 0
+                    oifname eth0 update @sent { ip daddr . udp dport . udp length }
+                }
+            }
+        """
+        self._on_each(lambda name: self._run(name, ["nft", "-f", "-"], rules))
+
+    def counted(self):
+        names = {address: name for name, address in self._addresses.items()}
+
+        def sent_by(sender):
+            text = self._run(sender, ["nft", "--json", "list", "set", "ip", "tally", "sent"], "")
+            for entry in json.loads(text)["nftables"][-1]["set"].get("elem", ()):
+                address, port, length = entry["elem"]["val"]["concat"]
+                count = entry["elem"]["counter"]["packets"]
+                yield Datagrams(sender, names.get(address), port, length - _UDP_HEADER, count)
+
+        return [x for sent in self._on_each(lambda name: list(sent_by(name))) for x in sent]
+
+    def unplug(self, name):
+        """It no longer answers ARP, and the others have forgotten it, as after a minute."""
+        self._ip("bridge", f"link set to_{name} nomaster")
+        self._on_each(lambda other: self._ip(other, f"neighbour flush to {self._addresses[name]}"))
+
+    def _on_each(self, action):
+        with ThreadPoolExecutor(len(self._addresses)) as pool:
+            return list(pool.map(action, self._addresses))
 
     def _make_namespace(self, name):
         holder = self._processes.start(f"{name}_holder", ["unshare", "--net", "sleep", "infinity"])
@@ -90,4 +150,5 @@ class Hosts:
         self._run(name, ["ip", "-batch", "-"], "\n".join(lines))
 
     def _run(self, name, command, text):
-        subprocess.run(self._inside(name, command), input=text, text=True, check=True, timeout=60)
+        command = self._inside(name, command)
+        return subprocess.check_output(command, input=text, text=True, timeout=60)
