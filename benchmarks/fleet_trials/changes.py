@@ -6,10 +6,10 @@ from itertools import pairwise
 from benchmarks.figures import Figure, Figures
 from benchmarks.fleet_trials.scores import Scores
 from benchmarks.fleet_trials.trial import EIGHT, SIX, Trial, against_the_bounds, seconds_after
-from support.relay_fleet import LOSS, RATE_HZ, RelayFleet, cluster_of, is_server
+from support.radio_fleet import LOSS, RATE_HZ, RadioFleet, cluster_of, is_server
 
 
-def discovery(fleet: RelayFleet, name: str, since: int) -> tuple[int, int]:
+def discovery(fleet: RadioFleet, name: str, since: int) -> tuple[int, int]:
     """The rounds of a new process's first estimate, and of the first records from another."""
     first = next(x["round"] for x in fleet.lines(name, "state") if x["round"] > since)
     own = {line["sent"] for line in fleet.lines(name, "sent")}

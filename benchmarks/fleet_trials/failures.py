@@ -11,7 +11,7 @@ from benchmarks.fleet_trials.trial import (
     crosses,
     seconds_after,
 )
-from support.relay_fleet import LOSS, RATE_HZ, cluster_of, is_server
+from support.radio_fleet import LOSS, RATE_HZ, cluster_of, is_server
 
 
 def _recovery(scores: Scores, what: str, round_: int) -> Figures:

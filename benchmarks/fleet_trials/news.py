@@ -6,13 +6,13 @@ Each result is an array by draw, round, holder and origin, of the origin's newes
 import numpy as np
 
 from hps_ros.core.arrays import Ints
-from support.relay_fleet import RelayFleet, Setting, cluster_of, is_server
+from support.radio_fleet import RadioFleet, Setting, cluster_of, is_server
 
 NOTHING = -1
 _DRAWS = 12
 
 
-def by_arrivals(fleet: RelayFleet, rounds: int) -> Ints:
+def by_arrivals(fleet: RadioFleet, rounds: int) -> Ints:
     """As if each packet that really arrived had carried all that its sender knew."""
     robots = {name: number for number, name in enumerate(fleet.robots)}
     events = [
@@ -35,7 +35,7 @@ def by_arrivals(fleet: RelayFleet, rounds: int) -> Ints:
     return news
 
 
-def by_loss_rates(fleet: RelayFleet, settings: list[Setting], rounds: int) -> Ints:
+def by_loss_rates(fleet: RadioFleet, settings: list[Setting], rounds: int) -> Ints:
     """With losses drawn at the stated rates, and with no time lost to discovery or a takeover.
 
     A round is one hop, a report from each cluster's first robot in reach of a server, and an

@@ -15,7 +15,7 @@ from hps_ros.core.arrays import Floats, Ints
 from hps_ros.nodes.agent.real_time import BEGINS_AT
 from hps_ros.sim.baselines.exact_filters import ExactFilters
 from hps_ros.sim.world import World
-from support.relay_fleet import RATE_HZ, RelayFleet, Setting, usual_loss
+from support.radio_fleet import RATE_HZ, RadioFleet, Setting, usual_loss
 
 _WIDE_PRIOR = 1e-8  # information
 _FAR_OUT = 1.0  # m: about five times the usual error
@@ -27,7 +27,7 @@ class Scores:
     `usual` is the bound for the hosts in `whole`, were they to run undisturbed at the usual loss.
     """
 
-    def __init__(self, fleet: RelayFleet, whole: Sequence[str] = ()) -> None:
+    def __init__(self, fleet: RadioFleet, whole: Sequence[str] = ()) -> None:
         self._fleet, self.end = fleet, fleet.stop()
         self._filters = ExactFilters(fleet.world.design)
         self._read_estimates()

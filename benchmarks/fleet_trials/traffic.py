@@ -3,7 +3,7 @@
 from benchmarks.figures import Figure, Figures
 from benchmarks.fleet_trials.scores import Scores
 from benchmarks.fleet_trials.trial import SIX, Trial, against_the_bounds, crosses
-from support.relay_fleet import RATE_HZ
+from support.radio_fleet import RATE_HZ
 
 
 def steady(trial: Trial) -> Figures:

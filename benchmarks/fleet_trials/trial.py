@@ -7,8 +7,8 @@ from pathlib import Path
 from benchmarks.figures import Figure, Figures
 from benchmarks.fleet_trials.scores import Scores
 from support.namespaces import Datagrams
+from support.radio_fleet import RATE_HZ, RadioFleet, cluster_of, is_server, radio_fleet
 from support.radio_team import LOSSY_RADIO
-from support.relay_fleet import RATE_HZ, RelayFleet, cluster_of, is_server, relay_fleet
 
 SIX = ("a0", "a1", "a2", "b0", "b1", "b2")
 EIGHT = (*SIX, "a3", "b3")
@@ -24,12 +24,12 @@ class Trial(ExitStack):
 
     def begin(
         self, names: Sequence[str], later: Sequence[str] = (), team=(), world=()
-    ) -> RelayFleet:
+    ) -> RadioFleet:
         """Start these under loss, and wait until they are one team. The others only get hosts."""
         world = {"seed": self.seed, **dict(world)}
         variables = LOSSY_RADIO if self._profile else {}
         self._fleet = fleet = self.enter_context(
-            relay_fleet(self._folder, [*names, *later], team=team, world=world, variables=variables)
+            radio_fleet(self._folder, [*names, *later], team=team, world=world, variables=variables)
         )
         fleet.start(*names)
         started = fleet.until(lambda _: True, "the robots to start")

@@ -1,9 +1,11 @@
-"""A robot or a server of support.relay_fleet. It also logs each packet that it sends or gets."""
+"""A robot or a server of support.radio_fleet. It also logs each packet that it sends or gets."""
 
 import json
 import sys
 import time
 from pathlib import Path
+
+from network.robot import Robot
 
 from hps_ros.core.exchange.relay.packets import AGENT
 from hps_ros.nodes.agent.node import AgentNode
@@ -11,7 +13,6 @@ from hps_ros.nodes.server.node import ParameterServerNode
 from hps_ros.nodes.shared.process import run_nodes
 from hps_ros.nodes.shared.relay.wire import RelayWire
 from hps_ros.scenario.loader import load_scenario
-from network.robot import Robot
 
 
 class TimedRobot(Robot):

@@ -59,7 +59,7 @@ class Setting(NamedTuple):
     loss: object  # the percentage, given a sender and a receiver
 
 
-class RelayFleet:
+class RadioFleet:
     """`team` and `world` add keys to the nodes' scenario, and to that of the target and sensors."""
 
     def __init__(self, processes, names, *, team=(), world=(), variables=LOSSY_RADIO):
@@ -171,7 +171,7 @@ class RelayFleet:
 
 
 @contextmanager
-def relay_fleet(folder, names, **options):
+def radio_fleet(folder, names, **options):
     """No node is started yet."""
     with private_domain() as domain, Processes(folder, domain) as processes:
-        yield RelayFleet(processes, names, **options)
+        yield RadioFleet(processes, names, **options)
