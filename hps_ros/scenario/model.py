@@ -20,7 +20,7 @@ from hps_ros.sensing.geodesy import Datum
 
 @dataclass(frozen=True, eq=False)
 class Sensors:
-    """The rows that are simulated every round, sorted by agent."""
+    """The observations that are simulated every round, sorted by agent."""
 
     agent: Ints
     h: Floats

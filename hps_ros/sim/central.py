@@ -42,7 +42,7 @@ class CentralFilter:
             self._pair[0, self._payload.layout.diagonal] = 1.0 / design.prior_variance
         self._observe(first_rows, detections)
 
-    def step(self, rows: Observations, detections: TeamDetections = NO_DETECTIONS) -> None:
+    def step(self, observations: Observations, detections: TeamDetections = NO_DETECTIONS) -> None:
         if self._mean is None:
             self._round += 1
             payload = self._payload
@@ -52,7 +52,7 @@ class CentralFilter:
                 if len(known.partly_blind()):
                     payload.layout.drop_noise(self._pair, known.mean)
             payload.predict(self._pair, 1)
-            self._observe(rows, detections)
+            self._observe(observations, detections)
 
     def estimate(self) -> Floats:
         if self._mean is not None:
@@ -71,17 +71,21 @@ class CentralFilter:
     def _estimates(self) -> Estimates:
         return Estimates(*self._payload.layout.solve(self._pair))
 
-    def _observe(self, rows: Observations, detections: TeamDetections) -> None:
+    def _observe(self, observations: Observations, detections: TeamDetections) -> None:
         detections = self._match.reduce(
             self._round, detections, lambda _: predicted(self._estimates(), 0, None)
         )
         if every := self._guided(detections):
-            rows = with_detections(rows, {0: every}, self._motion, self._estimates, None)
+            observations = with_detections(
+                observations, {0: every}, self._motion, self._estimates, None
+            )
         if self._gate is not None:
-            rows = self._gate.admit(replace(rows, agent=np.zeros_like(rows.agent)), self._pair)
-        if not len(rows):
+            observations = self._gate.admit(
+                replace(observations, agent=np.zeros_like(observations.agent)), self._pair
+            )
+        if not len(observations):
             return
-        added = self._payload.layout.observed(rows, 1)
+        added = self._payload.layout.observed(observations, 1)
         if self._payload.moves:
             self._pair[:, :-1] += added
         else:

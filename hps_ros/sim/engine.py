@@ -22,7 +22,7 @@ from hps_ros.sim.world import World
 
 
 class Simulation:
-    """After each `step`, `rows`, `detections`, `truth` and `agents.estimates()` are the round's.
+    """After each `step`, `observations`, `detections`, `truth` and the estimates are the round's.
 
     `start_round` sets the team's clock, as if it had been switched on that many rounds late.
     """
@@ -44,7 +44,7 @@ class Simulation:
         self._world = World(scenario)
         self._deliveries = deliveries(scenario)
         self._server_deliveries = server_deliveries(scenario)
-        self.rows, self.truth = self._world.next()
+        self.observations, self.truth = self._world.next()
         self.detections = self._world.detections
         self.agents.observe_start(*self._as_taken(None))
 
@@ -53,12 +53,12 @@ class Simulation:
         agents, outages = self.agents, self.outages
         if self.scenario.faults:
             self._play_faults()
-        self.rows, self.truth = self._world.next()
+        self.observations, self.truth = self._world.next()
         self.detections = self._world.detections
         delivered = next(self._deliveries)
         if outages.any():
             delivered = delivered & outages.links_up
-            self.rows = self.rows[outages.agents_up[self.rows.agent]]
+            self.observations = self.observations[outages.agents_up[self.observations.agent]]
             up = outages.agents_up
             self.detections = {agent: own for agent, own in self.detections.items() if up[agent]}
         if self.round == 1 and self.scenario.design.exchanges_at_start:
@@ -86,15 +86,19 @@ class Simulation:
         return {agent.name: agent.tracks() for agent in compress(team.agents, up)}
 
     def _as_taken(self, step: Motion | None) -> tuple[Any, ...]:
-        """Relay agents take whole detections. Push-sum takes rows, about the estimate `step` on."""
+        """Relay takes whole detections; push-sum, observations about the estimate `step` on."""
         design = self.scenario.design
         detections = self._locators.guided(self.agents.round + (step is not None), self.detections)
         if not detections:
-            return (self.rows,)
+            return (self.observations,)
         if design.profile_traits.relays:
-            return self.rows, detections
+            return self.observations, detections
         detections = self.matching.reduce(detections, at_start=step is None)
-        return (with_detections(self.rows, detections, design.motion, self.agents.estimates, step),)
+        return (
+            with_detections(
+                self.observations, detections, design.motion, self.agents.estimates, step
+            ),
+        )
 
     def _fuse(self, report_arrives: Bools, answer_arrives: Bools) -> None:
         if self.outages.any() or self.scenario.server_loss:

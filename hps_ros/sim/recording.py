@@ -64,11 +64,13 @@ def record_simulation(
 
 def _follow_one_target(simulation: Simulation, writer: RunWriter) -> Callable[[bool], None]:
     """Gives what to call after each round, with whether that round is recorded."""
-    central = CentralFilter(simulation.scenario.design, simulation.rows, simulation.detections)
+    central = CentralFilter(
+        simulation.scenario.design, simulation.observations, simulation.detections
+    )
     lost_target, has_lists = LostTargetLog(simulation), simulation.scenario.has_lists
 
     def take_round(recorded: bool) -> None:
-        central.step(simulation.rows, simulation.detections)
+        central.step(simulation.observations, simulation.detections)
         lost_target.step()
         if has_lists:
             up = simulation.outages.agents_up
@@ -95,11 +97,11 @@ def _sent(simulation: Simulation) -> Ints | int:
 
 def _add_round(writer: RunWriter, simulation: Simulation) -> None:
     up, every = simulation.outages.agents_up.nonzero()[0], simulation.agents.estimates()
-    rows = up if len(up) < len(every.state) else slice(None)  # which copies no covariances
+    kept = up if len(up) < len(every.state) else slice(None)  # which copies no covariances
     estimates = Estimates(
-        every.state[rows],
-        None if every.covariance is None else every.covariance[rows],
-        None if every.running_mean is None else every.running_mean[rows],
+        every.state[kept],
+        None if every.covariance is None else every.covariance[kept],
+        None if every.running_mean is None else every.running_mean[kept],
     )
     writer.add_round(simulation.round, up, estimates, simulation.truth)
 
@@ -111,8 +113,8 @@ def add_central_track(folder: Path, scenario: Scenario, every: int, rounds: int)
     world, track = World(scenario), CentralTrack(folder, scenario)
     central = CentralFilter(scenario.design, world.next()[0], world.detections)
     for round_ in range(1, rounds + 1):
-        rows, truth = world.next()
-        central.step(rows, world.detections)
+        observations, truth = world.next()
+        central.step(observations, world.detections)
         if is_recorded(round_, every, rounds):
             track.add(round_, central.estimate(), truth)
         if round_ % _ROUNDS_BETWEEN_SAVES == 0 or round_ == rounds:

@@ -29,37 +29,43 @@ class SensorErrors:
             most_rows = np.bincount(scenario.sensors.agent).max(initial=2)
             self._wander = self._random.standard_normal((len(self._biases.deviations), most_rows))
 
-    def apply(self, round_: int, rows: Observations, detections: TeamDetections) -> _Readings:
+    def apply(
+        self, round_: int, observations: Observations, detections: TeamDetections
+    ) -> _Readings:
         for fault in self._faults:
             if fault.kind == "stuck" and fault.is_active(round_):
-                rows, detections = self._stuck(fault, rows, detections)
+                observations, detections = self._stuck(fault, observations, detections)
             elif fault.is_active(round_):
                 seconds = (round_ - fault.start) / self._design.rate_hz
                 size = fault.size * seconds if fault.kind == "drift" else fault.size
-                rows, detections = _displaced(fault.agent, size, rows, detections)
+                observations, detections = _displaced(fault.agent, size, observations, detections)
         return (
-            (rows, detections) if self._biases is None else self._biased(round_, rows, detections)
+            (observations, detections)
+            if self._biases is None
+            else self._biased(round_, observations, detections)
         )
 
     def _stuck(
-        self, fault: SensorFault, rows: Observations, detections: TeamDetections
+        self, fault: SensorFault, observations: Observations, detections: TeamDetections
     ) -> _Readings:
         """Whenever it has something to say, it repeats its first reading since the fault began."""
-        is_own, found = rows.agent == fault.agent, list(detections.get(fault.agent, ()))
+        is_own, found = observations.agent == fault.agent, list(detections.get(fault.agent, ()))
         if not is_own.any() and not found:
-            return rows, detections
-        first_rows, first = self._frozen.setdefault(fault, (rows[is_own], found))
-        rows = Observations.join([rows[~is_own], first_rows])
+            return observations, detections
+        frozen, first = self._frozen.setdefault(fault, (observations[is_own], found))
+        observations = Observations.join([observations[~is_own], frozen])
         if found and first:
             now = found[0]
             repeated = [replace(detection, stamp_ns=now.stamp_ns) for detection in first]
             if isinstance(now.model, Geometric):  # the robot moves on
                 repeated = [_as_read(detection, first) for detection in found]
             detections = {**detections, fault.agent: repeated}
-        return rows, detections
+        return observations, detections
 
-    def _biased(self, round_: int, rows: Observations, detections: TeamDetections) -> _Readings:
-        """Only a detection can state a bias, so those agents' rows become detections."""
+    def _biased(
+        self, round_: int, observations: Observations, detections: TeamDetections
+    ) -> _Readings:
+        """Only a detection can state a bias, so those agents' observations become detections."""
         assert self._biases is not None
         deviations = self._biases.deviations
         kept = exp(-1.0 / (self._biases.seconds * self._design.rate_hz))
@@ -67,14 +73,14 @@ class SensorErrors:
         self._wander = kept * self._wander + sqrt(1.0 - kept**2) * steps
         stamp, biased = round_ * self._design.period_ns, dict(detections)
         for agent in np.flatnonzero(deviations).tolist():
-            found, own = list(detections.get(agent, ())), rows[rows.agent == agent]
+            found, own = list(detections.get(agent, ())), observations[observations.agent == agent]
             if len(own):
                 found.append(Detection.linear(DEFAULT_SOURCE, stamp, own))
             if found:
                 biased[agent] = [
                     _with_bias(d, deviations[agent], self._wander[agent]) for d in found
                 ]
-        return rows[deviations[rows.agent] == 0.0], biased
+        return observations[deviations[observations.agent] == 0.0], biased
 
 
 def _with_bias(detection: Detection, deviation: float, wander: Floats) -> Detection:
@@ -91,13 +97,13 @@ def _as_read(detection: Detection, readings: list[Detection]) -> Detection:
 
 
 def _displaced(
-    agent: int, size: float | Floats, rows: Observations, detections: TeamDetections
+    agent: int, size: float | Floats, observations: Observations, detections: TeamDetections
 ) -> _Readings:
-    change = rows.h.dot(size) if isinstance(size, np.ndarray) else size
-    rows = replace(rows, y=rows.y + change * (rows.agent == agent))
+    change = observations.h.dot(size) if isinstance(size, np.ndarray) else size
+    observations = replace(observations, y=observations.y + change * (observations.agent == agent))
     if agent in detections:
         detections = {**detections, agent: [_moved(found, size) for found in detections[agent]]}
-    return rows, detections
+    return observations, detections
 
 
 def _moved(detection: Detection, size: float | Floats) -> Detection:

@@ -18,7 +18,7 @@ _TIME_TOLERANCE = 1e-6  # of a round
 class World:
     """`next()` gives the observations and the truth of round 0, then 1, 2, and so on.
 
-    `detections` then holds what else that round's sensors said, which is no linear rows.
+    `detections` then holds what else that round's sensors said, which is not linear.
     With tracks, the truth is in `targets`.
     """
 
@@ -48,10 +48,12 @@ class World:
     def next(self) -> tuple[Observations, Floats | None]:
         self._round += 1
         self.detections = {}
-        rows, truth = self._sense()
+        observations, truth = self._sense()
         if self._errors is not None:
-            rows, self.detections = self._errors.apply(self._round, rows, self.detections)
-        return rows, truth
+            observations, self.detections = self._errors.apply(
+                self._round, observations, self.detections
+            )
+        return observations, truth
 
     def _sense(self) -> tuple[Observations, Floats | None]:
         scenario = self._scenario
@@ -100,10 +102,10 @@ class World:
         if scenario.outlier_probability:
             struck = self._outliers.random(count) < scenario.outlier_probability
             y += struck * scenario.outlier_size * self._outliers.standard_normal(count)
-        rows = Observations(sensors.agent, sensors.h, y, sensors.variance)
+        observations = Observations(sensors.agent, sensors.h, y, sensors.variance)
         if scenario.sensing_range is None:
-            return rows
-        return rows[agents_in_sight(scenario, self._round, self._state)[rows.agent]]
+            return observations
+        return observations[agents_in_sight(scenario, self._round, self._state)[observations.agent]]
 
     def _recorded_truth(self) -> Floats | None:
         truth = self._scenario.truth

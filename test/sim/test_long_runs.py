@@ -56,17 +56,22 @@ def test_age_leaves_no_trace_in_a_short_memory(task):
 @pytest.mark.slow
 def test_an_aged_information_filter_still_feels_new_observations():
     def information(simulation):
-        rows = simulation.rows
-        exact = type(rows)(rows.agent, rows.h, rows.h @ simulation.truth, rows.variance)
+        observations = simulation.observations
+        exact = type(observations)(
+            observations.agent,
+            observations.h,
+            observations.h @ simulation.truth,
+            observations.variance,
+        )
         return AGE * simulation.agents.payload.layout.observed(exact, 1) / 12
 
     simulation = aged("estimation", information)
-    rows, truth = simulation.rows, simulation.truth
-    weighted, pull = rows.h.T / rows.variance, np.zeros(len(truth))
+    observations, truth = simulation.observations, simulation.truth
+    weighted, pull = observations.h.T / observations.variance, np.zeros(len(truth))
     for _ in range(5000):
         simulation.step()
-        pull += weighted @ (simulation.rows.y - rows.h @ truth)
-    expected = np.linalg.solve(AGE * weighted @ rows.h, pull)
+        pull += weighted @ (simulation.observations.y - observations.h @ truth)
+    expected = np.linalg.solve(AGE * weighted @ observations.h, pull)
     moved = simulation.agents.estimates().state - truth
     assert np.linalg.norm(expected) < 1e-6
     assert np.linalg.norm(moved - expected, axis=1).mean() < 0.3 * np.linalg.norm(expected)

@@ -132,7 +132,7 @@ class Fleet:
     def step(self):
         self.round += 1
         self.simulation.step()
-        rows = self.simulation.rows
+        rows = self.simulation.observations
         for index, agent in enumerate(self.agents):
             own = rows[rows.agent == index]
             if len(own):

@@ -39,9 +39,9 @@ class _Source:
     was_tied: bool = False
     doubts: bool = False
 
-    def judge(self, scores: Floats, rows: int) -> None:
+    def judge(self, scores: Floats, count: int) -> None:
         """Of a scan whose best object is taken. A tie in one scan alone is only clutter."""
-        self.misfit += _MISFIT_MEMORY * (float(scores.min()) / rows - self.misfit)
+        self.misfit += _MISFIT_MEMORY * (float(scores.min()) / count - self.misfit)
         is_tied = bool((scores <= scores.min() + _TIE).sum() > 1)
         self.doubts = (is_tied and self.was_tied) or self.misfit > _MOST_MISFIT
         self.was_tied = is_tied
@@ -148,11 +148,11 @@ class BestMatch:
     def _score(self, detection: Detection, belief: Belief) -> float:
         """Its squared distance from the estimate, in standard deviations."""
         state, covariance = belief()
-        rows = detection.observations(self._motion, belief)
-        if not len(rows):
+        observations = detection.observations(self._motion, belief)
+        if not len(observations):
             return math.inf
-        innovation = rows.y - rows.h @ state
-        spread = rows.h @ covariance @ rows.h.T + np.diag(rows.variance)
+        innovation = observations.y - observations.h @ state
+        spread = observations.h @ covariance @ observations.h.T + np.diag(observations.variance)
         return float(innovation @ np.linalg.lstsq(spread, innovation, rcond=None)[0])
 
     def _reach(self, rounds: int, noise: float) -> float:

@@ -103,9 +103,11 @@ class Locator:
     def _is_wild(self, detection: Detection, fix: Fix) -> bool:
         """The gate cannot tell yet, and a wild reading at the start throws the velocity far off."""
         (mean, covariance), noise, _ = fix
-        rows = detection.observations(self._design.motion, lambda: fix.place)
-        spreads = noise * rows.variance + (rows.h @ covariance * rows.h).sum(axis=1)
-        return bool(((rows.y - rows.h @ mean) ** 2 > _WILD**2 * spreads).any())
+        observations = detection.observations(self._design.motion, lambda: fix.place)
+        spreads = noise * observations.variance + (
+            observations.h @ covariance * observations.h
+        ).sum(axis=1)
+        return bool(((observations.y - observations.h @ mean) ** 2 > _WILD**2 * spreads).any())
 
     def _decide(self, state: Floats, covariance: Floats) -> None:
         design = self._design

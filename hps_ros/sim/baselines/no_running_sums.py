@@ -25,5 +25,5 @@ class WithoutRunningSums(PushSum):
         super().__init__(scenario)
         is_paper = scenario.design.profile_traits.is_as_published
         agents = (_ForgetfulPaperAgents if is_paper else _ForgetfulRobustAgents)(scenario.design)
-        agents.observe_start(self.simulation.rows)
+        agents.observe_start(self.simulation.observations)
         self.simulation.agents = agents

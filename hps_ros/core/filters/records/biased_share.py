@@ -19,10 +19,10 @@ class BiasedShare:
         self._sum = SparseRecord.empty(dimension)
         self._gain = np.zeros((0, 0))  # G, among the components that are touched
 
-    def add(self, rows: Observations, effect: Floats, reference: Floats | None) -> None:
-        self._sum = self._sum.about(reference) + SparseRecord.observed(rows, reference)
-        touched = np.union1d(self._touched, np.flatnonzero(rows.h.any(axis=0)))
-        gain = (rows.h[:, touched].T / rows.variance) @ effect[:, touched]
+    def add(self, observations: Observations, effect: Floats, reference: Floats | None) -> None:
+        self._sum = self._sum.about(reference) + SparseRecord.observed(observations, reference)
+        touched = np.union1d(self._touched, np.flatnonzero(observations.h.any(axis=0)))
+        gain = (observations.h[:, touched].T / observations.variance) @ effect[:, touched]
         known = touched.searchsorted(self._touched)
         gain[np.ix_(known, known)] += self._gain
         self._touched, self._gain = touched, gain
