@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support.scenes import LANDMARKS, Watchers
 
 from hps_ros.core.filters.records.flat import Flat
 from hps_ros.errors import Rejected
+from support.scenes import LANDMARKS, Watchers
 
 PLACES = np.mgrid[:4, :5].reshape(2, -1).T * 3.0
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+
 from support.scenes import RATE_HZ, Watchers
 
 

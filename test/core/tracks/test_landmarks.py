@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+
 from support.scenes import LANDMARKS, Watchers
 
 POSTS = np.array([(0, 0), (0.6, 0), (5, 5), (9, 1)])

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from filterpy.kalman import KalmanFilter
-from support.scenes import Watchers
 
 from hps_ros.core.models.detection import Linear
+from support.scenes import Watchers
 
 
 def crossing(time):
@@ -166,8 +166,7 @@ def test_other_models(model):
 def test_sensors_that_are_offset_make_one_track():
     team = Watchers(["ab"], sigma=0.05)
     for _ in range(30):
-        place = np.array(walker(team.seconds))
-        team.step(a=team.scan(place + [0, 0.12]), b=team.scan(place - [0, 0.12]))
+        team.step(a=team.scan([team.seconds, 1.12]), b=team.scan([team.seconds, 0.88]))
     assert len(team.ids_on(walker, within=0.1)) == 1
 
 

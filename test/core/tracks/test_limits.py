@@ -2,11 +2,11 @@
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
-from support.scenes import Watchers
 
 from hps_ros.core.tracks.associator import best_pairs
 from hps_ros.core.tracks.scans import MOST_SCANS
 from hps_ros.core.tracks.shown import ids_of
+from support.scenes import Watchers
 
 
 def row(time):
