@@ -18,13 +18,15 @@ from hps_ros.sim.engine import Simulation
 
 _ROUNDS, _SETTLED = 100, 50
 _GRID_CASE = Path(__file__).resolve().parents[2] / "shared" / "cases" / "grid" / "scenario.yaml"
+_SLANTED = {"sensor": {"h": [[1, 0.5, 0, 0], [0, 1, 0, 0]], "variance": 0.25}}
 _RAW_BYTES = 28  # x, y and a variance as float64, and 4 bytes for the origin and the age
 
 
 def measure_relay() -> Figures:
-    team = {"profile": "relay", "fusion_period": 1, "clusters": clusters(64)}
-    for name, sensors in (("axes apart", {}), ("axes mixed", {"generate": "random", "rows": 2})):
-        team["sensors"] = sensors
+    team = {"profile": "relay", "fusion_period": 1, "clusters": clusters(64), "sensors": {}}
+    # One slanted sensor mixes the axes for everyone, and leaves no zeros to be spared.
+    for name, agents in (("axes apart", {}), ("axes mixed", {"a0": _SLANTED})):
+        team["agents"] = agents
         mean, largest = traffic(scenario := load_scenario("tracking", team))
         yield Figure(f"relay, d = 4, 8 clusters of 8, {name}", mean, "bytes a round", at_most=2000)
         yield Figure("  largest datagram", largest + HEADER_BYTES, "bytes", at_most=1400)

@@ -14,6 +14,7 @@ from support.slow import slow_cases
 
 TRACES = ["consensus", "dual_averaging", "projected_gradient"]
 OPTIONS = ["--lockstep", "--no-report"]
+RELAY = ["--set=profile=relay", "--set=clusters.size=3", "--set=server_loss=0.5", "--processes=1"]
 RUNS = {
     "landmarks": ["mrclam/landmarks", "--every=1000"],
     "robot": ["mrclam/tracking"],
@@ -27,6 +28,9 @@ RUNS = {
     "dual_averaging": ["estimation", "--set=rounds=60", "--set=algorithm=dual_averaging"],
     "projected_gradient": ["tracking_paper", "--set=rounds=60", "--set=profile=robust"],
     "lossy_server": ["tracking", "--set=rounds=60", "--set=server_loss=0.5"],
+    "relay": ["fleet", "--set=rounds=50", "--set=server_loss=0.85", "--processes=1"],
+    "relay_static": ["estimation", "--set=rounds=30", *RELAY, "--set=algorithm=information"],
+    "relay_consensus": ["consensus", "--set=rounds=40", *RELAY, "--set=fusion_period=3"],
     "lossy_server_paper": ["tracking_paper", "--set=rounds=60", "--set=server_loss=0.5"],
 }
 
@@ -62,6 +66,13 @@ def test_the_robust_profile_matches_the_simulator_under_loss(run, tmp_path):
 def test_the_nodes_match_the_simulator_when_the_servers_path_loses_messages(run, tmp_path):
     assert main(["sim", str(run / "scenario.yaml"), "--no-report", f"--out={tmp_path}"]) == 0
     assert_same_estimates(run / "estimates.csv", tmp_path / "estimates.csv")
+
+
+@with_run("relay", *slow_cases("relay_static", "relay_consensus"))
+def test_relay_matches_the_simulator_through_takeovers_and_bridging(run, tmp_path):
+    assert main(["sim", str(run / "scenario.yaml"), "--no-report", f"--out={tmp_path}"]) == 0
+    assert_same_estimates(run / "estimates.csv", tmp_path / "estimates.csv")
+    assert (run / "links.csv").read_text() == (tmp_path / "links.csv").read_text()
 
 
 @with_run("tracking")

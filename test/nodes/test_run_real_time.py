@@ -16,6 +16,7 @@ RUNS = {
     "tracking": ["tracking"],
     "consensus": ["consensus", "--set=clusters.size=3", "--set=clusters.count=2", "--processes=3"],
     "paper": ["tracking_paper", "--set=clusters.size=2", "--set=rounds=160"],
+    "fleet": ["fleet", "--set=rounds=120", "--processes=2"],
     "diverging": [*DIVERGING, "--set=rounds=100"],
 }
 
@@ -40,6 +41,12 @@ def test_consensus_converges_while_the_links_lose_messages(run):
 @with_run("paper")
 def test_the_papers_tracking_runs_in_real_time(run):
     assert summary_of(run)["profile"] == "paper"
+    assert error_over_the_simulators(run) < 1.5
+
+
+@with_run("fleet")
+def test_relay_runs_in_real_time(run):
+    assert summary_of(run)["profile"] == "relay"
     assert error_over_the_simulators(run) < 1.5
 
 

@@ -15,7 +15,7 @@ class Neighbour:
     number: int | None  # of the link from it, if the scenario lists one
     met_at: int
     life: int = -1
-    seen_at: int = -(2**62)  # when a message last came, before any injected loss
+    seen_at: int = -(2**62)  # when a message last came, even if it was then dropped
     complete: int = -(2**62)  # its last round whose last part has come
     skew: int = 0
     taken_at: int | None = None

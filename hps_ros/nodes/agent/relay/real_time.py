@@ -65,7 +65,7 @@ class RelayInRealTime(Relay):
         self._awaited = {
             name
             for name, known in self.neighbours.by_name.items()
-            if known.seen_at >= since and known.complete < round_
+            if known.seen_at >= since and known.complete < round_ and known.skew >= 0
         }
 
     def has_heard_everyone(self) -> bool:
@@ -166,10 +166,9 @@ class RelayInRealTime(Relay):
         if life != known.life:
             known.life = life
             self._twins.see(peer.agent, sender, life, packet.round)
-        known.skew = packet.round - now
+        known.skew, known.seen_at = packet.round - now, now
         if not self._post(peer, route, packet, sender):
             return
-        known.seen_at = now
         if not parts_left:
             known.complete = packet.round
             if packet.round >= now:

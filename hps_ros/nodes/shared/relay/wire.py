@@ -24,11 +24,11 @@ from hps_ros.nodes.shared.wire import OtherScenario
 from hps_ros.scenario.model import Scenario
 from hps_ros.scenario.shared_keys import keys_stamp, relay_keys
 
-HEADER_BYTES = 200  # more than IP, UDP and RTPS add
+HEADER_BYTES = 160  # what IPv4, UDP and Fast DDS's RTPS add
 DATAGRAM_BYTES = 1400 - HEADER_BYTES
 MOST_BYTES = 4 * 2**20
 MOST_RECORDS = MOST_ORIGINS + MOST_CLUSTERS
-_FIXED_BYTES = 100  # the other fields, the arrays' lengths and the padding
+_FIXED_BYTES = 106  # the other fields, the arrays' lengths and the most padding
 _KIND, _EXTENDED, _FLAGS_SHIFT, _AGE_SHIFT = 0b11, 0b100, 3, 16
 _LARGEST = 2**62
 _LONGEST_CACHED_NAMES = 4096
