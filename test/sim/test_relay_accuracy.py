@@ -61,7 +61,7 @@ def reference_of(folder):
     ids=["velocity", "acceleration", "damped", "growing", "static"],
 )
 def test_a_team_that_hears_itself_whole_is_a_central_kalman_filter(target):
-    sensors = {"generate": "identity", "variance": {"uniform": [0.05, 1]}}
+    sensors = {"generate": "identity", "variance": {"uniform": [0.001, 0.1]}}
     target = {**target, "prior_variance": 2}
     scenario = relayed("tracking", target=target, sensors=sensors, rounds=120, **ALL_HEAR_ALL)
     assert np.abs(simulate(scenario).estimates - kalman_states(scenario)[:, None]).max() < 1e-9
@@ -131,6 +131,21 @@ def test_precise_one_axis_sensors_on_poor_links_hide_no_error(model):
     loss = {"model": "bernoulli", "probability": 0.9}
     result = simulate(relayed("tracking", target=target, loss=loss, **keys))
     assert squared_sigmas(result)[50:].max() < 6**2
+
+
+def test_one_bearing_a_second_of_an_agile_target_does_not_diverge():
+    """Records that are pinned to their holder's estimate would feed on each other here."""
+    target = {"model": "constant_acceleration_2d", "noise_density": 0.5}
+    clusters = {"generate": "ring", "count": 2, "size": 3}
+    scenario = relayed("tracking", target=target, clusters=clusters, rate_hz=1, rounds=70)
+    random = np.random.default_rng(6)
+    angles, agents = random.uniform(0, np.pi, 70), random.integers(6, size=70)
+    h = np.pad(np.column_stack([np.cos(angles), np.sin(angles)]), ((0, 0), (0, 4)))
+    rows = Observations(agents, h, random.normal(0, 0.1, 70), np.full(70, 0.01))
+    result = simulate(replace(scenario, sensors=None, recording=Recording(np.arange(70), rows)))
+    sigmas = np.sqrt(np.einsum("raii->rai", result.covariances))
+    assert (np.abs(result.estimates) < 4 * sigmas).all()
+    assert np.median(sigmas[-1, :, :2]) < 10
 
 
 @pytest.mark.slow

@@ -58,6 +58,7 @@ class RelayAgent:
         self.patience = Patience.of(design)
         self.match = BestMatch(design, name)
         self.ledger = Ledger(store, self.patience, MOST_NEIGHBOURING_CLUSTERS, start_round)
+        store.are_current = self.ledger.are_current
         self.watch = AgentWatch(design, self.ledger)
         self.round = self.first_round = self._started_at = start_round
         self._join(cluster, life, designated)

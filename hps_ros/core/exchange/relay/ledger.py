@@ -46,6 +46,9 @@ class Ledger:
         self._own = self._open(label)
         return self._own
 
+    def are_current(self) -> bool:
+        return all(label.round == self.round or not label.members for label in self.labels.values())
+
     def of_kind(self, kind: int) -> list[int]:
         return [slot for slot, label in self.labels.items() if label.origin.kind == kind]
 

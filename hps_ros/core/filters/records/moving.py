@@ -13,7 +13,7 @@ from hps_ros.core.filters.health.panel import DensePanel
 from hps_ros.core.filters.records.flat import Flat
 from hps_ros.core.filters.records.intake import Intake
 from hps_ros.core.filters.records.prediction import (
-    DampedPredictor,
+    FederatedPredictor,
     RecordPredictor,
     predictor_for,
     residual_gain,
@@ -36,7 +36,7 @@ def _predictor_over(motion: Motion, rounds: int) -> RecordPredictor:
     return predictor_for(motion.over(rounds))
 
 
-_damped = lru_cache(maxsize=8)(DampedPredictor)
+_federated = lru_cache(maxsize=8)(FederatedPredictor)
 
 
 class MovingStore(RecordStore):
@@ -60,7 +60,7 @@ class MovingStore(RecordStore):
         self._offset = self._rebasing[:-1, -1]
         self._gains: deque[tuple[RecordPredictor, Floats]]  # for late parcels
         self._gains = deque(maxlen=2 * design.max_skew + 1)
-        self._steadiness = Steadiness()
+        self._steadiness = Steadiness(self._motion)
         self._solved: tuple[Floats, Solution] | None = None
         self._sees_everything = False
         self._rounds_to_flush = _ROUNDS_BETWEEN_FLUSHES
@@ -180,9 +180,9 @@ class MovingStore(RecordStore):
         return self._solved
 
     def _choose_predictor(self) -> RecordPredictor:
-        _, covariance, sees_everything = self._solve()[1]
-        is_steady = self._steadiness.holds(self._pairs, covariance, sees_everything)
-        return self._predictor if is_steady else _damped(self._motion)
+        total, (_, covariance, sees_everything) = self._solve()
+        is_steady = self._steadiness.holds(self._pairs, total, covariance, sees_everything)
+        return self._predictor if is_steady or self.are_current() else _federated(self._motion)
 
     def _leap(self, rounds: int) -> None:
         """A contraction is taken a round at a time, since its powers are all but singular."""

@@ -6,6 +6,8 @@ from scipy.linalg.lapack import dgesv
 from hps_ros.core.arrays import Floats
 from hps_ros.core.models.motion import Motion
 
+_WEAKEST_SEEN, _TINY = 1e-13, 1e-100
+
 
 class RecordPredictor:
     """With Y the symmetric part of the holder's ΣD, and M = A⁻ᵀYA⁻¹:
@@ -50,12 +52,11 @@ class RecordPredictor:
 
 
 class DampedPredictor(RecordPredictor):
-    """F on one side and A⁻¹ on the other can make records grow, and cancel in the sum.
+    """Where A contracts, A⁻¹ on one side makes records grow without bound, and cancel in the sum.
 
         T = (I + MQ)^(−½)·A⁻ᵀ,   D ← T·D·Tᵀ,   r ← F·r, about the holder's estimate
 
-    The sum is the same, and each record stays a share of it. But stale records then give a
-    covariance that is a little too small, so this is for contractions and unsteady holders.
+    The sum is the same, and each record stays a share of it.
     """
 
     def __init__(self, motion: Motion) -> None:
@@ -79,8 +80,44 @@ class DampedPredictor(RecordPredictor):
         return carried
 
 
+class FederatedPredictor(RecordPredictor):
+    """Each record is predicted as a Gaussian of its own, with the process noise Q/β.
+
+    β is its share of the holder's sum, in the directions that it sees. That loses a little, but no
+    record leans on another, so they still add up whatever their holders knew.
+    """
+
+    def gain(self, matrix: Floats, is_definite: bool) -> Floats:
+        """F, and the maps to and from coordinates in which ΣD is the identity."""
+        scales, values, vectors = _spectrum((matrix + matrix.T) / 2)
+        roots = np.sqrt(np.maximum(values, _WEAKEST_SEEN))
+        vectors *= values > _WEAKEST_SEEN
+        maps = vectors / roots / scales[:, None], vectors * roots * scales[:, None]
+        return np.array([super().gain(matrix, is_definite), *maps])
+
+    def carried(self, pairs: Floats, gain: Floats, step: Floats) -> Floats:
+        _, there, back = gain
+        matrices = there.T @ pairs[:, :, :-1] @ there
+        residuals = (pairs[:, :, -1] - pairs[:, :, :-1] @ step) @ there
+        mirrored = matrices.transpose(0, 2, 1)
+        values, vectors = np.linalg.eigh((matrices + mirrored) / 2)
+        values = np.maximum(values, 0.0)
+        # A residual goes with the antisymmetric part, where that was most of its matrix.
+        doubts = np.abs(matrices - mirrored).max(axis=(1, 2))[:, None] + _TINY
+        doubts += _WEAKEST_SEEN * values[:, -1:]
+        residuals = (residuals[:, None] @ vectors)[:, 0] * values / (values + doubts)
+        shares = np.minimum((values**2).sum(axis=1) / (values.sum(axis=1) + _TINY), 1.0) + _TINY
+        directions = back @ vectors
+        matrices = directions * values[:, None] @ directions.transpose(0, 2, 1)
+        gains = np.linalg.inv(
+            matrices * (2 / shares)[:, None, None] @ self._half_noise + self._transposed
+        )
+        gaussians = np.concatenate((matrices, directions @ residuals[:, :, None]), axis=2)
+        return super().carried(gaussians, gains, np.zeros_like(step))
+
+
 def residual_gain(gain: Floats) -> Floats:
-    """F, from either predictor's `gain`."""
+    """F, from any predictor's `gain`."""
     return gain if gain.ndim == 2 else gain[0]
 
 
@@ -93,7 +130,13 @@ def _twice_symmetric(matrix: Floats, is_definite: bool) -> Floats:
     if is_definite:
         return twice
     # A negative direction would take noise as a gain of information.
-    scales = np.sqrt(np.abs(twice.diagonal())) + 1e-100
-    values, vectors = np.linalg.eigh(twice / scales / scales[:, None])
+    scales, values, vectors = _spectrum(twice)
     vectors *= scales[:, None]
     return vectors * np.maximum(values, 0.0) @ vectors.T
+
+
+def _spectrum(symmetric: Floats) -> tuple[Floats, Floats, Floats]:
+    """The scales that give it a unit diagonal, and that matrix's eigenvalues and vectors."""
+    scales = np.sqrt(np.abs(symmetric.diagonal())) + _TINY
+    values, vectors = np.linalg.eigh(symmetric / scales / scales[:, None])
+    return scales, values, vectors

@@ -1,7 +1,7 @@
 """What the exchange may ask of the numbers that it relays."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -41,6 +41,8 @@ class RecordStore(ABC):
     comes_in_pieces = False  # a record may be too large for a datagram, and can be `cut`
 
     def __init__(self) -> None:
+        # Whether every record that counts is of this round. Only the holder knows.
+        self.are_current: Callable[[], bool] = lambda: False
         self._free: list[int] = []
         self._slots_made = 0
 
