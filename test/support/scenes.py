@@ -32,6 +32,7 @@ class Watchers:
         self.team, self.fusion = RelayTeam(self.design), RelayFusion(self.design, 0)
         self.random, self.sigma, self.loss = np.random.default_rng(seed), sigma, loss
         self.has_server = True
+        self.cut_off = set()  # links, such as "ab"
 
     @property
     def seconds(self):
@@ -53,11 +54,13 @@ class Watchers:
         ] or [empty_scan("camera", stamp_ns, size)]
 
     def step(self, **scans):
-        team = self.team
+        team, network = self.team, self.design.network
         team.round += 1
         for agent in team.agents:
             agent.begin_round(team.round, scans.get(agent.name, []))
-        links = self.random.random(len(self.design.network.senders)) >= self.loss
+        links = self.random.random(len(network.senders)) >= self.loss
+        ends = zip(network.senders, network.receivers, strict=True)
+        links[[network.agents[a] + network.agents[b] in self.cut_off for a, b in ends]] = False
         team.deliver(links.nonzero()[0])
         if self.has_server:
             self.fusion.fuse(team, None, None)

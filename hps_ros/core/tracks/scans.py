@@ -116,6 +116,12 @@ def is_fit_label(label: str) -> bool:
 def _stacked_rows(detections: list[Detection], dimension: int) -> tuple[Floats, Floats, Floats]:
     """h, y and the variance by detection and row. Rows of zeros pad, or stand for a curve."""
     counts = [len(detection.measurement) for detection in detections]
+    models = [detection.model for detection in detections]
+    matrices = [model.h for model in models if isinstance(model, Linear)]
+    if len(matrices) == len(models) and len(set(counts)) == 1:
+        measurements = np.array([detection.measurement for detection in detections])
+        variances = np.array([detection.variance for detection in detections])
+        return np.array(matrices), measurements, variances
     shape = len(detections), max(counts, default=0)
     h, y, variance = np.zeros((*shape, dimension)), np.zeros(shape), np.ones(shape)
     for place, (detection, count) in enumerate(zip(detections, counts, strict=True)):

@@ -2,15 +2,19 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 from rclpy.node import Node
 
 from hps_ros.core.arrays import Floats
 from hps_ros.core.design import Design
+from hps_ros.core.exchange.relay.peer import RelayPeer
 from hps_ros.core.filters.lookout import LOST_AFTER_SECONDS, Lookout, position_sigma
+from hps_ros.core.tracks.store import TrackStore
 from hps_ros.errors import InputError
 from hps_ros.nodes.agent.exchange import AnyPeer, Assessment
+from hps_ros.nodes.agent.track_health import TrackHealth
 from hps_ros.nodes.shared.parameters import about, declare
 
 _RATE_MEMORY_ROUNDS = 100
@@ -53,6 +57,11 @@ class Health:
             self._lookout = Lookout.for_team(
                 design, np.array([agent]), peer.round, limits.lost_after
             )
+        self._tracks = None
+        if design.tracks is not None:
+            store = cast(RelayPeer, peer).agent.store
+            assert isinstance(store, TrackStore)
+            self._tracks = TrackHealth(store, design.tracks.min_agents)
         self._covariance: Floats | None = None
         self.rounds_run = 0
 
@@ -70,6 +79,8 @@ class Health:
             {f"rejected_observations/{k}": n for k, n in peer.rejected_observations.items()}
         )
         counts.update({f"rejected_messages/{k}": n for k, n in peer.rejected_messages.items()})
+        if self._tracks is not None:
+            counts.update(self._tracks.counts())
         return counts
 
     def assess(self) -> Assessment:
@@ -79,6 +90,10 @@ class Health:
         holds["fix_in_doubt"] = self._peer.locator.doubts_estimate
         if passed_over := self._peer.match.passed_over:
             values["other_objects"] = passed_over
+        if self._tracks is not None:
+            conditions, figures = self._tracks.assess()
+            holds |= dict.fromkeys(conditions, True)
+            values |= figures
         if (lookout := self._lookout) is not None:
             holds["no_fix"], holds["target_lost"] = not lookout.has_fix[0], lookout.lost[0]
             if not self._motion.is_static:

@@ -27,7 +27,7 @@ def over_the_wire(store, parcel):
 @pytest.mark.parametrize("settings", [{}, {"target": LANDMARKS}])
 def test_the_flat_form_loses_nothing(settings):
     agent = busy_team(**settings)["a"]
-    parcel = agent.broadcast().parcel
+    parcel = agent.store.pack(list(agent.ledger.labels))
     assert [len(bundle) for bundle in parcel.records] == [20, 0, 40]
     for sent, taken in zip(parcel.records, over_the_wire(agent.store, parcel).records, strict=True):
         assert np.array_equal(sent.marks, taken.marks)
@@ -54,6 +54,7 @@ def test_a_lost_piece_costs_only_its_own_tracks_and_a_relay_makes_up_for_it():
         for piece in 2 * (pieces[:lost] + pieces[lost + 1 :]):
             team[name].receive(piece)
         assert len(team[name].tracks()) == 20 - sizes[lost]
+    team.watch(8, lambda time: [], by="")  # by when they have noticed that they miss each other
     team["b"].receive(team["c"].broadcast())
     team["c"].receive(team["b"].broadcast())
     team.ids(PLACES)

@@ -61,3 +61,17 @@ def test_a_late_packet_says_what_it_would_have_said_on_time():
     assert late.states == pytest.approx(prompt.states, abs=1e-3)
     ratios = np.einsum("nii->ni", late.covariances) / np.einsum("nii->ni", prompt.covariances)
     assert ratios == pytest.approx(1, abs=0.3)
+
+
+def test_bundles_are_passed_on_only_while_someone_is_out_of_earshot():
+    team = Watchers(["abc"])
+    team.has_server = False
+    team.watch(20, abreast, by="a")
+    assert [label.origin.name for label in team["b"].broadcast().labels] == ["b"]
+    ids = team.ids_on(abreast)
+    team.cut_off = {"ac", "ca"}
+    for _ in range(30):
+        team.watch(1, abreast, by="a")
+        assert team["c"].tracks().ids == team["a"].tracks().ids
+    assert sorted(label.origin.name for label in team["b"].broadcast().labels) == ["a", "b", "c"]
+    assert team.ids_on(abreast) == ids

@@ -7,6 +7,7 @@ from hps_ros.core.exchange.linearising import predicted
 from hps_ros.core.exchange.relay.agent_watch import AgentWatch
 from hps_ros.core.exchange.relay.ballots import LEAVE_OUT
 from hps_ros.core.exchange.relay.findings import Findings
+from hps_ros.core.exchange.relay.earshot import Earshot
 from hps_ros.core.exchange.relay.ledger import MOST_NEIGHBOURING_CLUSTERS, ROUNDING, Ledger
 from hps_ros.core.exchange.relay.packets import (
     AGENT,
@@ -60,6 +61,7 @@ class RelayAgent:
         self.ledger = Ledger(store, self.patience, MOST_NEIGHBOURING_CLUSTERS, start_round)
         store.are_current = self.ledger.are_current
         self.watch = AgentWatch(design, self.ledger)
+        self._earshot = Earshot(name, self.patience) if store.comes_in_pieces else None
         self.round = self.first_round = self._started_at = start_round
         self._join(cluster, life, designated)
 
@@ -124,6 +126,8 @@ class RelayAgent:
         ledger.advance(round_)
         self.round = round_
         flags = self._flags | SERVED * (round_ - self._served_at <= self.patience.takeover)
+        if self._earshot is not None:
+            flags |= self._earshot.flags(self.members(), round_)
         ledger.labels[self._own] = Label(self._origin, round_, flags | self.watch.flags)
         if ledger.revision != self._plan_revision or self._totals:
             self._plan()
@@ -133,6 +137,8 @@ class RelayAgent:
     def broadcast(self) -> Packet:
         """For its own cluster."""
         labels, slots = self.ledger.labels, self._sent
+        if self._earshot is not None:
+            slots = self._earshot.needed(slots, labels, self._own, self.members())
         return self._packet([labels[slot] for slot in slots], self.store.pack(slots))
 
     def is_bridging(self) -> bool:
@@ -177,6 +183,8 @@ class RelayAgent:
     def receive(self, packet: Packet) -> None:
         """Take a broadcast of its own cluster, or an answer, of this round or an earlier one."""
         if packet.cluster == self.cluster:  # some may still come for the cluster that it has left
+            if self._earshot is not None:
+                self._earshot.hear(packet)
             self._take(packet)
 
     def receive_answer(self, packet: Packet) -> None:

@@ -15,6 +15,7 @@ REST: Final = 2  # a server's total of everything outside the cluster that it na
 # An agent's flags, which tell its cluster whether another should speak to the server.
 DESIGNATED: Final = 1
 SERVED: Final = 2  # a server has lately both heard it and answered it
+HEARS_ALL: Final = 1024  # it hears each member of its cluster at first hand
 # A REST's flag: the cluster has several speakers, and the server wants their agents' records.
 SPLIT: Final = 4
 # Of an agent or a cluster's total: someone in it keeps the map in a file, and needs every total.
