@@ -62,6 +62,8 @@ def launch(tmp_path, monkeypatch):
         ("server", ["scenario:=tracking", "overrides:=rond=1"], "Did you mean 'rounds'?"),
         ("server", ["scenario:=tracking", "overrides:=name=it's"], "No closing quotation"),
         ("agent", ["scenario:=tracking", "agent:=A0"], "no such agent. Did you mean 'a0'?"),
+        ("agent", ["scenario:=fleet", "agent:=rover"], "Or join a cluster with cluster:=NAME"),
+        ("agent", ["scenario:=fleet", "agent:=r-1", "cluster:=c0"], "such as r_1"),
         ("agent", [*ROBOT, "namespace:=équipe"], "namespace is 'équipe'. Give letters"),
         ("agent", [*ROBOT, "use_sim_time:=maybe"], "Give true or false"),
         ("agent", [*ROBOT, "params_file:=absent.yaml"], "'absent.yaml'. No such file"),
@@ -87,6 +89,17 @@ def test_a_parameter_that_the_node_refuses_fails_the_launch(launch):
     assert "parameter publish_pose is 3" in output
     assert "no section" not in output
     assert status == 1
+
+
+@pytest.mark.slow
+def test_a_robot_that_no_file_names_joins_the_cluster_that_it_is_given(launch):
+    from support.observer import Observer
+
+    launch.begin("agent", "scenario:=fleet", "agent:=rover", "cluster:=007")
+    with Observer(launch) as observer:
+        newest = observer.statuses.newest
+        observer.until(lambda: "rover" in newest and "cluster" in newest["rover"].values, "rover")
+        assert newest["rover"].values["cluster"] == "007"
 
 
 def test_settings_that_would_mislead_get_a_warning(launch):

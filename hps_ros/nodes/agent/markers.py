@@ -78,6 +78,11 @@ class Markers:
         # What a dead agent last drew must not stay on the screen.
         self._lifetime = Duration(seconds=max(3.0, 3 / scenario.design.rate_hz)).to_msg()
 
+    def move_agents(self, positions: Floats | None) -> None:
+        """None leaves them in the diagram."""
+        if positions is not None:
+            self._positions = positions
+
     def estimate(self, stamp: Time, position: Floats, covariance: Floats | None) -> MarkerArray:
         target = self.marker(stamp, TARGET, Marker.SPHERE, self._size)
         target.pose.position = point(position)

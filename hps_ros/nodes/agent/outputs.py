@@ -99,9 +99,12 @@ class Outputs:
             if drawn.markers:
                 wanted["markers"].publish(drawn)
 
-    def show_links(self, stamp: Time, senders: list[int], delivery_rates: list[float]) -> None:
+    def show_links(
+        self, stamp: Time, senders: list[int], delivery_rates: list[float], round_: int = 0
+    ) -> None:
         """Draw the links from these agents, each with the share of its messages that arrive."""
         if publisher := self._subscribed().get("markers"):
+            self._markers.move_agents(self._scenario.positions_at(round_))
             publisher.publish(self._markers.links(stamp, senders, delivery_rates))
 
     def close(self) -> None:

@@ -155,3 +155,16 @@ def test_a_bad_way_to_join_is_explained(fleet, name, keys, parameters, message):
     fleet.document = LISTED
     with pytest.raises(InputError, match=message):
         fleet.add(name, keys=keys, **parameters)
+
+
+def test_an_agent_that_is_cleaned_up_and_configured_again_rejoins(fleet):
+    fleet.add("a")
+    agent = fleet.add("b", cluster="elsewhere")
+    fleet.run(2, "a")
+    agent.trigger_deactivate(), agent.trigger_cleanup()
+    assert not [end for end in (*agent.publishers, *agent.subscriptions) if "/relay/" in end.topic]
+    assert fleet.set("b", cluster="c0").successful
+    agent.trigger_configure(), agent.trigger_activate()
+    fleet.run(2, "ab")
+    fleet.run_until(fleet.all_have_counted)
+    assert fleet.reports()["a"]["group_size"] == 2

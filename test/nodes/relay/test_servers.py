@@ -112,3 +112,11 @@ def test_only_the_model_the_frame_and_the_rate_must_match(fleet):
     assert differs("a", "b") == "frame is 'odom' at b but 'map' at a"
     assert differs("server", "b") == "frame is 'odom' at b but 'map' at server"
     assert fleet.counted() == {"a": 4, "b": 1, "c": 4}
+
+
+@pytest.mark.slow
+def test_a_robot_of_another_profile_is_named_by_those_who_miss_it(fleet):
+    fleet.add("a")
+    fleet.add("b", keys={"profile": "robust", "clusters.0.links": [["a", "b"], ["b", "a"]]})
+    fleet.run_until(lambda: "other_scenario" in fleet.conditions()["a"])
+    assert fleet.reports()["a"].values["differs/b"] == "profile is robust at b but relay at a"

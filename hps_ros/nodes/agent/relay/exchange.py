@@ -77,13 +77,14 @@ class Relay(Exchange):
         return counts
 
     def assess(self) -> Assessment:
-        conditions, values = self.topics.agreement.assess()
+        found, figures = ([], {}) if self.peer is None else self.health.assess()
+        is_lonely = not {"isolated", "members_missing", "fusion_stale"}.isdisjoint(found)
+        conditions, values = self.topics.agreement.assess(is_lonely=is_lonely)
         if self._keeper is not None:
             problems, of_the_file = self._keeper.review()
             conditions, values = conditions + problems, values | of_the_file
         if self.peer is None:
             return conditions, values
-        found, figures = self.health.assess()
         return conditions + found, values | figures | self.neighbours.review(self.peer.round)
 
     def delivery_rates(self) -> dict[int, float]:

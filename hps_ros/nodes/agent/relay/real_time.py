@@ -56,6 +56,8 @@ class RelayInRealTime(Relay):
             self._move_to(cluster)
         if agent.store.intake is not None:
             agent.store.intake.gate = float(self.seat.node.get_parameter("gate").value) or None
+        for _ in range(min(round_ - peer.round - 1, self.design.fusion_expiry)):
+            self.loss.next_round()  # or the radio range would lag behind the robots for good
         peer.begin_round(round_)
         topics.send(topics.records, agent.broadcast(), agent.life)
         if agent.is_bridging():

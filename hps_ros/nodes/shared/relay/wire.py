@@ -31,7 +31,7 @@ MOST_RECORDS = MOST_ORIGINS + MOST_CLUSTERS
 _FIXED_BYTES = 106  # the other fields, the arrays' lengths and the most padding
 _KIND, _EXTENDED, _FLAGS_SHIFT, _AGE_SHIFT = 0b11, 0b100, 3, 16
 _LARGEST = 2**62
-_LONGEST_CACHED_NAMES = 4096
+_LONGEST_CACHED_NAMES, _CACHED_LISTS = 4096, 512
 _NOTHING = Parcel(())
 
 
@@ -186,7 +186,7 @@ def _labels(
     return labels
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=_CACHED_LISTS)
 def _joined(names: tuple[str, ...]) -> str:
     return json.dumps(names, separators=(",", ":"))
 
@@ -206,7 +206,7 @@ def _parse_names(text: str) -> tuple[str, ...]:
     return tuple(names)
 
 
-_cached_names = lru_cache(maxsize=1024)(_parse_names)
+_cached_names = lru_cache(maxsize=_CACHED_LISTS)(_parse_names)
 
 
 @lru_cache(maxsize=MOST_ORIGINS)
