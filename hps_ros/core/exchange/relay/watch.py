@@ -25,6 +25,7 @@ from hps_ros.core.filters.health.panel import Panel
 OTHER_CLUSTERS = "other clusters"
 _ROUNDS_BETWEEN_HEARINGS = 8
 _COMPONENTS_FOR_EACH_ROUND_OF_REST = 3  # a hearing takes a factorisation, which a round may not
+_ROUNDS_THAT_AVERAGE, _MOST_TOLERANCE = 50, 100.0
 _ONE_VOTE, _NO_VOTE, _ONE_AGAINST = Ballot(1), Ballot(0), Ballot(0, against=1)
 
 
@@ -43,7 +44,7 @@ class Watch:
         self.next_hearing = 2**63  # never, for a store that does not observe one state
         self._ledger, self._store, self._motion = ledger, ledger.store, design.motion
         self._rest = max(design.dimension // _COMPONENTS_FOR_EACH_ROUND_OF_REST, self.jury.period)
-        self._news = rounds_of_news(design)
+        self._news, self._started_at = rounds_of_news(design), ledger.round
         self._strays: set[Hashable] = set()
         self._is_doubted = False
         self._schedule(ledger.round)
@@ -60,7 +61,8 @@ class Watch:
             panel = self._store.panel(slots)
             if any(drags):
                 panel.residuals -= panel.times(self._drags(slots))
-            jury.hear(keys, panel, Seats(*np.array((votes, abstaining), float), sum(against)))
+            seats = Seats(*np.array((votes, abstaining), float), sum(against))
+            jury.hear(keys, panel, seats, self._tolerance(round_))
         self._schedule(round_)
         if jury.is_calm and not self.outvoted and not self._strays:
             return False
@@ -129,6 +131,12 @@ class Watch:
         step = fitted(panel, (~astray).astype(np.float64))
         pulls[astray] += (panel.residuals - panel.times(step))[astray]
         return panel, pulls
+
+    def _tolerance(self, round_: int) -> float:
+        """A static record gets so sure that any real sensor's small bias would pass for a fault."""
+        if not self._store.keeps_the_past:
+            return 1.0
+        return min(1.0 + (round_ - self._started_at) / _ROUNDS_THAT_AVERAGE, _MOST_TOLERANCE)
 
     def _schedule(self, round_: int) -> None:
         if self._store.intake is not None:

@@ -83,15 +83,15 @@ class Jury:
         )
 
     @np.errstate(all="ignore")  # records may hold anything finite
-    def hear(self, keys: Sequence[Hashable], panel: Panel, seats: Seats) -> None:
-        """`keys` say whose each record is, from one hearing to the next."""
+    def hear(self, keys: Sequence[Hashable], panel: Panel, seats: Seats, tolerance: float) -> None:
+        """`keys` say whose each record is. `tolerance` multiplies the limit on a squared misfit."""
         size = panel.residuals.shape[1]
         if keys != self._keys:
             self._reseat(keys, size)
         hearings, self._hearings = self._hearings, self._hearings + 1
         if hearings % _HEARINGS_BETWEEN_CALIBRATIONS == 0 or hearings in (1, 2, 4, 8):
             self._calibrate(panel)
-        limit = _limit(size)
+        limit = _limit(size) * tolerance
         try:
             if not (self._is_calm and self._stays_calm(panel, limit)):
                 self._deliberate(panel, seats, limit)

@@ -7,6 +7,7 @@ import numpy as np
 from hps_ros.core.arrays import Floats
 from hps_ros.core.design import Design
 from hps_ros.core.filters.estimates import Estimates
+from hps_ros.core.filters.health.amends import Amends
 from hps_ros.core.filters.health.panel import SparsePanel
 from hps_ros.core.filters.health.rows import BiasedObservations
 from hps_ros.core.filters.records.biased_share import BiasedShare
@@ -46,6 +47,7 @@ class StaticStore(RecordStore):
         self._records: list[SparseRecord] = []
         self._unbiased = self._empty  # with `_biased`, the two parts of the own record
         self._biased: BiasedShare | None = None
+        self._amends = Amends() if design.exclude_faulty else None
         self._counted: Sequence[int] = ()
         self._estimate: Estimates | None = None
 
@@ -53,6 +55,9 @@ class StaticStore(RecordStore):
         if (observations := self.intake.admit(detections, self._belief)) is None:
             return
         own = self._records[slot] if self._biased is None else self._unbiased
+        amends = self._amends if self.intake.screen.standing.is_outvoted else None
+        if amends is not None and amends.are_made(observations, self._records[slot], self._belief):
+            own, self._biased = self._empty, None
         residuals = observations.y
         if own.reference is not None:
             residuals = residuals - observations.h @ own.reference
