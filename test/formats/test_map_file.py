@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -34,11 +35,11 @@ TEAM = {
 
 
 class Robot:
-    def __init__(self, life=1, start_round=1000, **keys):
+    def __init__(self, life=1, start_round=1000, name="a", **keys):
         scenario = load_scenario({**TEAM, **keys})
         design = scenario.design
         stores = [make_store(design, np.zeros(design.dimension)) for _ in range(2)]
-        self.agent = RelayAgent(design, stores[0], "a", "east", life, start_round, keeps_map=True)
+        self.agent = RelayAgent(design, stores[0], name, "east", life, start_round, keeps_map=True)
         self.codec = MapCodec(map_keys(scenario), stores[1], design.dimension)
 
     def see(self, *places, rounds=1):
@@ -95,12 +96,24 @@ def test_landmarks_keep_their_ids_and_clutter_is_not_kept_when_the_clock_starts_
     data = first.codec.encode(first.see(*posts, np.array([9.0, 9.0]), rounds=2))
     second = Robot(life=2, start_round=0, tracks={})
     agent = second.resume(second.codec.decode(data))
-    assert agent.store.last_scan() < 0
     second.see(rounds=50)
     assert set(agent.tracks().ids) == set(first.agent.tracks().ids)
     second.see(*posts, rounds=8)
     assert set(agent.tracks().ids) == set(first.agent.tracks().ids)
     assert 0.01 / agent.tracks().covariances[:, 0, 0] == pytest.approx([30, 30], abs=0.01)
+
+
+def test_landmarks_that_were_saved_after_a_lost_datagram_are_made_whole_later():
+    posts = np.array([[3.0 * n, 0.0] for n in range(8)])
+    first, second = Robot(tracks={}), Robot(life=2, name="b", tracks={})
+    whole = first.see(*posts, rounds=20)
+    packet = first.agent.broadcast()
+    second.see(rounds=20)
+    second.agent.receive(replace(packet, parcel=first.agent.store.cut(packet.parcel, 2)[0]))
+    third = Robot(life=3, name="b", tracks={})
+    agent = third.resume(third.codec.decode(second.codec.encode(snapshot(second.agent))))
+    assert 0 < len(agent.tracks()) < 8
+    assert len(third.resume(whole).tracks()) == 8
 
 
 def test_files_of_format_1_open():
@@ -116,7 +129,7 @@ def test_files_of_format_1_open():
 def test_what_a_total_says_of_faulty_sensors_is_kept(robot, saved):
     ballot = Ballot(2, 0, 1, (Suspect("b", True),), False, (0.5, -1.0))
     labels = [saved.labels[0]._replace(ballot=ballot), *saved.labels[1:]]
-    data = robot.codec.encode(type(saved)("a", "east", labels, saved.parcel))
+    data = robot.codec.encode(replace(saved, labels=labels))
     assert robot.codec.decode(data).labels == labels
 
 

@@ -109,6 +109,9 @@ class TrackStore(RecordStore):
         size = self._motion.dimension
         return Estimates(np.zeros((1, size)), LARGEST_VARIANCE * np.eye(size)[None])
 
+    def is_whole(self, record: Bundle) -> bool:
+        return record.share is None
+
     def lasting(self, record: Bundle) -> Bundle:
         """The confirmed landmarks. The rest goes by a clock that may have been set back."""
         kept = record.rows(record.marks[:, UNTIL] == FOR_EVER)

@@ -8,20 +8,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from hps_ros.core.exchange.relay.agent import RelayAgent
-from hps_ros.core.exchange.relay.ballots import LEAVE_OUT
-from hps_ros.core.exchange.relay.packets import (
-    CLUSTER,
-    DESIGNATED,
-    KEEPS_MAP,
-    SAVED,
-    SERVED,
-    SPLIT,
-    Label,
-    Packet,
-)
+from hps_ros.core.exchange.relay.ballots import BLIND, DISSENTS, FAULTY
+from hps_ros.core.exchange.relay.packets import CLUSTER, SAVED, Label, Packet
 from hps_ros.core.filters.records.store import Parcel
 
-_OF_THE_MOMENT = DESIGNATED | SERVED | SPLIT | KEEPS_MAP | LEAVE_OUT
+_LASTING_FLAGS = BLIND | DISSENTS | FAULTY  # the others tell of the moment
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,12 +33,16 @@ class SavedMap:
 def snapshot(agent: RelayAgent) -> SavedMap:
     """It shares the records, which never change, so another thread may write it out."""
     held, store, totals = agent.ledger.labels, agent.store, agent.bridge()
+    records = [totals.parcel.records[0], *map(store.get, held)]
     labels = [
-        label._replace(flags=label.flags & ~_OF_THE_MOMENT | SAVED)
-        for label in (totals.labels[0], *held.values())
+        # What came only in part is dated back, so that a whole copy will replace it.
+        label._replace(
+            round=label.round - (not store.is_whole(record)),
+            flags=label.flags & _LASTING_FLAGS | SAVED,
+        )
+        for label, record in zip((totals.labels[0], *held.values()), records, strict=True)
     ]
-    parcel = store.wrap([totals.parcel.records[0], *map(store.get, held)])
-    return SavedMap(agent.name, agent.cluster, labels, parcel)
+    return SavedMap(agent.name, agent.cluster, labels, store.wrap(records))
 
 
 def restore(agent: RelayAgent, saved: SavedMap) -> None:

@@ -80,6 +80,10 @@ class RecordStore(ABC):
         """Of a store with an `intake`: the records, to be tested against each other."""
         raise NotImplementedError
 
+    def is_whole(self, record: Record) -> bool:
+        """False while some of a record that `comes_in_pieces` is of an earlier version."""
+        return True
+
     def lasting(self, record: Record) -> Record:
         """Of a store that `keeps_the_past`: what still holds of a record that was saved."""
         return record
