@@ -15,8 +15,8 @@ from hps_ros.msg import Estimate, Observation
 TEAM = {
     "format": 1,
     "algorithm": "information",
+    "profile": "relay",
     "target": {"dimension": 2},
-    "clusters": [{"agents": ["east", "north"], "links": [["east", "north"], ["north", "east"]]}],
     "observations": {"live": True},
 }
 CURRENT = (0.8, -0.3)  # What the buoys are to find, in m/s.

@@ -60,7 +60,7 @@ def changing_links(trial: Trial) -> Figures:
 
 
 def listed_links(trial: Trial) -> Figures:
-    """The scenario lists a ring. a1 loses the robot before it and the server, but not two others."""
+    """In a listed ring, a1 loses the robot before it and the server. Two others stay in reach."""
     ring = ["a0", "a1", "a2", "a3"]
     clusters = [
         {"name": "a", "agents": ring, "links": [list(x) for x in pairwise([*ring, "a0"])]},

@@ -51,6 +51,13 @@ def usual_loss(sender, receiver):
     return LOSS
 
 
+def _keep_priority(pid):
+    """Linux shares the CPU evenly among sessions, whatever `nice` says, and each node has one."""
+    group = Path(f"/proc/{pid}/autogroup")
+    if os.nice(0) and group.exists():
+        group.write_text(str(os.nice(0)))
+
+
 class Setting(NamedTuple):
     """What held from a round on."""
 
@@ -93,6 +100,7 @@ class RadioFleet:
             path = os.pathsep.join(filter(None, (_TEST_FOLDER, os.environ.get("PYTHONPATH"))))
             command += parameter_arguments(parameters)
             self.hosts.start(name, command, PYTHONPATH=path, **self._variables)
+            _keep_priority(self._processes.running[name].pid)
         return self._note(running=self.running | set(names))
 
     def kill(self, name):

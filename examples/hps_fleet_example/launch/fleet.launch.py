@@ -1,4 +1,4 @@
-"""Three robots and the server. robot3 has no detector, and learns of the target from the others."""
+"""Three robots. robot3 has no detector, and learns of the target from the others."""
 
 from pathlib import Path
 
@@ -11,9 +11,9 @@ from launch_ros.actions import Node
 CONFIG = Path(get_package_share_directory("hps_fleet_example"), "config")
 
 
-def include(launch_file: str, **arguments: str) -> GroupAction:
-    source = Path(get_package_share_directory("hps_ros"), "launch", launch_file)
-    arguments["scenario"] = str(CONFIG / "team.yaml")
+def agent(name: str, **arguments: str) -> GroupAction:
+    source = Path(get_package_share_directory("hps_ros"), "launch", "agent.launch.py")
+    arguments.update(agent=name, scenario=str(CONFIG / "team.yaml"))
     included = IncludeLaunchDescription(
         PythonLaunchDescriptionSource(str(source)), launch_arguments=arguments.items()
     )
@@ -21,7 +21,7 @@ def include(launch_file: str, **arguments: str) -> GroupAction:
 
 
 def generate_launch_description() -> LaunchDescription:
-    actions = [include("server.launch.py"), include("agent.launch.py", agent="robot3")]
+    actions = [agent("robot3")]
     for name, x in (("robot1", -5.0), ("robot2", 8.0)):
         actions += [
             Node(
@@ -30,6 +30,6 @@ def generate_launch_description() -> LaunchDescription:
                 namespace=name,
                 parameters=[{"x": x}],
             ),
-            include("agent.launch.py", agent=name, params_file=str(CONFIG / "robot.yaml")),
+            agent(name, params_file=str(CONFIG / "robot.yaml")),
         ]
     return LaunchDescription(actions)
