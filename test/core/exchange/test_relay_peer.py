@@ -60,6 +60,15 @@ def test_what_is_too_far_off_or_too_much_is_counted(sent, monkeypatch):
     assert peer.rejected_messages == {"clock_skew": 1, "inbox_full": 1, "too_late": 2}
 
 
+def test_what_waited_through_a_stall_is_late_and_no_sign_of_a_wrong_clock(sent):
+    peer = new_peer("me")
+    for round_ in (4, 5, 6, 19):
+        peer.begin_round(round_)
+    assert peer.post(Route.BROADCAST, sent[7])
+    assert not peer.post(Route.BROADCAST, sent[2])
+    assert peer.rejected_messages == {"too_late": 1, "clock_skew": 1}
+
+
 @pytest.mark.parametrize(
     ("sightings", "are_twins"),
     [

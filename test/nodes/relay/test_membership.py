@@ -68,6 +68,17 @@ def test_a_robot_that_only_the_server_hears_is_not_ok_and_loses_nothing(fleet):
 
 
 @pytest.mark.slow
+def test_a_second_speaker_does_not_make_a_whole_cluster_split(fleet):
+    fleet.add("server"), fleet.add("b")
+    fleet.add("a", remap=["relay/clusters/c0/answers"])
+    fleet.run(25)
+    for _ in range(2):
+        reports = fleet.reports()
+    assert reports["server"]["speakers"] == 2
+    assert not any("cluster_split" in report.conditions for report in reports.values())
+
+
+@pytest.mark.slow
 def test_restarts_count_nothing_twice_and_are_no_twins(fleet):
     for name in "ab":
         fleet.add(name)

@@ -40,6 +40,7 @@ class RelayPeer:
         self.rejected_messages: Counter[str] = Counter()
         self._start_round = self._previous_round = agent.round
         self._finished = True
+        self._slept_through = range(0)  # the rounds of its last stall
         self._inbox: list[tuple[int, Route, str, int, Packet]] = []
         self._posted = 0
         self._takers = (agent.receive, agent.receive_bridge, agent.receive_answer, agent.receive)
@@ -65,8 +66,9 @@ class RelayPeer:
         """False if the sender's clock is too far from ours."""
         skew = packet.round - self.agent.round
         if abs(skew) > self.design.max_skew:
-            self.rejected_messages["clock_skew"] += 1
-            return False
+            has_waited = skew < 0 and packet.round in self._slept_through
+            self.rejected_messages["too_late" if has_waited else "clock_skew"] += 1
+            return has_waited
         if skew <= 0 and self._finished:
             self._take(route, packet)
         elif len(self._inbox) < MOST_WAITING:
@@ -78,6 +80,8 @@ class RelayPeer:
 
     def begin_round(self, round_: int) -> None:
         self._previous_round, self._finished = self.agent.round, False
+        if round_ - self._previous_round > self.design.max_skew // 2:
+            self._slept_through = range(self._previous_round - 1, round_)
         self.agent.begin_round(round_, self._detections.due(round_))
 
     def finish_round(self) -> None:

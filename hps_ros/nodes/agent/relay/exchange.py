@@ -77,7 +77,9 @@ class Relay(Exchange):
         return counts
 
     def assess(self) -> Assessment:
-        found, figures = ([], {}) if self.peer is None else self.health.assess()
+        found, figures = [], dict[str, object]()
+        if self.peer is not None:
+            found, figures = self.health.assess(self.neighbours.heard_lately(self.peer.round))
         is_lonely = not {"isolated", "members_missing", "fusion_stale"}.isdisjoint(found)
         conditions, values = self.topics.agreement.assess(is_lonely=is_lonely)
         if self._keeper is not None:

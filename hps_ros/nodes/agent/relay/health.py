@@ -38,7 +38,8 @@ class RelayHealth:
         self._servers = Absences(forget_after)
         self._was_split = False
 
-    def assess(self) -> Assessment:
+    def assess(self, neighbours: set[str]) -> Assessment:
+        """`neighbours` are those whom it has lately heard at first hand."""
         agent, now = self._agent, self._agent.round
         members = {label.origin.name for label in agent.members()}
         rest = next(iter(self._heard(REST)), None)
@@ -50,7 +51,9 @@ class RelayHealth:
         self._expects_anyone |= len(members) > 1 or outsiders > 0
         has_settled = now - self._joined_at > agent.patience.totals_silence
         is_apart = has_settled and rest is None and not totals
-        is_split = bool(rest and is_served and rest.flags & SPLIT)
+        # A whole cluster has two speakers too, while the server's answers miss one of them.
+        hears_all = members <= {agent.name, *neighbours}
+        is_split = bool(rest and is_served and rest.flags & SPLIT) and not hears_all
         missing = self._members.update(members, now)
         bridged = [] if is_served else [label.origin.name for label in totals]
         gone = self._clusters.update([_OTHERS] * bool(outsiders) + bridged, now)

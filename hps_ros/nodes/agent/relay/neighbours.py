@@ -81,6 +81,14 @@ class Neighbours:
         self._measured_at = now
         return values
 
+    def heard_lately(self, now: int) -> set[str]:
+        since = now - self._design.link_timeout // 2
+        return {
+            name
+            for name, known in self.by_name.items()
+            if known.taken_at is not None and known.taken_at >= since
+        }
+
     def rates(self) -> dict[int, float]:
         """By the number of each that the scenario lists."""
         index = self._design.network.agent_index
