@@ -10,6 +10,9 @@
   <profiles>
     <participant profile_name="lossy_radio" is_default_profile="true">
       <rtps>
+        <!-- Datagrams for a host that is off wait in this buffer, up to 212,992 bytes for each such
+             host. Once it is full, every send blocks. Linux caps it at net.core.wmem_max. -->
+        <sendSocketBufferSize>3407872</sendSocketBufferSize>
         <builtin>
           <discovery_config>
             <!-- Outlast a partition: finding each other again takes long under loss. -->
