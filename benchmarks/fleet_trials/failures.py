@@ -11,7 +11,7 @@ from benchmarks.fleet_trials.trial import (
     crosses,
     seconds_after,
 )
-from support.radio_fleet import LOSS, RATE_HZ, cluster_of, is_server
+from support.radio_fleet import LOSS, RATE_HZ, cluster_of, is_server, usual_loss
 
 
 def _recovery(scores: Scores, what: str, round_: int) -> Figures:
@@ -138,4 +138,21 @@ def power_cut(trial: Trial) -> Figures:
     yield from trial.conclusions(scores)
 
 
-TRIALS = (server_dies, one_link, speaker_dies, two_servers, restarts, power_cut)
+def partitions(trial: Trial) -> Figures:
+    """One robot is cut off for 12 s, and later a whole cluster, so that each loses an axis."""
+    fleet, healings = trial.begin([*SIX, "server"]), {}
+    for apart in ({"a1"}, {"b0", "b1", "b2"}):
+        fleet.set_losses(lambda *ends, x=apart: 100 if len(x.intersection(ends)) == 1 else LOSS)
+        fleet.watch(12)
+        healed = fleet.set_losses(usual_loss)
+        healings[", ".join(sorted(apart))] = healed, fleet.until_whole()
+        fleet.watch(5)
+    scores = Scores(fleet)
+    for names, (healed, quiet) in healings.items():
+        ratio = scores.ratio(scores.usual, seconds_after(healed, 1, 4))
+        yield Figure(f"{names} back in reach: error / usual, 1 to 4 s later", ratio, "×")
+        yield Figure("  until the last warning ended", (quiet - healed) / RATE_HZ, "s")
+    yield from trial.conclusions(scores)
+
+
+TRIALS = (server_dies, one_link, speaker_dies, two_servers, restarts, power_cut, partitions)

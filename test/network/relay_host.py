@@ -3,11 +3,11 @@
 import json
 import sys
 import time
+import zlib
 from pathlib import Path
 
 from network.robot import Robot
 
-from hps_ros.core.exchange.relay.packets import AGENT
 from hps_ros.nodes.agent.node import AgentNode
 from hps_ros.nodes.server.node import ParameterServerNode
 from hps_ros.nodes.shared.process import run_nodes
@@ -21,22 +21,20 @@ class TimedRobot(Robot):
 
 
 def tap_the_wire(log):
-    """A packet is named by its sender's life, its round, its addressee and its kind."""
+    """A message is named by its sender's life, its round and a checksum."""
     encode, decode = RelayWire.encode, RelayWire.decode
 
-    def note(event, packet, life):
-        kinds = {label.origin.kind for label in packet.labels}
-        name = f"{life} {packet.round} {packet.sender} {AGENT in kinds:d}"
+    def note(event, message):
+        checksum = zlib.crc32(message.values, zlib.crc32(message.names.encode()))
+        name = f"{message.life} {message.round} {checksum}"
         print(json.dumps({"time": time.time_ns(), event: name}), file=log)
+        return message
 
     def noting_encode(wire, packet, life):
-        note("sent", packet, life)
-        return encode(wire, packet, life)
+        return (note("sent", message) for message in encode(wire, packet, life))
 
     def noting_decode(wire, message):
-        letter = decode(wire, message)
-        note("got", letter.packet, letter.life)
-        return letter
+        return decode(wire, note("got", message))
 
     RelayWire.encode, RelayWire.decode = noting_encode, noting_decode
 
