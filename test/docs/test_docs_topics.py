@@ -10,7 +10,8 @@ import yaml
 from rclpy.parameter import Parameter
 from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
 
-from hps_ros import AgentNode
+from hps_ros import AgentNode, load_scenario
+from hps_ros.msg import Records
 from hps_ros.nodes.recorder.node import RecorderNode
 from hps_ros.nodes.server.node import ParameterServerNode
 from hps_ros.nodes.simulator.node import TargetSimulatorNode
@@ -115,6 +116,23 @@ def test_services(nodes, heading):
     }
     rows = table(PAGE, heading, "service")
     assert real == {full_name(node, row["service"]): row["type"] for row in rows}
+
+
+def test_relays_topics_and_parameters(nodes):
+    context, fleet = nodes["Agent"].context, load_scenario("fleet", {"clusters.size": 1})
+    real = {
+        "agent": AgentNode(fleet, "a0", context=context, namespace="/TEAM/a0"),
+        "server": ParameterServerNode(fleet, context=context, namespace="/TEAM"),
+    }
+    topics, parameters = (table(PAGE, "Under relay", column) for column in ("topic", "parameter"))
+    for (kind, node), heading in zip(real.items(), NODES, strict=False):
+        for column, ends in (("from", node.publishers), ("to", node.subscriptions)):
+            names = (end.topic_name for end in ends if end.msg_type is Records)
+            found = {re.sub(r"/c\d/", "/CLUSTER/", name).replace("a0", "AGENT") for name in names}
+            assert found == {f"/{row['topic'][1:-1]}" for row in topics if row[column] == kind}
+        own = {row["parameter"].strip("`") for row in parameters if row["of"] in (kind, "both")}
+        assert set(declared(node)) - set(declared(nodes[heading])) == own - {"value"}
+        node.destroy_node()
 
 
 def test_the_parameter_file_has_every_parameter_of_the_agent(nodes):
