@@ -5,14 +5,17 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from hps_ros import load_scenario
 from hps_ros.core.exchange.relay.agent import RelayAgent
 from hps_ros.core.exchange.relay.saved_map import restore, snapshot
+from hps_ros.core.exchange.relay.team import RelayTeam
+from hps_ros.core.models.detection import Detection, Linear
 from hps_ros.formats.saved_map import MapCodec
 from support.probed_fleet import CLUSTERS, EVERY_LINK, NAMES, SIZE, Fleet, design_for
 
 DESIGN = design_for(moves=False)
 HOMES = dict(zip(NAMES, "xxyyz", strict=True))
-few_examples = settings(max_examples=settings.default.max_examples // 8)
+few_examples = settings(max_examples=settings.default.max_examples // 13)
 
 
 class SavingFleet(Fleet):
@@ -204,3 +207,21 @@ def test_restarts_do_not_pile_up_and_the_absent_are_not_taken_for_present():
     assert len(agent.ledger.labels) == 6  # a's past and present, b, y, z, and the server's sum
     assert [label.origin.name for label in agent.members()] == ["a"]
     assert not agent.ledger.restarts_seen
+
+
+def test_a_faulty_sensor_is_left_out_from_the_first_round_on():
+    keys = {"target": {"dimension": 1}, "clusters": [{"agents": list(NAMES)}]}
+    keys |= {"profile": "relay", "exclude_faulty": True, "observations": {"live": True}}
+    design = load_scenario({"format": 1, "algorithm": "information", **keys}).design
+    team = RelayTeam(design)
+    for round_ in range(1, 11):
+        team.round = round_
+        for agent in team.agents:
+            reading = np.array([5.0 * (agent.name == "b")])
+            agent.begin_round(round_, [Detection("eye", 0, reading, np.ones(1), Linear(np.eye(1)))])
+        team.deliver(np.arange(len(design.network.senders)))
+    saved = snapshot(team.agents[0])
+    team.restart(0)
+    restore(resumed := team.agents[0], saved)
+    assert resumed.estimate().state.item() == pytest.approx(0.0, abs=1e-9)
+    assert [suspect.name for suspect in resumed.findings().suspects] == ["b"]

@@ -6,8 +6,8 @@ from hps_ros.core.design import Design
 from hps_ros.core.exchange.linearising import predicted
 from hps_ros.core.exchange.relay.agent_watch import AgentWatch
 from hps_ros.core.exchange.relay.ballots import LEAVE_OUT
-from hps_ros.core.exchange.relay.findings import Findings
 from hps_ros.core.exchange.relay.earshot import Earshot
+from hps_ros.core.exchange.relay.findings import Findings
 from hps_ros.core.exchange.relay.ledger import MOST_NEIGHBOURING_CLUSTERS, ROUNDING, Ledger
 from hps_ros.core.exchange.relay.packets import (
     AGENT,
@@ -31,6 +31,7 @@ from hps_ros.core.tracks.shown import Tracks
 from hps_ros.core.tracks.store import TrackStore
 
 _NEVER = -(2**62)
+_HEARINGS_FOR_A_VERDICT = 10
 
 
 class RelayAgent:
@@ -115,6 +116,14 @@ class RelayAgent:
     def findings(self) -> Findings:
         """Which sensors keep disagreeing, as far as this agent knows."""
         return self.watch.findings(self.name, self._held, self._counted)
+
+    def judge_now(self) -> None:
+        """Reach the verdicts on faulty sensors that would otherwise take some seconds."""
+        for _ in range(_HEARINGS_FOR_A_VERDICT if self.store.intake is not None else 0):
+            self.watch.review(self.round, self._held, self._own)
+            self._plan()
+            if self.watch.jury.is_calm:
+                break
 
     def observe_start(self, detections: Sequence[Detection]) -> None:
         self.store.observe(self._own, self.match.at_start(detections))

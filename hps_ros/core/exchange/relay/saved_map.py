@@ -55,3 +55,4 @@ def restore(agent: RelayAgent, saved: SavedMap) -> None:
     else:  # as after a move: what it has observed stays with the old cluster
         places = [n for n, label in enumerate(saved.labels) if label.origin.kind == CLUSTER]
     agent.receive(packet.part(places))
+    agent.judge_now()  # or a faulty sensor's past would count again for a while, unreported
