@@ -12,7 +12,7 @@ from rclpy.parameter import Parameter
 from rosgraph_msgs.msg import Clock
 
 from hps_ros import AgentNode, load_scenario
-from hps_ros.msg import Estimate, Observation
+from hps_ros.msg import Estimate, Observation, TrackArray
 from hps_ros.nodes.server.node import ParameterServerNode
 from hps_ros.nodes.shared import diagnostics
 from hps_ros.nodes.shared.executors import make_executor, spin_for
@@ -52,7 +52,7 @@ class RelayFleet:
         """`keys` change its scenario. `remap` names the team's topics that it cannot reach."""
         key = key or name
         words = [f"/clock:={self.team}/clock_{key}", f"/diagnostics:={self.team}/status_{key}"]
-        words += [f"estimate:={self.team}/estimate_{key}"]
+        words += [f"{topic}:={self.team}/estimate_{key}" for topic in ("estimate", "tracks")]
         words += [f"{self.team}/{topic}:={self.team}/nowhere_{key}/{topic}" for topic in remap]
         values = {"use_sim_time": True, "forget_after": 1, "input_timeout": 0, **parameters}
         options = {
@@ -69,8 +69,9 @@ class RelayFleet:
         self._executor.add_node(node)
         if key not in self._clocks:
             self._clocks[key] = self.node.create_publisher(Clock, f"clock_{key}", 1)
+            kind = Estimate if scenario.design.tracks is None else TrackArray
             self.node.create_subscription(
-                Estimate, f"estimate_{key}", partial(self._keep_estimate, key), 64
+                kind, f"estimate_{key}", partial(self._keep_estimate, key), 64
             )
             self.node.create_subscription(
                 DiagnosticArray, f"status_{key}", partial(self._keep_status, key), 64
@@ -197,7 +198,8 @@ class RelayFleet:
         return estimate and nanoseconds_of(estimate.header.stamp) == self._time_of(key)
 
     def _keep_estimate(self, key, message):
-        assert np.isfinite([*message.state, *message.covariance]).all()
+        for each in getattr(message, "tracks", [message]):
+            assert np.isfinite([*each.state, *each.covariance]).all()
         self.estimates[key] = message
 
     def _keep_status(self, key, message):

@@ -18,8 +18,11 @@ def cut(bundle: Bundle, count: int, amount: float) -> list[Bundle]:
     buckets = _buckets(bundle)
     weights = np.where(bundle.sums[:, HITS] > 0, 1.0, _WITNESS_WEIGHT) * share.buckets[buckets]
     sizes = np.bincount(buckets, weights, BUCKETS)
-    ends = sizes.cumsum()
-    pieces = np.minimum((ends - sizes / 2) * count // max(ends[-1], 1.0), count - 1)
+    if not len(filled := sizes.nonzero()[0]):
+        return [bundle]
+    ends = sizes[filled].cumsum()
+    numbers = (ends - sizes[filled] / 2) * count // ends[-1]
+    pieces = numbers[filled[:-1].searchsorted(np.arange(BUCKETS))]  # so that none is empty
     parts = []
     for number in np.unique(pieces):
         covered = share.buckets & (pieces == number)

@@ -38,7 +38,7 @@ class TrackStore(RecordStore):
         self._life = Life(design, settings)
         self._solver = SceneSolver(design, settings.max_speed)
         self._merger = Merger(design, settings)
-        self._witness = Witness(design, settings, self._life)
+        self.witness = Witness(design, settings, self._life)
         self._empty = Bundle.empty(design.dimension)
         self._bundles: list[Bundle] = []
         self._shares: dict[int, Share] = {}  # of the slots that still lack pieces
@@ -51,14 +51,11 @@ class TrackStore(RecordStore):
     @property
     def dropped(self) -> Counter[str]:
         """The holder's own detections that were not used, by cause."""
-        return self._witness.dropped
-
-    def set_gate(self, gate: float | None) -> None:
-        self._witness.gate = gate
+        return self.witness.dropped
 
     def introduce(self, holder: str, round_: int) -> None:
         self._round, self._scene = round_, None
-        self._witness.begin(holder, round_)
+        self.witness.begin(holder, round_)
 
     def begin_life(self, slot: int) -> None:
         self._own = slot
@@ -83,7 +80,7 @@ class TrackStore(RecordStore):
         self._scene = scene.predicted(predictor.motion, self._round) if is_enough else None
 
     def observe(self, slot: int, detections: Sequence[Detection]) -> None:
-        witness = self._witness
+        witness = self.witness
         own = self._life.reviewed(self._bundles[slot], self._solved())
         for scan in scans_of(detections, self._motion, witness.dropped):
             self.put(slot, own := witness.with_scan(own, scan, self._solved()))

@@ -5,6 +5,7 @@ from contextlib import ExitStack
 from hps_ros.core.exchange.relay.packets import Packet
 from hps_ros.core.exchange.relay.peer import RelayPeer, Route
 from hps_ros.core.models.detection import Detection
+from hps_ros.core.tracks.store import TrackStore
 from hps_ros.nodes.agent.exchange import Assessment, Pace, Seat
 from hps_ros.nodes.agent.relay.exchange import Relay
 from hps_ros.nodes.agent.relay.neighbours import listed_links
@@ -54,8 +55,9 @@ class RelayInRealTime(Relay):
         agent = peer.agent
         if (cluster := self._wanted_cluster()) != self.cluster:
             self._move_to(cluster)
-        if agent.store.intake is not None:
-            agent.store.intake.gate = float(self.seat.node.get_parameter("gate").value) or None
+        gated = agent.store.witness if isinstance(agent.store, TrackStore) else agent.store.intake
+        if gated is not None:
+            gated.gate = float(self.seat.node.get_parameter("gate").value) or None
         for _ in range(min(round_ - peer.round - 1, self.design.fusion_expiry)):
             self.loss.next_round()  # or the radio range would lag behind the robots for good
         peer.begin_round(round_)

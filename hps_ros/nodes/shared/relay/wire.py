@@ -98,7 +98,7 @@ class RelayWire:
         packet = Packet(names[0], names[1], round_, step, labels, parcel, message.served)
         return Letter(packet, life, message.parts_left)
 
-    def _parts(self, packet: Packet, is_piece: bool = False) -> list["_Part"]:
+    def _parts(self, packet: Packet) -> list["_Part"]:
         count = len(packet.labels)
         flat = self._store.flatten(packet.parcel) if count else Flat(np.zeros(0))
         integer_size, integers = narrowed(flat.integers)
@@ -112,11 +112,11 @@ class RelayWire:
         size += 8 * (len(words) + len(values))
         if 8 * len(flat.values) + len(integers) > MOST_BYTES:  # which counts the zeros too
             size = max(size, 2 * self._part_bytes)
-        if size > self._part_bytes and count == 1 and not is_piece:
+        if size > self._part_bytes and count == 1:
             # Each piece repeats the label and more, and they do not come out quite even.
-            parcels = self._store.cut(packet.parcel, -(-size * 10 // (self._part_bytes * 7)))
+            parcels = self._store.cut(packet.parcel, -(-size * 10 // (self._part_bytes * 8)))
             if len(parcels) > 1:
-                return [self._parts(replace(packet, parcel=p), True)[0] for p in parcels]
+                return [part for p in parcels for part in self._parts(replace(packet, parcel=p))]
         if size <= self._part_bytes or count < 2:
             return [
                 _Part(names, tags, words, len(flat.values), nonzero, values, integer_size, integers)
