@@ -3,7 +3,7 @@
 from collections import Counter
 from typing import Any
 
-from hps_ros.core.exchange.relay.findings import FAULTY_SENSOR, Findings
+from hps_ros.core.exchange.relay.findings import FAULTY_SENSOR, Findings, own_fault
 from hps_ros.sim.engine import Simulation
 from hps_ros.sim.outages import Event
 
@@ -38,6 +38,7 @@ class FaultySensorLog:
 
     def __init__(self, simulation: Simulation) -> None:
         self._simulation, self._log = simulation, FindingsLog()
+        self._held: set[int] = set()
 
     def step(self) -> None:
         simulation = self._simulation
@@ -47,8 +48,22 @@ class FaultySensorLog:
                 subject = design.network.agents[fault.agent]
                 detail = "begins" if round_ == fault.start else "ends"
                 simulation.events.append(Event(round_, f"sensor_{fault.kind}", subject, detail))
-        if design.profile_traits.relays and round_ % _ROUNDS_BETWEEN_LOOKS == 0:
-            team: Any = simulation.agents
-            for agent, is_up in zip(team.agents, simulation.outages.agents_up, strict=True):
-                findings = agent.findings() if is_up else Findings()
-                simulation.events += self._log.take(round_, agent.name, findings, warnings=True)
+        if round_ % _ROUNDS_BETWEEN_LOOKS == 0:
+            for agent, findings in self._findings().items():
+                known = findings if simulation.outages.agents_up[agent] else Findings()
+                name = design.network.agents[agent]
+                simulation.events += self._log.take(round_, name, known, warnings=True)
+
+    def _findings(self) -> dict[int, Findings]:
+        """By agent, for those whose findings may have changed."""
+        design = self._simulation.scenario.design
+        team: Any = self._simulation.agents
+        if design.profile_traits.relays:
+            return {number: agent.findings() for number, agent in enumerate(team.agents)}
+        if design.gate is None:
+            return {}
+        before, self._held = self._held, set(team.estimator.is_held_out.nonzero()[0].tolist())
+        return {
+            agent: own_fault(design.network.agents[agent]) if agent in self._held else Findings()
+            for agent in sorted(before ^ self._held)
+        }

@@ -25,6 +25,7 @@ class Estimator(ABC):
     def __init__(self, design: Design, ids: Ints, payload: Payload) -> None:
         self.design, self._ids, self._payload = design, ids, payload
         self.rejected = np.zeros(len(ids), np.int64)
+        self.is_held_out = np.zeros(len(ids), bool)  # by the gate, as a faulty sensor
 
     @abstractmethod
     def start(self, held: Holdings, agents: Ints) -> Floats:

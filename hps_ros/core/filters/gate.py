@@ -6,8 +6,10 @@ import numpy as np
 
 from hps_ros.core.arrays import Bools, Floats, Ints
 from hps_ros.core.design import Design
+from hps_ros.core.filters.health.holdout import Holdout
 from hps_ros.core.filters.information_form import PairLayout
 from hps_ros.core.filters.probation import VAGUEST_CHECK, Probation
+from hps_ros.core.filters.solving import Solution
 from hps_ros.core.models.observations import Observations
 
 _WIDENING = 2.0
@@ -18,22 +20,27 @@ _WIDEST = 1e15
 class Gate:
     """Each agent's gate widens while it rejects round after round, and narrows again after.
 
-    `rejected` counts observations by agent.
+    `rejected` counts observations by agent, and `is_held` marks those who are kept out for good.
     """
 
-    def __init__(self, design: Design, layout: PairLayout, rejected: Ints) -> None:
+    def __init__(self, design: Design, layout: PairLayout, rejected: Ints, is_held: Bools) -> None:
         assert design.gate is not None
         self._standard_deviations, self._motion, self._layout = design.gate, design.motion, layout
         self._rejected = rejected
         self._widths = np.ones(len(rejected))
-        self._probation = None
+        self._now = 0
+        self._probation = self._holdout = None
         if design.motion.is_static:
             self._probation = Probation(layout, design.gate, design.horizon)
+        else:
+            self._holdout = Holdout(design, is_held)
 
     def reopen(self, agents: Ints) -> None:
         self._widths[agents] = 1.0
         if self._probation is not None:
             self._probation.forget(agents)
+        if self._holdout is not None:
+            self._holdout.forget(agents)
 
     def admit(
         self,
@@ -43,6 +50,7 @@ class Gate:
         last: Callable[[], Floats] | None = None,
     ) -> Observations:
         """The observations to use in this round. `totals` is what each agent knew `rounds_ago`."""
+        self._now += rounds_ago
         if not len(observations):
             return observations if self._probation is None else self._review(observations, totals)
         known, h, noise = self._layout.solution(totals, last), observations.h, 0.0
@@ -52,13 +60,15 @@ class Gate:
         residuals = observations.y - (h * known.mean[observations.agent]).sum(axis=1)
         spreads = known.variances_along(observations.agent, h) + noise
         scores = np.abs(residuals) / np.sqrt(spreads + observations.variance)
-        if self._probation is None:
-            return observations[self._passes(observations.agent, scores)]
+        if self._holdout is not None:
+            passed = self._passes(observations.agent, scores, known)
+            self._holdout.restrain(self._now, self._widths, observations, scores, known)
+            return observations[passed]
         checkable = spreads <= VAGUEST_CHECK * observations.variance
         released = self._review(observations[~checkable], totals)
         observations = observations[checkable]
         return Observations.join(
-            [released, observations[self._passes(observations.agent, scores[checkable])]]
+            [released, observations[self._passes(observations.agent, scores[checkable], known)]]
         )
 
     def _review(self, unchecked: Observations, totals: Floats) -> Observations:
@@ -67,12 +77,15 @@ class Gate:
         np.add.at(self._rejected, rejected.agent, 1)
         return released
 
-    def _passes(self, agents: Ints, scores: Floats) -> Bools:
+    def _passes(self, agents: Ints, scores: Floats, known: Solution) -> Bools:
         passed: Bools = scores <= self._standard_deviations * self._widths[agents]
         seen = np.bincount(agents, minlength=len(self._widths))
         failed = np.bincount(agents[~passed], minlength=len(self._widths))
         self._rejected += failed
         # A third, because a jump along one axis of three fails only that axis's observations.
-        factors = np.where(3 * failed >= seen, _WIDENING, _NARROWING)
+        fails = 3 * failed >= seen
+        if self._holdout is not None:
+            self._holdout.note(self._now, self._widths, ~fails, fails & (seen > 0), known)
+        factors = np.where(fails, _WIDENING, _NARROWING)
         self._widths = np.clip(self._widths * np.where(seen > 0, factors, 1.0), 1.0, _WIDEST)
         return passed

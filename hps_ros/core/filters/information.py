@@ -25,7 +25,9 @@ class Information(Estimator):
         super().__init__(design, ids, payload)
         self.accumulates = not payload.moves  # a prediction would mingle the unsent with the rest
         self._layout, self._count = payload.layout, len(ids)
-        self._gate = None if design.gate is None else Gate(design, self._layout, self.rejected)
+        self._gate = None
+        if design.gate is not None:
+            self._gate = Gate(design, self._layout, self.rejected, self.is_held_out)
         # For the gate: the team's totals before the prediction, and the rounds since.
         self._last_known: tuple[Floats, int] | None = None
         self._calibration = Calibration(design, ids, payload)

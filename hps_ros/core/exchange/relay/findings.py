@@ -18,3 +18,8 @@ class Findings(NamedTuple):
         """Why the estimate is not to be trusted."""
         is_dragged = any(suspect.is_counted for suspect in self.suspects)
         return ["may_be_dragged"] * is_dragged + ["sensors_disagree"] * self.is_disputed
+
+
+def own_fault(agent: str) -> Findings:
+    """All that push-sum can find: an agent's gate keeps its own sensor out."""
+    return Findings((Suspect(agent, is_counted=False),))

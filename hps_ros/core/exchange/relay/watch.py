@@ -39,7 +39,9 @@ class Watch:
 
     def __init__(self, design: Design, ledger: Ledger) -> None:
         self.excludes = design.exclude_faulty
-        self.jury = Jury(_ROUNDS_BETWEEN_HEARINGS)
+        self.jury = Jury(
+            _ROUNDS_BETWEEN_HEARINGS, 2 * design.fusion_period // _ROUNDS_BETWEEN_HEARINGS
+        )
         self.outvoted: set[Hashable] = set()
         self.next_hearing = 2**63  # never, for a store that does not observe one state
         self._ledger, self._store, self._motion = ledger, ledger.store, design.motion

@@ -67,7 +67,8 @@ class Dissent:
         self.heard_at, self.rejections = now, min(self.rejections + 1, _MOST_REJECTIONS)
         is_unopposed = False
         if self._probe is not None and now - self._probe[0] >= self._patience:
-            is_unopposed = not self._has_had_news(now, covariance)
+            since, row, before = self._probe
+            is_unopposed = not has_had_news(self._motion, now - since, row, before, covariance, 0.5)
             self.is_named |= not is_unopposed and self.rejections >= _REJECTIONS_TO_BE_NAMED
             self._probe = None
         if self._probe is None:
@@ -78,13 +79,14 @@ class Dissent:
             self.is_open = True
         self.is_named &= not self.is_open
 
-    def _has_had_news(self, now: int, covariance: Floats) -> bool:
-        """Whether the variance has grown by less than half of what prediction alone would add."""
-        assert self._probe is not None
-        since, h, before = self._probe
-        then = unaided = h @ before @ h
-        if not self._motion.is_static:
-            motion = self._motion.over(now - since)
-            carried = h @ motion.dynamics
-            unaided = carried @ before @ carried + h @ motion.process_noise @ h
-        return bool(h @ covariance @ h < (then + unaided) / 2 * (1.0 - _ROUNDING))
+
+def has_had_news(
+    motion: Motion, rounds: int, h: Floats, before: Floats, covariance: Floats, share: float
+) -> bool:
+    """Whether the variance along h has grown by less than this share of what prediction adds."""
+    then = unaided = h @ before @ h
+    if not motion.is_static:
+        since = motion.over(rounds)
+        carried = h @ since.dynamics
+        unaided = carried @ before @ carried + h @ since.process_noise @ h
+    return bool(h @ covariance @ h < (then + share * (unaided - then)) * (1.0 - _ROUNDING))

@@ -13,9 +13,9 @@ from hps_ros.core.filters.health.fitting import CannotFitError, Misfits, median,
 from hps_ros.core.filters.health.panel import Panel
 
 _CHANCE = 1e-6  # that a sound record is beyond the limit in one hearing
-_MEMORY = 5.5  # hearings
+_MEMORY, _STATIC_MEMORY = 5.5, 2.0  # hearings. Smoothing gains nothing where records never fade
 # Of a record's leaning, where the limit is 1.
-_LARGEST_PUSH, _LARGEST_LEANING, _SUSPECT, _CLEARED = 4.0, 1.5, 0.6, 0.35
+_LARGEST_PUSH, _LARGEST_LEANING, _CLEAR_FAULT, _SUSPECT, _CLEARED = 4.0, 1.5, 0.8, 0.6, 0.35
 _HEARINGS_TO_CLEAR, _HEARINGS_TO_NAME, _HEARINGS_TO_DISPUTE = 3, 4, 6
 _HEARINGS_TO_FORGET = 50  # a suspect that has stopped observing
 _HEARINGS_BETWEEN_CALIBRATIONS = 16
@@ -39,7 +39,8 @@ class Case:
     direction: Floats  # in which it pulls the state
     is_outvoted: bool = False
     is_named: bool = False
-    hearings: int = 0  # in which it was outvoted and still disagreed
+    is_clear: bool = False  # it disagreed in the last hearing
+    hearings: int = 0  # in which it did, and was outvoted
     agreeing: int = 0  # hearings in a row
     absent: int = 0
 
@@ -53,6 +54,7 @@ class Jury:
     """
 
     period: int
+    lag: int  # hearings for which a total may still hold a fault that its own cluster has found
     cases: dict[Hashable, Case] = field(default_factory=dict)
     core: Bools | None = None
     is_split: bool = False
@@ -60,6 +62,7 @@ class Jury:
     _leanings: Floats = field(default_factory=lambda: np.zeros((0, 0)))
     _is_calm: bool = True
     _averaging: float = 1.0  # the share of the noise's variance that smoothing leaves
+    _memory: float = _MEMORY
     _hearings: int = 0
     _unsettled: int = 0
 
@@ -74,13 +77,8 @@ class Jury:
     def adjourn(self) -> None:
         """With fewer than two records there is nothing to compare."""
         self.cases.clear()
-        self._keys, self.core, self.is_split, self._unsettled, self._is_calm = (
-            (),
-            None,
-            False,
-            0,
-            True,
-        )
+        self._keys, self._unsettled, self._is_calm = (), 0, True
+        self.core, self.is_split = None, False
 
     @np.errstate(all="ignore")  # records may hold anything finite
     def hear(self, keys: Sequence[Hashable], panel: Panel, seats: Seats, tolerance: float) -> None:
@@ -103,7 +101,7 @@ class Jury:
         found = misfits(panel, np.ones(len(self._keys)))
         if not max(found.scores().tolist()) < limit:
             return False
-        leanings = self._leanings + (self._pushes(found, limit) - self._leanings) / _MEMORY
+        leanings = self._leanings + (self._pushes(found, limit) - self._leanings) / self._memory
         if not max(_squares(leanings).tolist()) < _SUSPECT**2:
             return False
         self._leanings = leanings
@@ -128,7 +126,7 @@ class Jury:
         self.is_split = bool((scores[trusted & (seats.votes > 0)] > limit).any())
         pushes = _clipped(pushes, _LARGEST_PUSH) * is_observing[:, None]
         frozen = np.array([key in self.cases for key in self._keys]) & ~is_observing
-        self._leanings[~frozen] += (pushes - self._leanings)[~frozen] / _MEMORY
+        self._leanings[~frozen] += (pushes - self._leanings)[~frozen] / self._memory
         self._leanings = _clipped(self._leanings, _LARGEST_LEANING)
         self._follow_cases(pushes, moves, is_observing)
         self._vote(panel, seats, trusted)
@@ -171,8 +169,10 @@ class Jury:
                     continue
                 case = self.cases[key] = Case(moves[place])
             case.absent = 0 if is_observing[place] else case.absent + 1
+            push = pushes[place].dot(self._leanings[place]) / lengths[place]
+            case.is_clear = bool(push > _CLEAR_FAULT)
             if is_observing[place]:
-                if pushes[place].dot(self._leanings[place]) < _CLEARED * lengths[place]:
+                if push < _CLEARED:
                     case.agreeing += 1
                 else:
                     case.direction, case.agreeing = moves[place], 0
@@ -191,8 +191,8 @@ class Jury:
             sees = shares * votes.sum() > _LEAST_WITNESS_SHARE * votes * shares.sum()
             witnesses = votes[sees].sum()
             case.is_outvoted = bool(witnesses >= _FEWEST_WITNESSES and witnesses > dissent)
-            case.hearings += case.is_outvoted and not case.agreeing
-            case.is_named |= case.hearings >= _HEARINGS_TO_NAME
+            case.hearings += case.is_outvoted and case.is_clear
+            case.is_named |= case.hearings >= _HEARINGS_TO_NAME + self.lag
 
     def _are_named(self) -> Bools:
         return np.array([key in self.cases and self.cases[key].is_named for key in self._keys])
@@ -205,7 +205,10 @@ class Jury:
         return found.pulls / np.sqrt(variances)[:, None]
 
     def _calibrate(self, panel: Panel) -> None:
-        kept, rate = panel.retention() ** self.period * (1 - 1 / _MEMORY), 1 / _MEMORY
+        retention = panel.retention()
+        self._memory = _MEMORY if retention < 1.0 else _STATIC_MEMORY
+        rate = 1 / self._memory
+        kept = retention**self.period * (1 - rate)
         self._averaging = rate / (2 - rate) * (1 + kept) / (1 - kept)
 
     def _reseat(self, keys: Sequence[Hashable], size: int) -> None:

@@ -6,9 +6,11 @@ import numpy as np
 
 from hps_ros.core.exchange.agents import NEVER
 from hps_ros.core.exchange.peer import Peer
+from hps_ros.core.exchange.relay.findings import Findings, own_fault
 from hps_ros.core.exchange.robust import RobustAgents
 from hps_ros.nodes.agent.exchange import Assessment
 from hps_ros.nodes.agent.health import rate_gain
+from hps_ros.nodes.shared.relay.findings import described
 
 
 class PushSumHealth:
@@ -58,7 +60,10 @@ class PushSumHealth:
             values[f"{prefix}/delivered"] = agents.deliveries[link]
             values[f"{prefix}/age"] = link_ages[link]
             values[f"{prefix}/skew"] = peer.skews[link]
-        return [name for name, held in holds.items() if held], values
+        is_faulty = isinstance(agents, RobustAgents) and agents.estimator.is_held_out[0]
+        name = network.agents[me]
+        faults, suspects = described(own_fault(name) if is_faulty else Findings(), name)
+        return [name for name, held in holds.items() if held] + faults, values | suspects
 
     def _measure_delivery(self) -> None:
         agents = self._peer.agents
