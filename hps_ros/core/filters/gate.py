@@ -21,9 +21,12 @@ class Gate:
     """Each agent's gate widens while it rejects round after round, and narrows again after.
 
     `rejected` counts observations by agent, and `is_held` marks those who are kept out for good.
+    A central filter gives none, as it has no teammates to bear it out.
     """
 
-    def __init__(self, design: Design, layout: PairLayout, rejected: Ints, is_held: Bools) -> None:
+    def __init__(
+        self, design: Design, layout: PairLayout, rejected: Ints, is_held: Bools | None = None
+    ) -> None:
         assert design.gate is not None
         self._standard_deviations, self._motion, self._layout = design.gate, design.motion, layout
         self._rejected = rejected
@@ -32,7 +35,7 @@ class Gate:
         self._probation = self._holdout = None
         if design.motion.is_static:
             self._probation = Probation(layout, design.gate, design.horizon)
-        else:
+        elif is_held is not None:
             self._holdout = Holdout(design, is_held)
 
     def reopen(self, agents: Ints) -> None:
@@ -60,9 +63,10 @@ class Gate:
         residuals = observations.y - (h * known.mean[observations.agent]).sum(axis=1)
         spreads = known.variances_along(observations.agent, h) + noise
         scores = np.abs(residuals) / np.sqrt(spreads + observations.variance)
-        if self._holdout is not None:
+        if self._probation is None:
             passed = self._passes(observations.agent, scores, known)
-            self._holdout.restrain(self._now, self._widths, observations, scores, known)
+            if self._holdout is not None:
+                self._holdout.restrain(self._now, self._widths, observations, scores, known)
             return observations[passed]
         checkable = spreads <= VAGUEST_CHECK * observations.variance
         released = self._review(observations[~checkable], totals)
