@@ -74,6 +74,8 @@ def test_the_tracks_of_a_robot_that_dies_end():
     team.has_server = False
     team.watch(18, walker, by="a")
     assert (len(team["a"].tracks()), len(team["b"].tracks())) == (1, 0)
+    team.watch(40, walker, by="a")
+    assert [label.origin.name for label in team["b"].counted()] == ["b"]
 
 
 def test_min_agents_counts_robots_and_not_their_restarts():

@@ -62,7 +62,7 @@ class RelayAgent:
         self.ledger = Ledger(store, self.patience, MOST_NEIGHBOURING_CLUSTERS, start_round)
         store.are_current = self.ledger.are_current
         self.watch = AgentWatch(design, self.ledger)
-        self._earshot = Earshot(name, self.patience) if store.comes_in_pieces else None
+        self._earshot = Earshot(name, self.ledger, self.patience) if store.comes_in_pieces else None
         self.round = self.first_round = self._started_at = start_round
         self._join(cluster, life, designated)
 
@@ -136,7 +136,7 @@ class RelayAgent:
         self.round = round_
         flags = self._flags | SERVED * (round_ - self._served_at <= self.patience.takeover)
         if self._earshot is not None:
-            flags |= self._earshot.flags(self.members(), round_)
+            flags |= self._earshot.flags()
         ledger.labels[self._own] = Label(self._origin, round_, flags | self.watch.flags)
         if ledger.revision != self._plan_revision or self._totals:
             self._plan()
@@ -147,7 +147,7 @@ class RelayAgent:
         """For its own cluster."""
         labels, slots = self.ledger.labels, self._sent
         if self._earshot is not None:
-            slots = self._earshot.needed(slots, labels, self._own, self.members())
+            slots = self._earshot.needed(slots, self._own)
         return self._packet([labels[slot] for slot in slots], self.store.pack(slots))
 
     def is_bridging(self) -> bool:
