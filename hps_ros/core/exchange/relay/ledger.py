@@ -35,7 +35,7 @@ class Ledger:
         self.dropped: Counter[str] = Counter()
         self._patience = patience
         self._room = {AGENT: MOST_ORIGINS, CLUSTER: most_clusters, REST: 1}
-        self._single_lives: dict[Origin, int] = {}  # the usual case, by origin
+        self._by_origin: dict[Origin, int] = {}  # the usual case: of one author's, the newest wins
         self._by_name: dict[tuple[int, str], list[int]] = {}
         self._forgotten: dict[Origin, int] = {}  # so that a neighbour's copy does not come back
         self._own: int | None = None
@@ -64,16 +64,16 @@ class Ledger:
 
     def take(self, packet: Packet) -> None:
         """Keep what is newer or better in a packet of this round or an earlier one."""
-        labels, heard_at, single_lives = self.labels, self.heard_at, self._single_lives
+        labels, heard_at, by_origin = self.labels, self.heard_at, self._by_origin
         now = self.round
         if self.store.comes_in_pieces:
             self._fill_in(packet)
         places: list[int] = []
         slots: list[int] = []
         for place, label in enumerate(packet.labels):
-            slot = single_lives.get(label[0])
-            if slot is not None:
-                if label[1] <= labels[slot][1]:
+            slot = by_origin.get(label[0])
+            if slot is not None and label[4] == (held := labels[slot])[4]:
+                if label[1] <= held[1]:
                     continue
                 labels[slot], heard_at[slot] = label, now
             else:
@@ -100,7 +100,7 @@ class Ledger:
         origin = self.labels.pop(slot).origin
         del self.heard_at[slot]
         self.silent.discard(slot)
-        self._single_lives.pop(origin, None)
+        self._by_origin.pop(origin, None)
         namesakes = self._by_name[origin[:2]]
         namesakes.remove(slot)
         if not namesakes:
@@ -119,8 +119,9 @@ class Ledger:
     def _open(self, label: Label) -> int:
         origin, slot = label.origin, self.store.open_slot()
         self.labels[slot], self.heard_at[slot] = label, self.round
-        if origin.kind == AGENT and origin.first_life == origin.life:
-            self._single_lives[origin] = slot
+        is_one_life = origin.kind == AGENT and origin.first_life == origin.life
+        if is_one_life or (origin.kind == REST and not self.store.keeps_the_past):
+            self._by_origin[origin] = slot
         self._by_name.setdefault(origin[:2], []).append(slot)
         self._room[origin.kind] -= 1
         self.revision += 1
@@ -249,7 +250,7 @@ class Ledger:
                 first, last = self.labels[earlier], self.labels[later]
                 record = self.store.total([earlier, later])
                 self.close(earlier)
-                self._single_lives.pop(last.origin, None)
+                self._by_origin.pop(last.origin, None)
                 origin = last.origin._replace(first_life=first.origin.first_life)
                 self.labels[later] = Label(origin, last.round, last.flags & SAVED, 0, last.author)
                 self.store.put(later, record)

@@ -27,6 +27,7 @@ from hps_ros.core.models.observations import Observations
 
 _NEGLIGIBLE_SHARE = 1e-4
 _MOST_STEPS = 4096
+_FEW_RECORDS = 16  # rebasing them all is quicker than picking some out
 # Long before a fading number is subnormal, which is a hundred times slower to compute with.
 _FLUSH_BELOW, _ROUNDS_BETWEEN_FLUSHES = 1e-100, 64
 
@@ -135,15 +136,18 @@ class MovingStore(RecordStore):
     def unpack(self, parcel: Parcel, places: list[int], slots: list[int], age: int) -> None:
         assert isinstance(parcel.records, np.ndarray)
         assert parcel.reference is not None
-        pairs, reference = parcel.records.take(places, 0), parcel.reference
-        if age:
-            pairs, reference = self._caught_up(pairs, reference, age)
-        if not self._sees_everything:
-            self._borrow_reference(pairs, reference)
-        np.subtract(reference, self._reference, out=self._offset)
-        rebased = pairs.dot(self._rebasing) if len(slots) < 3 else pairs @ self._rebasing
-        for slot, pair in zip(slots, rebased, strict=True):
-            self._pairs[slot] = pair
+        pairs, reference = parcel.records, parcel.reference
+        if age or not self._sees_everything or len(pairs) > _FEW_RECORDS:
+            pairs, places = pairs.take(places, 0), list(range(len(places)))
+            if age:
+                pairs, reference = self._caught_up(pairs, reference, age)
+            if not self._sees_everything:
+                self._borrow_reference(pairs, reference)
+        np.subtract(reference, self._reference, self._offset)
+        rebased = pairs.reshape(-1, len(self._rebasing)).dot(self._rebasing).reshape(pairs.shape)
+        held = self._pairs
+        for n, slot in enumerate(slots):
+            held[slot] = rebased[places[n]]
         self._solved = None
 
     def flatten(self, parcel: Parcel) -> Flat:

@@ -1,5 +1,6 @@
 """Solves a sum of records, [D | r], for the step from the reference to the estimate."""
 
+from operator import mul
 from typing import NamedTuple
 
 import numpy as np
@@ -38,12 +39,13 @@ class Solver:
     def solve(self, pair: Floats) -> Solution:
         matrix = pair[:, :-1]
         _, _, half_inverse, singular = dgesv(matrix, self._half)
-        variances = half_inverse.diagonal()
-        if not singular and max(map(abs, variances.tolist())) < 1 / _LEAST_INFORMATION:
+        variances = half_inverse.diagonal().tolist()
+        if not singular and max(variances) < 1 / _LEAST_INFORMATION:
             covariance = half_inverse + half_inverse.T
-            condition = variances.dot(matrix.diagonal())
-            if 0 < condition < _WORST_CONDITION_TO_INVERT and not dpotrf(covariance)[1]:
-                return Solution(half_inverse.dot(pair[:, -1] * 2.0), covariance, True)
+            condition = sum(map(mul, variances, matrix.diagonal().tolist()))
+            if 0 < condition < _WORST_CONDITION_TO_INVERT and not dpotrf(covariance, 0, 0)[1]:
+                step = half_inverse.dot(pair[:, -1])
+                return Solution(step + step, covariance, True)
         return self._solve_what_is_seen(matrix, pair[:, -1])
 
     def _solve_what_is_seen(self, matrix: Floats, residual: Floats) -> Solution:

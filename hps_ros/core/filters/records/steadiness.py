@@ -9,7 +9,7 @@ from hps_ros.core.models.motion import Motion
 
 _SUDDEN_GAIN = 8.0  # of information, in one round
 _LOPSIDED = 3.0  # a record's antisymmetric part, as a multiple of the holder's whole sum
-_ROUNDS_BETWEEN_CHECKS = 8
+_ROUNDS_BETWEEN_CHECKS = 16
 _LONGEST_CAUTION = 400  # rounds
 
 
