@@ -13,6 +13,7 @@ from hps_ros.core.design import Design
 from hps_ros.core.exchange.agents import Agents
 from hps_ros.core.exchange.peer import Peer
 from hps_ros.core.exchange.profiles import make_agents, make_server
+from hps_ros.core.exchange.relay.team import RelayFusion, RelayTeam
 from hps_ros.core.models.detection import Detection
 from hps_ros.core.models.observations import Observations
 
@@ -25,14 +26,17 @@ _ROUNDS, _REPEATS = 256, 31
 def measure() -> Figures:
     overrides = {"clusters": _TRIO, "sensors.generate": "position", "fusion_period": 10**6}
     design = load_scenario("tracking", overrides).design
-    contenders = [_filterpy(design), _agents(design), _peers(design)]
+    contenders = [_filterpy(design), _agents(design), _peers(design), _relayed(3), _relayed(8)]
     # In turns, so that the machine's moods fall on all alike.
     times = np.array([[_microseconds(play) for play in contenders] for _ in range(_REPEATS)])
-    theirs, ours, with_queues = times.T
+    theirs, ours, with_queues, trio, eight = times.T
     yield Figure("FilterPy, predict and update", median(theirs), "µs")
     yield Figure("an agent's round, with two neighbours", median(ours), "µs")
     yield Figure("  against FilterPy", median(ours / theirs), "×", at_most=2)
     yield Figure("  with the queues for early and late messages", median(with_queues / theirs), "×")
+    yield Figure("the same under relay", median(trio), "µs")
+    yield Figure("  against FilterPy", median(trio / theirs), "×", at_most=3)
+    yield Figure("  in a ring of 8", median(eight * 3 / 8 / theirs), "×", at_most=3)
 
 
 def _microseconds(play: Callable[[], None]) -> float:
@@ -97,5 +101,28 @@ def _peers(design: Design) -> Callable[[], None]:
                 peer.post_broadcast(link, messages[sender])
             peer.finish_round()
             peer.estimate()
+
+    return play
+
+
+def _relayed(size: int) -> Callable[[], None]:
+    """A ring, in which each agent also holds and passes on the total of another ring."""
+    rings = {"generate": "ring", "count": 2, "size": size}
+    keys = {"profile": "relay", "clusters": rings, "fusion_period": 10**6}
+    design = load_scenario("tracking", keys).design
+    both = RelayTeam(design)
+    RelayFusion(design, 0).fuse(both, None, None)
+    team, detections = both.agents[:size], [_DETECTION]
+    neighbours = [(place - 1, (place + 1) % size) for place in range(size)]
+
+    def play() -> None:
+        packets = []
+        for agent in team:
+            agent.begin_round(agent.round + 1, detections)
+            packets.append(agent.broadcast())
+        for agent, (before, after) in zip(team, neighbours, strict=True):
+            agent.receive(packets[before])
+            agent.receive(packets[after])
+            agent.estimate()
 
     return play

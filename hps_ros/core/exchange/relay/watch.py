@@ -24,6 +24,7 @@ from hps_ros.core.filters.health.panel import Panel
 
 OTHER_CLUSTERS = "other clusters"
 _ROUNDS_BETWEEN_HEARINGS = 8
+_CALM_ROUNDS = 16  # between hearings while all agree: one costs as much as a whole round
 _COMPONENTS_FOR_EACH_ROUND_OF_REST = 3  # a hearing takes a factorisation, which a round may not
 _ROUNDS_THAT_AVERAGE, _MOST_TOLERANCE = 50, 100.0
 _ONE_VOTE, _NO_VOTE, _ONE_AGAINST = Ballot(1), Ballot(0), Ballot(0, against=1)
@@ -45,7 +46,7 @@ class Watch:
         self.outvoted: set[Hashable] = set()
         self.next_hearing = 2**63  # never, for a store that does not observe one state
         self._ledger, self._store, self._motion = ledger, ledger.store, design.motion
-        self._rest = max(design.dimension // _COMPONENTS_FOR_EACH_ROUND_OF_REST, self.jury.period)
+        self._rest = max(design.dimension // _COMPONENTS_FOR_EACH_ROUND_OF_REST, _CALM_ROUNDS)
         self._news, self._started_at = rounds_of_news(design), ledger.round
         self._strays: set[Hashable] = set()
         self._is_doubted = False
