@@ -61,8 +61,7 @@ def _messages(scenario: Scenario) -> str:
     if scenario.design.tracks is not None:
         return "their size grows with the cluster, and with the targets in view"
     size, parts = broadcast_size(scenario)
-    about = "at most" if scenario.live and scenario.design.motion.is_static else "about"
     return (
-        f"{about} {size:,} bytes a broadcast, in {counted(parts, 'message')}; "
+        f"up to about {size:,} bytes a broadcast, in {counted(parts, 'message')}; "
         f"{size * scenario.design.rate_hz / 1000:,.1f} kB/s on each link. It grows with the cluster"
     )

@@ -15,9 +15,9 @@ from hps_ros.scenario.record_sizes import are_sparse, record_numbers
 from hps_ros.sim.ranges import links_in_range
 
 # msg/Records.msg in CDR.
-_PART_BYTES = 1200  # above which a broadcast is split, as far as its records allow
-_FIXED_BYTES = 80
-_LABEL_BYTES, _TOTAL_LABEL_BYTES = 18, 42
+_PART_BYTES = 1234  # above which a broadcast is split, as far as its records allow
+_FIXED_BYTES = 100
+_LABEL_BYTES, _TOTAL_LABEL_BYTES = 12, 44
 _SAMPLED_ROUNDS, _SAMPLED_LINKS = 100, 10_000_000
 _LIVE_SECONDS = 600
 
@@ -62,6 +62,7 @@ def broadcast_size(scenario: Scenario) -> tuple[int, int]:
     """About the bytes and the messages of a broadcast, in the cluster where it is largest.
 
     That is once every record has arrived, with a server, and without the transport's headers.
+    Exact zeros are not sent, so it is less while a moving state's axes stay apart.
     """
     design, network = scenario.design, scenario.design.network
     own = record_numbers(scenario, np.arange(len(network.agents)))

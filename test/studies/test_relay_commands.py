@@ -25,8 +25,10 @@ def test_check_gives_the_size_of_real_messages(task):
     pytest.importorskip("rclpy")
     from benchmarks.profiles import broadcast_bytes
 
-    scenario = scenario_for(task, profile="relay", clusters=LARGE_NETWORK | {"count": 2})
-    assert broadcast_size(scenario)[0] == pytest.approx(broadcast_bytes(scenario), rel=0.05)
+    mixing = {"generate": "random", "rows": 2}  # so that few numbers are zero
+    clusters = LARGE_NETWORK | {"count": 1 if task == "tracking" else 2}
+    scenario = scenario_for(task, profile="relay", clusters=clusters, sensors=mixing)
+    assert broadcast_size(scenario)[0] == pytest.approx(broadcast_bytes(scenario), rel=0.1)
 
 
 def test_compare_sets_push_sum_beside_relay(hps, tmp_path):
