@@ -203,6 +203,13 @@ loss: {model: bernoulli, probability: 0.3}
 #>       tf_namespace: /a0     # whose tf and tf_static to use; by default the topic's
 #>       offset: 0             # the index of the target's x in the state
 #>       use_velocity: false   # also take the velocity from Odometry
+#>       use_pose_covariance: true  # under relay, the pose's covariance counts as a bias
+#>     - agent: a1
+#>       topic: /a1/uwb        # sensor_msgs/Range
+#>       place: [40, 0, 2, 0, 0, 0]  # a sensor that stands still, in the shared frame
+#>       range_scale: 0.98
+#>       range_offset: -0.12
+#>       bias: 0               # the standard deviation of an error that does not average out
 
 # Rows of time,w0,w1,... to score the run against. One row is a constant. With tracks, add id.
 #> truth: {file: truth.csv}

@@ -19,7 +19,8 @@ uint8[] kind
 uint8[] flags
 uint32[] size           # The components of the measurement.
 int64[] before          # Nanoseconds before header.stamp; for a cue, rounds.
-string[] name           # The target's own id, or empty. For a cue, its sensor.
+string[] source         # The input that it came from; for a cue, agent/input/number.
+string[] label          # The target's own id, or empty.
 
 # For each detection in turn: the measurement; its variances; the rows of h, or the place's x, y
 # and z; and if BIASED, the covariance of the persistent error, row after row.

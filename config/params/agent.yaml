@@ -86,6 +86,9 @@
       # pose_with_covariance  geometry_msgs/PoseWithCovarianceStamped
       # odometry              nav_msgs/Odometry
       # range_bearing         hps_ros/RangeBearing
+      # range                 sensor_msgs/Range
+      # bearing               geometry_msgs/Vector3Stamped, the direction to the target
+      # gps                   sensor_msgs/NavSatFix of the target; the scenario needs a `datum`
       type: point
 
       # Relative to the agent's namespace unless it starts with /. Default: the input's name.
@@ -95,8 +98,17 @@
       timeout: 5.0
 
       # The variance of each coordinate, in m², for a message with no covariance or one that is
-      # all zeros or -1. `point` and `pose` need it. Default: 0, which rejects such messages.
+      # all zeros or -1. `point` and `pose` need it, and so does `bearing`, in rad².
+      # Default: 0, which rejects such messages.
       variance: 0.04
+
+      # Under relay: the standard deviation of an error that does not average out, in metres or,
+      # for `bearing`, radians. It lowers the input's weight, and stays in the covariance.
+      bias: 0.0
+
+      # For `range`: the true range is range_scale * reading + range_offset.
+      range_scale: 1.0
+      range_offset: 0.0
 
       # The index of the target's x in the state, when the state is a map of several landmarks.
       offset: 0
@@ -111,10 +123,16 @@
       # The message on pose_topic: odometry (the default), pose or pose_with_covariance.
       pose_type: odometry
 
+      # Under relay, the pose's covariance counts as a bias. Turn it off if it means nothing.
+      use_pose_covariance: true
+
       # Where the sensor's frame sits on the body of pose_topic: x, y, z in metres, then roll,
       # pitch and yaw in radians. Give all six a decimal point: ROS refuses a mixed list.
       # Leave it out if the sightings are in the body's frame, or if tf2 knows the mount.
       mount: [0.2, 0.0, 0.5, 0.0, 0.0, 0.0]
+
+      # In place of pose_topic and mount: the pose in the shared frame of a sensor that stands still.
+      # place: [4.0, -3.0, 2.0, 0.0, 0.0, 1.57]
 
     # The least that an input needs. It listens on `radar`, and takes its frames from tf2.
     radar:

@@ -50,7 +50,12 @@ def relay_keys(scenario: Scenario) -> dict[str, str]:
     keys = {**model_keys(scenario), "tracks": "absent" if settings is None else "present"}
     if settings is not None:  # robots that differ in these would show different tracks
         keys |= {f"tracks.{name}": f"{value:g}" for name, value in asdict(settings).items()}
-    return keys
+    return keys | {"datum": _datum_key(scenario)}
+
+
+def _datum_key(scenario: Scenario) -> str:
+    datum = scenario.datum
+    return "absent" if datum is None else ", ".join(f"{number:.12g}" for number in astuple(datum))
 
 
 def map_keys(scenario: Scenario) -> dict[str, str]:
@@ -61,8 +66,8 @@ def map_keys(scenario: Scenario) -> dict[str, str]:
         "dimension": str(design.dimension),
         "tracks": "absent" if design.tracks is None else "present",
     }
-    if (datum := scenario.datum) is not None:
-        keys["datum"] = ", ".join(f"{number:.12g}" for number in astuple(datum))
+    if scenario.datum is not None:
+        keys["datum"] = _datum_key(scenario)
     return keys
 
 

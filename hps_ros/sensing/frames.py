@@ -119,6 +119,7 @@ class PoseHistory:
         self._capacity = capacity
         self._longest_gap = longest_gap
         self._poses: dict[int, Pose] = {}
+        self._covariances: dict[int, Any] = {}  # as they came, where the messages have one
         self._stamps: list[int] = []
 
     def add(self, message: Any) -> None:
@@ -126,15 +127,31 @@ class PoseHistory:
         if stamp not in self._poses:
             insort(self._stamps, stamp)
         self._poses[stamp] = pose
+        if (covariance := getattr(getattr(message, "pose", None), "covariance", None)) is not None:
+            self._covariances[stamp] = covariance
         if self._capacity is not None and len(self._stamps) > self._capacity:
             # By arrival, not by stamp: wild stamps must not crowd out the good ones.
             first = next(iter(self._poses))
             del self._poses[first]
+            self._covariances.pop(first, None)
             del self._stamps[bisect_left(self._stamps, first)]
 
     def clear(self) -> None:
         self._poses.clear()
+        self._covariances.clear()
         self._stamps.clear()
+
+    def covariance_at(self, stamp: int) -> Floats | None:
+        """6 × 6, of the pose that `at` ends on. None if it is all zeros, or no covariance."""
+        given = self._covariances.get(self._stamps[bisect_left(self._stamps, stamp)])
+        if given is None or not (matrix := np.array(given, np.float64).reshape(6, 6)).any():
+            return None
+        if self._plane is not None:  # drivers put huge numbers, or worse, where they do not measure
+            matrix[2:5] = matrix[:, 2:5] = 0.0
+        if not (np.abs(matrix).max() <= LARGEST_VALUE and matrix.diagonal().min() >= 0):
+            return None
+        values, vectors = np.linalg.eigh((matrix + matrix.T) / 2)
+        return np.asarray(vectors * np.maximum(values, 0.0) @ vectors.T) if values[-1] > 0 else None
 
     def at(self, stamp: int) -> Pose:
         if stamp in self._poses:
@@ -219,14 +236,52 @@ class TransformTree:
 
 @dataclass(frozen=True, eq=False)
 class Frames:
-    """How one input's frames reach the shared one: by its pose topic, else by tf."""
+    """How one input's frames reach the shared one: by its place or pose topic, else by tf."""
 
     shared: str
     tf: Lookup | None = None
     poses: PoseHistory | None = None
     mount: Transform | None = None  # the sensor on the body that `poses` follows
+    fixed: Transform | None = None  # a sensor that stands still
+    agent_place: Floats | None = None  # the scenario's, for a range or a bearing with no other
+
+    def sensor(self, frame: str, stamp: int, *, needs_turn: bool) -> Transform:
+        """Where a range or a bearing is from, and its axes. The shared frame gives only axes."""
+        if frame and frame != self.shared:
+            is_adrift = self.fixed is None and self.poses is None and self.tf is None
+            if needs_turn or not is_adrift or self.agent_place is None:
+                return self.to_shared(frame, stamp)
+        if needs_turn and not frame and self.fixed is None:
+            return self.to_shared(frame, stamp)
+        if self.fixed is not None:
+            return Transform(np.eye(3), self.fixed.translation) if frame else self.fixed
+        if self.poses is not None:
+            base, pose = self._pose(stamp)
+            body = base @ pose.transform @ (self.mount or IDENTITY)
+            return Transform(np.eye(3), body.translation)
+        if self.agent_place is None:
+            raise Unresolved(
+                f"the frame {frame!r} does not say where the sensor is; give the input a place or "
+                "a pose_topic, or name the sensor's own frame",
+                may_arrive=False,
+            )
+        return Transform(np.eye(3), self.agent_place)
+
+    def pose_error(self, stamp: int, point: Floats) -> Floats | None:
+        """The covariance of the shift and turn that the pose's error gives a point on the body."""
+        if self.poses is None:
+            return None
+        base, pose = self._pose(stamp)
+        if (covariance := self.poses.covariance_at(stamp)) is None:
+            return None
+        carried = np.kron(np.eye(2), base.rotation)
+        lever = point - base.apply(np.array(pose.position))
+        carried[:3, 3:] = np.cross(base.rotation.T, lever).T
+        return np.asarray(carried @ covariance @ carried.T)
 
     def to_shared(self, frame: str, stamp: int) -> Transform:
+        if self.fixed is not None and frame != self.shared:
+            return self.fixed
         if not frame:
             raise Unresolved(
                 f"frame_id is empty; set it to {self.shared!r} or to the sensor's frame",
@@ -234,14 +289,19 @@ class Frames:
             )
         if frame == self.shared or self.poses is None:
             return self._by_tf(self.shared, frame, stamp, "give the input a pose_topic")
-        pose = self.poses.at(stamp)
-        base = self._by_tf(self.shared, pose.parent, stamp, f"publish the pose in {self.shared!r}")
+        base, pose = self._pose(stamp)
         if frame == pose.parent:
             return base
         if self.mount is not None:
             return base @ pose.transform @ self.mount
         on_body = self._by_tf(pose.child or frame, frame, stamp, "give the input a mount")
         return base @ pose.transform @ on_body
+
+    def _pose(self, stamp: int) -> tuple[Transform, Pose]:
+        """And before it, the transform of its parent frame."""
+        assert self.poses is not None
+        pose, remedy = self.poses.at(stamp), f"publish the pose in {self.shared!r}"
+        return self._by_tf(self.shared, pose.parent, stamp, remedy), pose
 
     def _by_tf(self, parent: str, child: str, stamp: int, mend: str) -> Transform:
         if child == parent:

@@ -10,12 +10,16 @@ import numpy as np
 
 from hps_ros.core.arrays import Floats
 from hps_ros.core.design import Design
+from hps_ros.core.models.detection import Detection, Linear
 from hps_ros.core.models.observations import Observations
 from hps_ros.errors import InputError, Rejected
 from hps_ros.formats.bags.reader import Bag, full_name, open_bag
 from hps_ros.sensing.bag_frames import BagFrames, SightingTimes, Source, namespace_of
 from hps_ros.sensing.checks import frame_name, stamp_of
+from hps_ros.sensing.detection_log import DetectionLog, ListedDetections
 from hps_ros.sensing.frames import POSE_TYPES, Frames, Unresolved, mount_transform, read_pose
+from hps_ros.sensing.geodesy import Datum
+from hps_ros.sensing.readers import make_reader
 from hps_ros.sensing.repeats import Repeats, rows_identity
 from hps_ros.sensing.sightings import (
     INPUT_TYPES,
@@ -58,6 +62,25 @@ class _Rejections:
         ]
 
 
+class Site(NamedTuple):
+    """What the scenario says of places."""
+
+    datum: Datum | None = None
+    agent_places: Floats | None = None  # NaN for an agent that has none, or moves
+
+
+_NOWHERE = Site()
+
+
+class BagContents(NamedTuple):
+    """`times` are the rows' header stamps in seconds, rising. `detections` have their own."""
+
+    times: Floats
+    rows: Observations
+    warnings: list[str]
+    detections: DetectionLog | None
+
+
 def read_bag(
     path: Path,
     inputs: list[dict[str, Any]],
@@ -66,14 +89,14 @@ def read_bag(
     *,
     chosen_pass: int | None = None,
     run: RunSpan | None = None,
-) -> tuple[Floats, Observations, list[str]]:
-    """Each row's header stamp in seconds, rising; the rows; and warnings.
+    site: Site = _NOWHERE,
+) -> BagContents:
+    """An input has the keys of `observations.inputs`.
 
-    An input has `agent` and `topic`, and optionally `variance`, `pose_topic`, `mount`, `offset`,
-    `use_velocity` and `tf_namespace`. A bag whose time jumps needs `chosen_pass`, from 1.
+    A bag whose time jumps needs `chosen_pass`, from 1.
     """
     with open_bag(path) as bag:
-        settings = bag, inputs, design, frame_name(frame), run or RunSpan(design.rate_hz)
+        settings = bag, inputs, design, frame_name(frame), run or RunSpan(design.rate_hz), site
         replay = _Replay(*settings)
         replay.read(Passes(), 1)
         passes = replay.passes()
@@ -84,12 +107,21 @@ def read_bag(
         if passes.jumps and chosen_pass:
             replay = _Replay(*settings)
             replay.read(passes, chosen_pass)
-    notes, parts = replay.check(), replay.parts
-    if not any(len(rows) for rows in parts):
+    notes, parts, whole = replay.check(), replay.parts, replay.detections
+    if not any(len(rows) for rows in parts) and not whole:
         raise InputError(" ".join([f"{path}: the inputs hold no usable observation.", *notes]))
-    times = np.repeat([stamp / SECOND_NS for stamp in replay.stamps], [len(rows) for rows in parts])
+    times = np.repeat(
+        [stamp / SECOND_NS for stamp in replay.stamps], np.array([len(rows) for rows in parts], int)
+    )
     order = np.argsort(times, kind="stable")
-    return times[order], Observations.join(parts)[order], [f"{path}: {note}" for note in notes]
+    rows = Observations.join([Observations.empty(design.dimension), *parts])[order]
+    log = None
+    if whole:
+        agents, items = zip(*whole, strict=True)
+        numbers, stamps = np.arange(len(items)), np.array([item.stamp_ns for item in items])
+        source = ListedDetections(list(items))
+        log = DetectionLog(source, numbers, np.array(agents), 1.0 * numbers, stamps / SECOND_NS)
+    return BagContents(times[order], rows, [f"{path}: {note}" for note in notes], log)
 
 
 def _stamp(message: Any, recorded: int) -> int:
@@ -118,8 +150,15 @@ class _Replay:
     """One reading of the bag. Sightings are placed last, as they need the poses after them."""
 
     def __init__(
-        self, bag: Bag, inputs: list[dict[str, Any]], design: Design, frame: str, run: RunSpan
+        self,
+        bag: Bag,
+        inputs: list[dict[str, Any]],
+        design: Design,
+        frame: str,
+        run: RunSpan,
+        site: Site,
     ) -> None:
+        self._site = site
         self._bag = bag
         self._design = design
         self._frame = frame
@@ -134,6 +173,7 @@ class _Replay:
         self._unplaced: set[str] = set()
         self.stamps: list[int] = []
         self.parts: list[Observations] = []
+        self.detections: list[tuple[int, Detection]] = []  # by agent, what rows cannot say
         namespaces = [self._namespaces(entry) for entry in inputs]
         taken = {name for own in namespaces for name in own}
         for entry, own in zip(inputs, namespaces, strict=True):
@@ -238,19 +278,28 @@ class _Replay:
             self._times.drop_strays([source])
 
     def _place(self, heard: _Heard) -> None:
-        rows = heard.content
-        if isinstance(rows, Sighting):
-            assert heard.by.reader is not None
+        content, (agent, reader, repeats) = heard.content, heard.by
+        if isinstance(content, Observations):
+            found = [Detection.linear(heard.topic, heard.stamp, content)] * bool(len(content))
+        else:
+            assert reader is not None
             try:
-                rows = heard.by.reader.rows(rows)
+                found = reader.detections(heard.topic, content)
             except Unresolved:
                 self._unplaced.add(heard.topic)
                 raise
-        if len(rows):
-            heard.by.repeats.admit(_identity(heard))
-        rows.agent[:] = heard.by.agent
-        self.stamps.append(heard.stamp)
-        self.parts.append(rows)
+        if found:
+            repeats.admit(_identity(heard))
+        for each in found:
+            is_plain = each.bias is None and not each.listed and self._design.tracks is None
+            if is_plain and isinstance(each.model, Linear):
+                agents = np.full(len(each.measurement), agent)
+                self.stamps.append(heard.stamp)
+                self.parts.append(
+                    Observations(agents, each.model.h, each.measurement, each.variance)
+                )
+            else:
+                self.detections.append((agent, each))
 
     def _namespaces(self, entry: dict[str, Any]) -> list[str]:
         """Those whose tf is the input's own."""
@@ -278,15 +327,12 @@ class _Replay:
             raise InputError(f"{where}it is listed twice for one agent. Remove one.")
         reader = None
         if kind != "observation":
-            reader = SightingReader(
-                kind,
-                self._design.motion,
-                self._frames_of(entry, namespaces, taken, where),
-                entry.get("variance") or 0.0,
-                entry.get("offset") or 0,
-                entry.get("use_velocity") or False,
+            datum, places = self._site
+            place = None if places is None or np.isnan(places[agent, 0]) else places[agent]
+            frames = self._frames_of(entry, namespaces, taken, where)
+            reader = make_reader(
+                kind, self._design, frames, entry, where, datum=datum, agent_place=place
             )
-            reader.check(where)
         elif unused := [key for key in entry if key not in ("agent", "topic") and entry[key]]:
             raise InputError(f"{where}{unused[0]} has no effect on an Observation. Remove it.")
         self._inputs[topic].append(_Input(agent, reader, Repeats()))

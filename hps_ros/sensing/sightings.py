@@ -1,4 +1,4 @@
-"""From a detector's messages to scalar rows. Works on any object shaped like the message."""
+"""From a detector's messages to detections. Works on any object shaped like the message."""
 
 import math
 from dataclasses import dataclass
@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from hps_ros.core.arrays import Bools, Floats
+from hps_ros.core.models.detection import Detection
 from hps_ros.core.models.motion import Motion
 from hps_ros.core.models.observations import Observations
 from hps_ros.errors import InputError, Rejected
@@ -27,6 +28,9 @@ INPUT_TYPES = {
     "point": "geometry_msgs/msg/PointStamped",
     **POSE_TYPES,
     "range_bearing": "hps_ros/msg/RangeBearing",
+    "range": "sensor_msgs/msg/Range",
+    "bearing": "geometry_msgs/msg/Vector3Stamped",
+    "gps": "sensor_msgs/msg/NavSatFix",
 }
 # The span before a stamp over which the observer's own velocity is measured.
 VELOCITY_SPAN_NS = 100_000_000
@@ -108,6 +112,8 @@ class SightingReader:
     variance: float = 0.0  # stands in for a covariance that is all zeros, or marked as unknown
     offset: int = 0
     use_velocity: bool = False
+    bias: float = 0.0  # the standard deviation of an error that does not average out
+    use_pose_covariance: bool = False
 
     @property
     def axes(self) -> int:
@@ -159,6 +165,23 @@ class SightingReader:
         return Sighting(
             stamp, frame, position, _measured(twist.twist.linear, twist.covariance, turn)
         )
+
+    def detections(self, source: str, sighting: Sighting) -> list[Detection]:
+        """Raises Unresolved while the sighting's frame has no place."""
+        detection = Detection.linear(source, sighting.stamp, rows := self.rows(sighting))
+        lasting = self.bias**2 * np.eye(3) if self.bias else None
+        if self.use_pose_covariance and self.frames.poses and sighting.frame != self.frames.shared:
+            frame = self.frames.to_shared(sighting.frame, sighting.stamp)
+            point = frame.apply(self._usable("position", sighting.position, frame).value)
+            if (spread := self.pose_error(sighting, point)) is not None:
+                lasting = spread[:3, :3] + (0.0 if lasting is None else lasting)
+        if lasting is not None:
+            h = rows.h[:, self.offset : self.offset + self.axes]
+            detection.bias = h @ lasting[: self.axes, : self.axes] @ h.T
+        return [detection]
+
+    def pose_error(self, sighting: Sighting, point: Floats) -> Floats | None:
+        return self.frames.pose_error(sighting.stamp, point) if self.use_pose_covariance else None
 
     def rows(self, sighting: Sighting) -> Observations:
         """The sighting in the shared frame. Raises Unresolved while its frame has no place."""

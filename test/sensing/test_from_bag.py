@@ -36,7 +36,7 @@ def storage_file(path):
 
 
 def read(path, *inputs):
-    return read_bag(path, [{"agent": "a", **entry} for entry in inputs], team().design, "map")
+    return read_bag(path, [{"agent": "a", **entry} for entry in inputs], team().design, "map")[:3]
 
 
 @both_storages

@@ -33,6 +33,10 @@ class MeasurementModel(ABC):
         One for each of its components and in their units, or none if the belief is of no use.
         """
 
+    def lasting_error(self, h: Floats) -> Floats | float:
+        """What adds to a detection's `bias`, and is known only once it has become these rows."""
+        return 0.0
+
 
 @dataclass(eq=False, slots=True)
 class Linear(MeasurementModel):

@@ -20,6 +20,7 @@ class Geometric(MeasurementModel):
 
     place: Floats  # the sensor's x, y and z
     axes: int
+    place_covariance: Floats | None = None  # of a lasting error; a bearing's goes by the distance
 
     def linearised(self, measurement: Floats, variance: Floats, belief: Belief) -> Observations:
         """The variance grows by ½·tr((H″P)²), the part that the tangent leaves out."""
@@ -33,6 +34,11 @@ class Geometric(MeasurementModel):
         h[:, part] = gradients
         y = residuals + gradients.dot(state[part])
         return Observations(own_agent(len(y)), h, y, variance + bends)
+
+    def lasting_error(self, h: Floats) -> Floats | float:
+        if self.place_covariance is None:
+            return 0.0
+        return np.asarray(h[:, : self.axes] @ self.place_covariance @ h[:, : self.axes].T)
 
     @abstractmethod
     def tangent(

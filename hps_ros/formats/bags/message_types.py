@@ -10,6 +10,7 @@ OWN_MESSAGES = (
     *("Estimate", "Observation", "RangeBearing", "Truth"),
     *("Track", "TrackArray", "TrueTargets", "DetectionList"),
 )
+GROWN_SINCE_HUMBLE = ("sensor_msgs/msg/Range",)  # by a variance
 # The fields of vision_msgs from Galactic on, for bags that hold no definitions, as Humble's do not.
 _VISION_FIELDS = {
     "ObjectHypothesis": ("string class_id", "float64 score"),
@@ -44,6 +45,13 @@ def typestore() -> Any:
     for name, fields in _VISION_FIELDS.items():
         store.register(get_types_from_msg("\n".join(fields), f"vision_msgs/msg/{name}"))
     return store
+
+
+@cache
+def humble_typestore() -> Any:
+    from rosbags.typesys import Stores, get_typestore
+
+    return get_typestore(Stores.ROS2_HUMBLE)
 
 
 def typestore_of(connection: Any) -> Any:

@@ -11,7 +11,12 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from hps_ros.errors import InputError, Rejected
-from hps_ros.formats.bags.message_types import typestore, typestore_of
+from hps_ros.formats.bags.message_types import (
+    GROWN_SINCE_HUMBLE,
+    humble_typestore,
+    typestore,
+    typestore_of,
+)
 
 TOPICS_LISTED = 8
 _ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
@@ -78,7 +83,12 @@ class Bag:
         if topic not in self._stores:
             with _explained(self.path):
                 self._stores[topic] = typestore_of(connection)
-        return _decode(data, connection.msgtype, self._stores[topic])
+        try:
+            return _decode(data, connection.msgtype, self._stores[topic])
+        except Rejected:
+            if connection.msgtype not in GROWN_SINCE_HUMBLE:
+                raise
+        return _decode(data, connection.msgtype, humble_typestore())
 
     def _hint(self, topic: str, allowed: Collection[str]) -> str:
         usable = [name for name, found in self._connections.items() if found[0].msgtype in allowed]

@@ -19,6 +19,7 @@ from hps_ros.nodes.shared import qos
 from hps_ros.nodes.shared.detection_lists import SIMULATED_TOPIC, Contents, DetectionWire
 from hps_ros.nodes.shared.diagnostics import Diagnostics
 from hps_ros.nodes.shared.timers import round_at
+from hps_ros.scenario.keys.places import fixed_place
 
 if TYPE_CHECKING:  # it loads SciPy
     from hps_ros.core.exchange.relay.peer import RelayPeer
@@ -49,7 +50,12 @@ class Rounds(ABC):
         self._target_limits = declare_target_limits(node, self.design)
         with ExitStack() as entities:
             self.inputs = Inputs(
-                node, scenario, self._accept, self._reject_input, lossless=lockstep
+                node,
+                scenario,
+                self._accept,
+                self._reject_input,
+                lossless=lockstep,
+                agent_place=fixed_place(scenario, seat.name),
             )
             entities.callback(self.inputs.close)
             if not scenario.live:

@@ -57,7 +57,8 @@ class DetectionWire:
             flags=array("B", flags),
             size=array("I", [len(each.measurement) for each in every]),
             before=array("q", before + [round_ - cue.round for cue in cues]),
-            name=[each.label or "" for each in detections] + [cue.sensor for cue in cues],
+            source=[each.source for each in detections] + [cue.sensor for cue in cues],
+            label=[each.label or "" for each in every],
             values=doubles(np.concatenate([np.zeros(0), *map(_values_of, every)])),
         )
         message.header.stamp = time_message((origin + round_) * period)
@@ -68,11 +69,11 @@ class DetectionWire:
         self, message: DetectionList, is_news: Callable[[str, int], bool] = lambda *_: True
     ) -> Contents:
         """`is_news` is asked of each cue's sensor and round, and spares the work on the others."""
-        columns = message.kind, message.flags, message.size, message.before, message.name
-        self._check_header(message, columns)
+        columns = message.kind, message.flags, message.size, message.before, message.source
+        self._check_header(message, (*columns, message.label))
         stamp, values = nanoseconds_of(message.header.stamp), np.array(message.values)
         contents, start = Contents(round_at(stamp, self._period_ns), [], []), 0
-        for kind, flags, size, before, name in zip(*columns, strict=True):
+        for kind, flags, size, before, source, label in zip(*columns, message.label, strict=True):
             is_cue, is_biased = flags & DetectionList.CUE, flags & DetectionList.BIASED
             in_model = self._model_size(kind, size, is_cue)
             end = start + 2 * size + in_model + (size**2 if is_biased else 0)
@@ -80,11 +81,12 @@ class DetectionWire:
                 raise Rejected("malformed", "its values are cut short, or are from its future")
             if not is_cue:
                 detection = self._detection(kind, size, in_model, values[start:end], stamp - before)
-                detection.label, detection.listed = name or None, bool(flags & DetectionList.LISTED)
+                detection.source, detection.label = source, label or None
+                detection.listed = bool(flags & DetectionList.LISTED)
                 contents.detections.append(detection)
-            elif is_news(name, contents.round - before):
+            elif is_news(source, contents.round - before):
                 detection = self._detection(kind, size, in_model, values[start:end], stamp)
-                contents.cues.append(Cue(name, contents.round - before, detection))
+                contents.cues.append(Cue(source, contents.round - before, detection))
             start = end
         if start != len(values):
             raise Rejected("wrong_size", f"it has {len(values)} values, not {start}")

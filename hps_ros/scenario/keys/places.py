@@ -31,6 +31,12 @@ class AgentPlaces:
         return self.fixed if self.paths is None else self.paths.at(time)
 
 
+def fixed_place(scenario: Scenario, name: str) -> Floats | None:
+    """The agent's `position`. A generated layout is no real robot's."""
+    position = (scenario.document.get("agents", {}).get(name) or {}).get("position")
+    return None if position is None else np.array([*position, 0.0][:3], np.float64)
+
+
 def read_datum(document: Document) -> Datum | None:
     if "datum" not in document:
         return None

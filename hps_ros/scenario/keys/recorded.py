@@ -72,8 +72,7 @@ def read_recorded(
             settings = _table_settings(document, places)
             found = read_observations(path, design, settings, run, _chosen_pass(section), warnings)
         else:
-            frame = document.get("frame", "map")
-            found = _read_bag(path, section, design, frame, run, warnings)
+            found = _read_bag(path, document, design, places, run, warnings)
         stamps["observations"] = found.stamps
         _check_observable(found, ("observations", source), design, warnings)
     if "truth" in document:
@@ -144,19 +143,23 @@ def _check_bag_inputs(inputs: list[Document] | None, design: Design) -> None:
 
 
 def _read_bag(
-    path: Path, section: Document, design: Design, frame: str, run: RunSpan, warnings: list[str]
+    path: Path,
+    document: Document,
+    design: Design,
+    places: AgentPlaces,
+    run: RunSpan,
+    warnings: list[str],
 ) -> Found:
-    from hps_ros.sensing.from_bag import read_bag
+    from hps_ros.sensing.from_bag import Site, read_bag
 
+    section, frame = document["observations"], document.get("frame", "map")
+    site = Site(read_datum(document), None if places.paths else places.fixed)
     inputs = [{**entry, "offset": int(entry.get("offset", 0))} for entry in section["inputs"]]
-    times, rows, notes = read_bag(
-        path, inputs, design, frame, chosen_pass=_chosen_pass(section), run=run
+    times, rows, notes, log = read_bag(
+        path, inputs, design, frame, chosen_pass=_chosen_pass(section), run=run, site=site
     )
     warnings += notes
-    if not len(rows):
-        cause = f"{path} has no usable observations. Check observations.inputs."
-        raise KeyProblem(("observations", "bag"), " ".join([cause, *notes]))
-    return Found(unix_stamps(times), rows)
+    return Found(unix_stamps(times if log is None else np.append(times, log.times)), rows, log)
 
 
 def _chosen_pass(section: Document) -> int | None:

@@ -10,7 +10,6 @@ from hps_ros.core.design import Design
 from hps_ros.core.exchange.network import Network
 from hps_ros.core.models.motion import Motion
 from hps_ros.formats.problems import Key, KeyProblem
-from hps_ros.scenario.checks.detections import refusal_of_nonlinear
 from hps_ros.scenario.checks.memory import check_rows_fit
 from hps_ros.scenario.checks.observability import describe_unobserved
 from hps_ros.scenario.keys.agents import MEASURES, AgentSettings
@@ -18,6 +17,7 @@ from hps_ros.scenario.keys.places import AgentPlaces
 from hps_ros.scenario.model import GeometricSensors, Sensors
 from hps_ros.scenario.values import Document, random_stream, variances
 from hps_ros.sensing.checks import LARGEST_VARIANCE, SMALLEST_VARIANCE, VARIANCE_RULE
+from hps_ros.sensing.refusals import refusal_of_nonlinear
 from hps_ros.sensing.sightings import position_axes
 from hps_ros.wording import some
 

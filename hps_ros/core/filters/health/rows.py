@@ -30,6 +30,8 @@ class Rows:
     @staticmethod
     def of(detection: Detection, motion: Motion, belief: Belief) -> "Rows":
         rows, bias = detection.observations(motion, belief), detection.bias
+        if bias is not None and len(bias) == len(rows):
+            bias = bias + detection.model.lasting_error(rows.h)
         if bias is None or not len(rows) or not bias.any():
             return Rows(detection.source, rows)
         if len(bias) != len(rows):

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from typing import Any
 
 from rclpy.node import Node
 
@@ -20,7 +21,14 @@ from hps_ros.sensing.sightings import INPUT_TYPES
 
 DEFAULT_TOPIC = "observations"
 COMMON_KEYS = ("type", "topic", "timeout")
-SIGHTING_KEYS = ("variance", "offset", "use_velocity", "pose_topic", "pose_type", "mount")
+SIGHTING_KEYS = (
+    *("variance", "bias", "offset", "use_velocity", "range_scale", "range_offset"),
+    *("pose_topic", "pose_type", "use_pose_covariance", "mount", "place"),
+)
+_POSE_LABELS = ("x", "y", "z", "roll", "pitch", "yaw")
+_ABOUT_PLACE = (
+    "The pose in the shared frame of a sensor that stands still: x, y, z, roll, pitch, yaw."
+)
 
 
 @dataclass(frozen=True)
@@ -37,6 +45,11 @@ class InputSettings:
     pose_type: str = "odometry"
     mount: tuple[float, ...] = ()
     timeout: float = 0.0
+    bias: float = 0.0
+    range_scale: float = 1.0
+    range_offset: float = 0.0
+    use_pose_covariance: bool = True
+    place: tuple[float, ...] = ()
 
 
 def declare_input_timeout(node: Node, rate_hz: float) -> float:
@@ -134,7 +147,7 @@ def _declare_input(node: Node, name: str, timeout: float) -> InputSettings:
     mount = declare_numbers(
         node,
         f"{name}.mount",
-        ("x", "y", "z", "roll", "pitch", "yaw"),
+        _POSE_LABELS,
         "Where the sensor sits on the body of pose_topic: x, y, z, roll, pitch, yaw.",
     )
     if mount and not pose_topic:
@@ -153,4 +166,17 @@ def _declare_input(node: Node, name: str, timeout: float) -> InputSettings:
         pose_type,
         tuple(mount),
         timeout,
+        **_declare_errors(node, name),
+        place=tuple(declare_numbers(node, f"{name}.place", _POSE_LABELS, _ABOUT_PLACE)),
     )
+
+
+def _declare_errors(node: Node, name: str) -> dict[str, Any]:
+    """The keys that correct a sensor's errors, or state them."""
+    described: dict[str, tuple[Any, str]] = {
+        "bias": (0.0, "The standard deviation of an error that does not average out."),
+        "range_scale": (1.0, "The true range is range_scale times the reading, plus range_offset."),
+        "range_offset": (0.0, "Metres to add to a range, after range_scale."),
+        "use_pose_covariance": (True, "Under relay, count the pose's covariance as a bias."),
+    }
+    return {key: declare(node, f"{name}.{key}", *told) for key, told in described.items()}

@@ -1,8 +1,9 @@
 """An agent's subscriptions to its own sensors."""
 
-from collections import defaultdict, deque
+from collections import Counter, defaultdict, deque
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import asdict
 from functools import partial
 from importlib import import_module
 from typing import Any, NamedTuple
@@ -10,8 +11,8 @@ from typing import Any, NamedTuple
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
+from hps_ros.core.arrays import Floats
 from hps_ros.core.models.detection import Detection
-from hps_ros.core.models.observations import Observations
 from hps_ros.errors import Rejected
 from hps_ros.nodes.agent.inputs.settings import (
     DEFAULT_TOPIC,
@@ -25,6 +26,8 @@ from hps_ros.nodes.shared.parameters import about, declare, with_qos_overrides
 from hps_ros.scenario.model import Scenario
 from hps_ros.sensing.checks import frame_name, stamp_of
 from hps_ros.sensing.frames import POSE_TYPES, Frames, PoseHistory, Unresolved, mount_transform
+from hps_ros.sensing.geometric_readers import NoReading
+from hps_ros.sensing.readers import make_reader
 from hps_ros.sensing.repeats import Repeats, rows_identity
 from hps_ros.sensing.rotations import load_rotations
 from hps_ros.sensing.sightings import (
@@ -49,18 +52,20 @@ class _Waiting(NamedTuple):
 
 
 class Inputs:
-    """Hands each message to `accept(detection)` or to `reject(cause, detail)`."""
+    """Hands each message to `accept(*detections)` or to `reject(cause, detail)`."""
 
     def __init__(
         self,
         node: Node,
         scenario: Scenario,
-        accept: Callable[[Detection], None],
+        accept: Callable[..., None],
         reject: Callable[[str, str], None],
         *,
         lossless: bool = False,
+        agent_place: Floats | None = None,
     ) -> None:
-        self._node = node
+        self._node, self._datum, self._agent_place = node, scenario.datum, agent_place
+        self._empty_readings: Counter[str] = Counter()
         self._design = scenario.design
         self._dimension = scenario.design.dimension
         self._frame = frame_name(scenario.frame)
@@ -95,7 +100,8 @@ class Inputs:
 
     def assess(self) -> tuple[list[str], dict[str, object]]:
         """The conditions that hold, and the figures."""
-        return self._watch.assess()
+        conditions, figures = self._watch.assess()
+        return conditions, figures | {f"no_reading/{k}": n for k, n in self._empty_readings.items()}
 
     def reset(self) -> None:
         """The clock jumped back: forget what was heard before."""
@@ -152,16 +158,15 @@ class Inputs:
             self._history(settings) if settings.pose_topic else None,
             mount_transform(settings.mount) if settings.mount else None,
         )
-        reader = SightingReader(
+        return make_reader(
             settings.kind,
-            self._design.motion,
+            self._design,
             frames,
-            settings.variance,
-            settings.offset,
-            settings.use_velocity,
+            asdict(settings),
+            about(self._node, f"{settings.name}."),
+            datum=self._datum,
+            agent_place=self._agent_place,
         )
-        reader.check(about(self._node, f"{settings.name}."))
-        return reader
 
     def _history(self, settings: InputSettings) -> PoseHistory:
         """Inputs on one robot usually share their pose topic."""
@@ -208,7 +213,9 @@ class Inputs:
             self._refuse(name, error)
         else:
             stamp = stamp_of(message.header)
-            self._accept_once(name, stamp, rows, rows_identity(stamp, rows))
+            self._accept_once(
+                name, [Detection.linear(name, stamp, rows)], rows_identity(stamp, rows)
+            )
 
     def _on_pose(self, topic: str, history: PoseHistory, message: Any) -> None:
         try:
@@ -219,6 +226,8 @@ class Inputs:
     def _on_sighting(self, name: str, reader: SightingReader, message: Any) -> None:
         try:
             sighting = reader.read(message)
+        except NoReading:
+            self._empty_readings[name] += 1
         except Rejected as error:
             self._refuse(name, error)
         else:
@@ -226,7 +235,7 @@ class Inputs:
 
     def _place(self, entry: _Waiting) -> None:
         try:
-            rows = entry.reader.rows(entry.sighting)
+            detections = entry.reader.detections(entry.name, entry.sighting)
         except Rejected as error:
             has_time = self._polls < entry.last_poll and len(self._waiting) < MOST_WAITING
             if has_time and isinstance(error, Unresolved) and error.may_arrive:
@@ -234,17 +243,17 @@ class Inputs:
             else:
                 self._refuse(entry.name, error)
         else:
-            self._accept_once(entry.name, entry.sighting.stamp, rows, entry.sighting.identity)
+            self._accept_once(entry.name, detections, entry.sighting.identity)
 
-    def _accept_once(self, name: str, stamp: int, rows: Observations, identity: int) -> None:
+    def _accept_once(self, name: str, detections: list[Detection], identity: int) -> None:
         try:
-            if len(rows):
+            if len(detections[0].measurement):
                 self._repeats[name].admit(identity)
         except Rejected as error:
             if not self._clock_went_back():
                 self._refuse(name, error)
                 return
-        self._accept(Detection.linear(name, stamp, rows))
+        self._accept(*detections)
 
     def _clock_went_back(self) -> bool:
         """A looping bag sends the same messages again, and they are what shows the jump."""

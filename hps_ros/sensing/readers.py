@@ -1,0 +1,74 @@
+"""Chooses an input's reader, live and in a bag alike."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from hps_ros.core.arrays import Floats
+from hps_ros.core.design import Design
+from hps_ros.errors import InputError
+from hps_ros.sensing.checks import LARGEST_VALUE
+from hps_ros.sensing.frames import Frames, mount_transform
+from hps_ros.sensing.geodesy import Datum
+from hps_ros.sensing.geometric_readers import BearingReader, GpsReader, RangeReader
+from hps_ros.sensing.refusals import refusal_of_bias, refusal_of_nonlinear
+from hps_ros.sensing.sightings import SightingReader
+
+_GEOMETRIC = {"range": RangeReader, "bearing": BearingReader}
+_RANGE_DEFAULTS = {"range_scale": 1.0, "range_offset": 0.0}
+
+
+def make_reader(
+    kind: str,
+    design: Design,
+    frames: Frames,
+    options: Mapping[str, Any],
+    prefix: str,
+    *,
+    datum: Datum | None = None,
+    agent_place: Floats | None = None,
+) -> SightingReader:
+    """`options` are the input's keys, and `prefix` is what comes before one's name in an error."""
+    settings = {
+        name: options[name]
+        for name in ("variance", "offset", "use_velocity", "bias")
+        if options.get(name)
+    }
+    ranging = {name: options.get(name, default) for name, default in _RANGE_DEFAULTS.items()}
+    _check_options(kind, design, options, prefix, corrects_range=ranging != _RANGE_DEFAULTS)
+    keeps_biases = refusal_of_bias(design) is None
+    settings["use_pose_covariance"] = keeps_biases and options.get("use_pose_covariance", True)
+    if options.get("place"):
+        frames = replace(frames, fixed=mount_transform(options["place"]))
+    reader: SightingReader
+    if kind in _GEOMETRIC:
+        frames = replace(frames, agent_place=agent_place)
+        reader = _GEOMETRIC[kind](
+            kind, design.motion, frames, **settings, **(ranging if kind == "range" else {})
+        )
+    elif kind == "gps":
+        reader = GpsReader(kind, design.motion, frames, **settings, datum=datum)
+    else:
+        reader = SightingReader(kind, design.motion, frames, **settings)
+    reader.check(prefix)
+    return reader
+
+
+def _check_options(
+    kind: str, design: Design, options: Mapping[str, Any], prefix: str, *, corrects_range: bool
+) -> None:
+    if kind in _GEOMETRIC and (cause := refusal_of_nonlinear(design)):
+        raise InputError(f"{prefix}topic: {cause}")
+    if corrects_range and kind != "range":
+        raise InputError(f"{prefix}range_scale and range_offset are for a Range. Remove them.")
+    if options.get("bias") and (cause := refusal_of_bias(design)):
+        raise InputError(f"{prefix}bias: {cause}")
+    if not 0 <= options.get("bias", 0) <= LARGEST_VALUE:
+        raise InputError(f"{prefix}bias is a standard deviation, from 0 to {LARGEST_VALUE:g}.")
+    placing = [name for name in ("place", "pose_topic") if options.get(name)]
+    if placing and kind == "gps":
+        raise InputError(f"{prefix}{placing[0]} has no effect on the target's own fix. Remove it.")
+    if len(placing) > 1:
+        raise InputError(
+            f"{prefix}place is for a sensor that stands still. Remove it or pose_topic."
+        )

@@ -1,0 +1,29 @@
+"""Why a scenario's filter cannot take a kind of detection. None if it can."""
+
+from hps_ros.core.design import Design
+
+
+def refusal_of_nonlinear(design: Design) -> str | None:
+    traits = design.algorithm_traits
+    if traits.observes and not traits.has_covariance:
+        return (
+            f"ranges and bearings need a covariance, and {design.algorithm} has none. "
+            "Use algorithm: information."
+        )
+    if design.tracks is not None:
+        return (
+            "tracks need positions, as a range or a bearing alone cannot tell targets apart. "
+            "Remove the tracks section, or give positions."
+        )
+    return None
+
+
+def refusal_of_bias(design: Design) -> str | None:
+    if design.algorithm_traits.observes and not design.profile_traits.relays:
+        return (
+            f"profile: {design.profile} mixes all sensors' sums, so it cannot follow one's "
+            "lasting error. Use profile: relay, or remove the bias."
+        )
+    if design.tracks is not None:
+        return "tracks keep no account of lasting errors. Remove the bias, or raise the variance."
+    return None
