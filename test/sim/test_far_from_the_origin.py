@@ -89,6 +89,14 @@ def simulated(scenario):
         yield central.states(), simulation.agents.payload.layout.solve(pair)[1]
 
 
+def relayed(scenario):
+    simulation = Simulation(replace(scenario, design=replace(scenario.design, profile="relay")))
+    for _ in range(ROUNDS):
+        simulation.step()
+        estimates = simulation.agents.estimates()
+        yield estimates.state, estimates.covariance
+
+
 def as_nodes(scenario):
     team = PeerTeam(scenario, radio(scenario.seed))
     for _ in range(ROUNDS):
@@ -113,7 +121,7 @@ def sigmas(covariances):
     return np.sqrt(np.einsum("aii->ai", covariances))
 
 
-@pytest.mark.parametrize("run", [simulated, *slow_cases(as_nodes)])
+@pytest.mark.parametrize("run", [simulated, *slow_cases(as_nodes, relayed)])
 @settings(max_examples=12, deadline=None, derandomize=True, database=None)
 @given(world=worlds, origin=st.sampled_from([UTM, SOUTHERN_UTM, ECEF]))
 def test_moving_the_world_changes_no_estimate(run, world, origin):
