@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hps_ros.core.filters.health.rows import Rows
+from hps_ros.core.filters.health.linearised import Linearised
 from hps_ros.core.models.detection import Belief
 
 _MEMORY = 16  # detections
@@ -17,14 +17,14 @@ class Blame:
     def __init__(self) -> None:
         self.excess: dict[str, float] = {}
 
-    def weigh(self, offered: Sequence[Rows], belief: Belief) -> None:
+    def weigh(self, offered: Sequence[Linearised], belief: Belief) -> None:
         state = belief()[0]
-        for rows in offered:
-            if len(observations := rows.observations):
+        for part in offered:
+            if len(observations := part.observations):
                 residuals = observations.y - observations.h.dot(state)
-                excess = float(np.mean(np.square(residuals) / rows.errors())) - 1.0
-                before = self.excess.get(rows.source, excess)
-                self.excess[rows.source] = before + (excess - before) / _MEMORY
+                excess = float(np.mean(np.square(residuals) / part.errors())) - 1.0
+                before = self.excess.get(part.source, excess)
+                self.excess[part.source] = before + (excess - before) / _MEMORY
 
     def worst(self) -> list[str]:
         most = max(self.excess.values(), default=0.0)

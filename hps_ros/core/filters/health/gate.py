@@ -8,7 +8,7 @@ import numpy as np
 from hps_ros.core.arrays import Floats
 from hps_ros.core.design import Design
 from hps_ros.core.filters.health.dissent import Dissent, Standing, rounds_of_news
-from hps_ros.core.filters.health.rows import Rows, variances_along
+from hps_ros.core.filters.health.linearised import Linearised, variances_along
 from hps_ros.core.filters.health.waiting import TotalAbout, Waiting
 from hps_ros.core.filters.probation import VAGUEST_CHECK
 from hps_ros.core.models.detection import Belief
@@ -18,9 +18,9 @@ _MOST_ROWS_OF_ONE_SIGHTING = 3
 
 
 class DetectionGate:
-    """Weakens a row from half its width, and rejects it beyond. `rejected` counts rows by source.
+    """Weakens an observation from half its width, and rejects it beyond. `rejected` is by source.
 
-    Up to three rows are one sighting, and fall together. More are a list of measurements.
+    Up to three observations are one sighting, and fall together. More are a list of measurements.
     """
 
     def __init__(self, design: Design, total_about: TotalAbout | None) -> None:
@@ -38,29 +38,31 @@ class DetectionGate:
     def names_any(self) -> bool:
         return any(dissent.is_named for dissent in self.dissents.values())
 
-    def open_up(self) -> list[Rows]:
-        """Forget every doubt, and give up the rows that wait."""
+    def open_up(self) -> list[Linearised]:
+        """Forget every doubt, and give up the observations that wait."""
         self.dissents.clear()
         if self._waiting is None:
             return []
         held, self._waiting.held = self._waiting.held, []
-        return [rows for rows, _ in held]
+        return [part for part, _ in held]
 
-    def admit(self, now: int, offered: Sequence[Rows], belief: Belief, width: float) -> list[Rows]:
+    def admit(
+        self, now: int, offered: Sequence[Linearised], belief: Belief, width: float
+    ) -> list[Linearised]:
         state, covariance = belief()
-        by_source: dict[str, list[tuple[Rows, Floats]]] = {}
+        by_source: dict[str, list[tuple[Linearised, Floats]]] = {}
         for whole in offered:
-            rows = whole
-            observations, errors = rows.observations, rows.errors()
+            part = whole
+            observations, errors = part.observations, part.errors()
             spreads = variances_along(observations.h, covariance)
             scores = np.abs(observations.y - observations.h.dot(state)) / np.sqrt(spreads + errors)
             if self._waiting is not None:
                 unchecked = (spreads > VAGUEST_CHECK * errors) & (scores <= width)
                 if unchecked.any():
-                    self._waiting.held.append((rows.only(unchecked), now))
-                    rows, scores = rows.only(~unchecked), scores[~unchecked]
+                    self._waiting.held.append((part.only(unchecked), now))
+                    part, scores = part.only(~unchecked), scores[~unchecked]
             if len(scores):
-                by_source.setdefault(rows.source, []).append((rows, scores / width))
+                by_source.setdefault(part.source, []).append((part, scores / width))
         admitted = []
         for source, scored in by_source.items():
             admitted += self._judge(now, source, scored, covariance)
@@ -74,21 +76,21 @@ class DetectionGate:
                 del self.dissents[source]
 
     def _judge(
-        self, now: int, source: str, scored: list[tuple[Rows, Floats]], covariance: Floats
-    ) -> list[Rows]:
+        self, now: int, source: str, scored: list[tuple[Linearised, Floats]], covariance: Floats
+    ) -> list[Linearised]:
         """`scored` has each row's distance from the belief, in widths of the gate."""
         if max(max(scores.tolist()) for _, scores in scored) <= _SOFTENED_FROM:
             self._note_fit(now, source)
-            return [rows for rows, _ in scored]
+            return [part for part, _ in scored]
         count = sum(len(scores) for _, scores in scored)
         admitted, rejected = _within(scored, 1.0, _SOFTENED_FROM)
-        # A third, because a jump along one axis of three fails only that axis's rows.
+        # A third, because a jump along one axis of three fails only that axis's observations.
         if 3 * rejected < count:
             self._note_fit(now, source)
         else:
             dissent = self.dissents.setdefault(source, Dissent(self._motion, self._patience))
-            rows, scores = max(scored, key=lambda pair: pair[1].max())
-            h = rows.observations.h[scores.argmax()]
+            part, scores = max(scored, key=lambda pair: pair[1].max())
+            h = part.observations.h[scores.argmax()]
             dissent.fails(now, h, float(scores.max()), covariance, self.standing)
             if dissent.is_open:
                 admitted, rejected = _within(scored, dissent.reach(), dissent.reach())
@@ -104,16 +106,16 @@ class DetectionGate:
 
 
 def _within(
-    scored: list[tuple[Rows, Floats]], reach: float, softened_from: float
-) -> tuple[list[Rows], int]:
-    """The rows that pass, and how many do not."""
+    scored: list[tuple[Linearised, Floats]], reach: float, softened_from: float
+) -> tuple[list[Linearised], int]:
+    """The observations that pass, and how many do not."""
     admitted, rejected = [], 0
-    for rows, scores in scored:
+    for part, scores in scored:
         passed = scores <= reach
         if len(scores) <= _MOST_ROWS_OF_ONE_SIGHTING and not passed.all():
             passed[:] = False
         rejected += len(scores) - int(passed.sum())
         if passed.any():
             softening = np.square(np.maximum(scores / softened_from, 1.0))
-            admitted.append(rows.weakened(softening).only(passed))
+            admitted.append(part.weakened(softening).only(passed))
     return admitted, rejected

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from hps_ros.core.arrays import Floats
-from hps_ros.core.filters.health.rows import Rows
+from hps_ros.core.filters.health.linearised import Linearised
 from hps_ros.core.filters.probation import cross_check
 from hps_ros.core.filters.solving import solve_pairs
 from hps_ros.core.models.observations import Observations
@@ -17,34 +17,36 @@ TotalAbout = Callable[[Floats], Floats]
 
 
 class Waiting:
-    """Rows wait until others bear them out or outvote them, but for `patience` rounds at most."""
+    """Each waits until others bear it out or outvote it, but for `patience` rounds at most."""
 
     def __init__(self, total_about: TotalAbout, patience: int, rejected: Counter[str]) -> None:
         self._total_about, self._patience, self._rejected = total_about, patience, rejected
-        self.held: list[tuple[Rows, int]] = []  # with the round in which each came
+        self.held: list[tuple[Linearised, int]] = []  # with the round in which each came
 
-    def review(self, now: int, state: Floats, standard_deviations: float) -> list[Rows]:
+    def review(self, now: int, state: Floats, standard_deviations: float) -> list[Linearised]:
         """Once a round. Returns those that are released."""
-        joined = Observations.join([rows.observations for rows, _ in self.held])
-        errors = np.concatenate([rows.errors() for rows, _ in self.held])
+        joined = Observations.join([part.observations for part, _ in self.held])
+        errors = np.concatenate([part.errors() for part, _ in self.held])
         judged = Observations(joined.agent, joined.h, joined.y - joined.h @ state, errors)
         fit = partial(_fit, self._total_about(state))
         confirmed, outvoted = cross_check(judged, fit, standard_deviations)
         held, self.held, released, end = self.held, [], [], 0
-        for rows, since in held:
-            own = slice(end, end := end + len(rows.observations))
+        for part, since in held:
+            own = slice(end, end := end + len(part.observations))
             if outvoted[own].any():
-                self._rejected[rows.source] += int(outvoted[own].sum())
+                self._rejected[part.source] += int(outvoted[own].sum())
             freed = (confirmed[own] | (now - since >= self._patience)) & ~outvoted[own]
             if freed.any():
-                released.append(rows.only(freed))
+                released.append(part.only(freed))
             if (still := ~freed & ~outvoted[own]).any():
-                self.held.append((rows.only(still), since))
+                self.held.append((part.only(still), since))
         return released
 
 
-def _fit(known: Floats, rows: Observations) -> tuple[Floats, Floats]:
+def _fit(known: Floats, observations: Observations) -> tuple[Floats, Floats]:
     """From information, since a covariance with an unseen direction has no digits for the rest."""
-    pair = known + (rows.h.T / rows.variance) @ np.column_stack((rows.h, rows.y))
+    pair = known + (observations.h.T / observations.variance) @ np.column_stack(
+        (observations.h, observations.y)
+    )
     solution = solve_pairs(pair[None, :, :-1], pair[None, :, -1:])
-    return solution.mean[0], solution.variances_along(rows.agent, rows.h)
+    return solution.mean[0], solution.variances_along(observations.agent, observations.h)

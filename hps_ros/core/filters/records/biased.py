@@ -6,8 +6,8 @@ import numpy as np
 
 from hps_ros.core.arrays import Floats
 from hps_ros.core.filters.health.fitting import solved
+from hps_ros.core.filters.health.linearised import BiasedObservations, variances_along
 from hps_ros.core.filters.health.panel import DensePanel
-from hps_ros.core.filters.health.rows import BiasedObservations, variances_along
 from hps_ros.core.filters.records.flat import Flat
 from hps_ros.core.filters.records.moving import MovingStore
 from hps_ros.core.filters.records.prediction import RecordPredictor, residual_gain
@@ -115,19 +115,19 @@ class BiasedMovingStore(MovingStore):
         self._own, spreads[slot] = (slot, gains), _symmetric(gains[0].dot(gains[0].T))
         return super()._add(slot, Observations(observations.agent, h, observations.y, variance))
 
-    def _weakening(self, slot: int, rows: BiasedObservations, full_gain: Floats) -> Floats:
+    def _weakening(self, slot: int, observations: BiasedObservations, full_gain: Floats) -> Floats:
         """By how much to raise each row's variance.
 
         The best weights go as 1/(noise that is left + bias²). They are scaled to the others' own
         ratio of bias to noise, and a sensor that no other could stand in for keeps its weight.
         """
         assert self._spreads is not None
-        h, total = rows.h, self._solve()[0]
+        h, total = observations.h, self._solve()[0]
         reach = solved(total[:, :-1].T, h.T).T  # h·P
         spread = np.abs((reach * h).sum(axis=1)) + _TINY
-        biases = np.square(rows.effect).sum(axis=1) + _TINY
+        biases = np.square(observations.effect).sum(axis=1) + _TINY
         own_ratio = np.linalg.norm(reach.dot(full_gain), axis=1) * np.sqrt(biases) / spread
-        own_ratio += biases / rows.variance
+        own_ratio += biases / observations.variance
         weights = self._weights.copy()
         own_share = weights[slot] * variances_along(reach, self._pairs[slot, :, :-1]) / spread
         weights[slot] = 0.0

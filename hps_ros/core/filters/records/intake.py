@@ -6,7 +6,7 @@ from hps_ros.core.design import Design
 from hps_ros.core.filters.health.blame import Blame
 from hps_ros.core.filters.health.dissent import Standing
 from hps_ros.core.filters.health.gate import DetectionGate
-from hps_ros.core.filters.health.rows import Rows, joined
+from hps_ros.core.filters.health.linearised import Linearised, joined
 from hps_ros.core.filters.health.waiting import TotalAbout
 from hps_ros.core.models.detection import Belief, Detection, observations_of
 from hps_ros.core.models.observations import Observations
@@ -17,8 +17,8 @@ _ROUNDS_TO_BE_SHUT_OUT = 3
 class Intake:
     """Is called once a round, with or without detections.
 
-    `gate` is in standard deviations, and may be changed at any time. `rejected` counts the rows
-    that it refused, by source. Only a static state gives `total_about`.
+    `gate` is in standard deviations, and may be changed at any time. `rejected` counts what
+    it refused, by source. Only a static state gives `total_about`.
     """
 
     def __init__(self, design: Design, total_about: TotalAbout | None = None) -> None:
@@ -43,7 +43,7 @@ class Intake:
                     break
             else:
                 return self._admitted(observations_of(detections, self._motion, belief))
-        offered = [Rows.of(detection, self._motion, belief) for detection in detections]
+        offered = [Linearised.of(detection, self._motion, belief) for detection in detections]
         if is_suspect:
             self._blame.weigh(offered, belief)
         if self.gate is None:

@@ -8,8 +8,8 @@ from hps_ros.core.arrays import Floats
 from hps_ros.core.design import Design
 from hps_ros.core.filters.estimates import Estimates
 from hps_ros.core.filters.health.amends import Amends
+from hps_ros.core.filters.health.linearised import BiasedObservations
 from hps_ros.core.filters.health.panel import SparsePanel
-from hps_ros.core.filters.health.rows import BiasedObservations
 from hps_ros.core.filters.records.biased_share import BiasedShare
 from hps_ros.core.filters.records.flat import Flat
 from hps_ros.core.filters.records.intake import Intake
