@@ -202,6 +202,7 @@ loss: {model: bernoulli, probability: 0.3}
 #>       mount: [0.2, 0, 0.5, 0, 0, 0]  # the sensor on the robot: x, y, z, roll, pitch, yaw
 #>       tf_namespace: /a0     # whose tf and tf_static to use; by default the topic's
 #>       offset: 0             # the index of the target's x in the state
+#>       use_ids: true         # with tracks, a Detection3D's id names its track
 #>       use_velocity: false   # also take the velocity from Odometry
 #>       use_pose_covariance: true  # under relay, the pose's covariance counts as a bias
 #>     - agent: a1

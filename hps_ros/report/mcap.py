@@ -13,7 +13,7 @@ import numpy as np
 from hps_ros.errors import InputError
 from hps_ros.formats.bags.message_types import typestore
 from hps_ros.formats.runs.folder import read_summary
-from hps_ros.report.mcap_tracks import track_records
+from hps_ros.report.mcap_tracks import scan_fields, track_records
 from hps_ros.scenario.loader import dump_document
 from hps_ros.scenario.model import Scenario
 from hps_ros.sim.world import World
@@ -85,7 +85,7 @@ def _write_bag(
             topic, message_type = record.topic, record.message_type
             if topic not in connections:
                 connections[topic] = writer.add_connection(topic, message_type, typestore=store)
-            message = store.types[message_type](header=header, **record.fields)
+            message = store.types[message_type](**{"header": header, **record.fields})
             writer.write(connections[topic], stamp, store.serialize_cdr(message, message_type))
     return set(connections)
 
@@ -94,6 +94,11 @@ def _observations(scenario: Scenario, rounds: int) -> Iterator[_Record]:
     world, names = World(scenario), scenario.design.network.agents
     for round_ in range(rounds + 1):
         rows = world.next()[0]
+        if scenario.design.tracks is not None or scenario.has_lists:
+            for agent, own in world.detections.items():
+                for scan in scan_fields(own, scenario, round_):
+                    topic = f"/{names[agent]}/detections"
+                    yield _Record(round_, topic, "vision_msgs/msg/Detection3DArray", scan)
         rows = rows[np.argsort(rows.agent, kind="stable")]
         agents, starts, counts = np.unique(rows.agent, return_index=True, return_counts=True)
         for agent, start, count in zip(agents, starts, counts, strict=True):
@@ -141,9 +146,10 @@ def _whole_lines(path: Path) -> Iterator[list[str]]:
 
 def _write_replay(folder: Path, scenario: Scenario, rounds: int, topics: set[str]) -> None:
     inputs = [
-        {"agent": name, "topic": f"/{name}/observations"}
+        {"agent": name, "topic": topic}
         for name in scenario.design.network.agents
-        if f"/{name}/observations" in topics
+        for topic in (f"/{name}/observations", f"/{name}/detections")
+        if topic in topics
     ]
     if not inputs:
         return
@@ -152,7 +158,8 @@ def _write_replay(folder: Path, scenario: Scenario, rounds: int, topics: set[str
         "rounds": rounds,
         "observations": {"bag": ".", "inputs": inputs},
     }
-    document.pop("truth", None)
+    for simulated in ("truth", "crowd", "detectors"):
+        document.pop(simulated, None)
     truths = _whole_lines(folder.parent / "truth.csv")
     if header := next(truths, None):
         document["truth"] = {"file": "truth.csv"}

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -21,6 +22,7 @@ from hps_ros.sensing.frames import POSE_TYPES, Frames, Unresolved, mount_transfo
 from hps_ros.sensing.geodesy import Datum
 from hps_ros.sensing.readers import make_reader
 from hps_ros.sensing.repeats import Repeats, rows_identity
+from hps_ros.sensing.shared_stamps import SharedStamps
 from hps_ros.sensing.sightings import (
     INPUT_TYPES,
     Sighting,
@@ -53,6 +55,10 @@ class _Rejections:
             self._counts[key] += 1
             if key not in self._firsts or place < self._firsts[key][0]:
                 self._firsts[key] = found
+
+    def count(self, topic: str, error: Rejected) -> None:
+        with self.counting(topic):
+            raise error
 
     def lines(self) -> list[str]:
         firsts = sorted(self._firsts.items(), key=lambda item: item[1][0])
@@ -136,6 +142,7 @@ class _Input(NamedTuple):
     agent: int
     reader: SightingReader | None  # None for Observation messages
     repeats: Repeats
+    scans: SharedStamps
 
 
 class _Heard(NamedTuple):
@@ -268,17 +275,20 @@ class _Replay:
         for topic, transform, place in self._static:
             with self._rejections.counting(topic, "bad_pose"):
                 self._frames.add_static(topic, transform, place, times)
+        placed = []
         for heard in self._heard:
             with self._rejections.counting(heard.topic, place=heard.place):
                 if heard.place in strays:
                     raise Rejected("stray_stamp", strays[heard.place])
-                self._place(heard)
+                placed += [(heard.by.agent, each) for each in self._place(heard)]
         self._heard.clear()
+        for agent, detection in placed:  # only now, as a later message can make one `listed`
+            self._keep(agent, detection)
         for source in self._frame_sources():
             self._times.drop_strays([source])
 
-    def _place(self, heard: _Heard) -> None:
-        content, (agent, reader, repeats) = heard.content, heard.by
+    def _place(self, heard: _Heard) -> list[Detection]:
+        content, (_, reader, repeats, scans) = heard.content, heard.by
         if isinstance(content, Observations):
             found = [Detection.linear(heard.topic, heard.stamp, content)] * bool(len(content))
         else:
@@ -290,16 +300,18 @@ class _Replay:
                 raise
         if found:
             repeats.admit(_identity(heard))
-        for each in found:
-            is_plain = each.bias is None and not each.listed and self._design.tracks is None
-            if is_plain and isinstance(each.model, Linear):
-                agents = np.full(len(each.measurement), agent)
-                self.stamps.append(heard.stamp)
-                self.parts.append(
-                    Observations(agents, each.model.h, each.measurement, each.variance)
-                )
-            else:
-                self.detections.append((agent, each))
+        if reader is not None:
+            scans.mark(found[0])
+        return found
+
+    def _keep(self, agent: int, each: Detection) -> None:
+        is_plain = each.bias is None and not each.listed and self._design.tracks is None
+        if is_plain and isinstance(each.model, Linear):
+            agents = np.full(len(each.measurement), agent)
+            self.stamps.append(each.stamp_ns)
+            self.parts.append(Observations(agents, each.model.h, each.measurement, each.variance))
+        else:
+            self.detections.append((agent, each))
 
     def _namespaces(self, entry: dict[str, Any]) -> list[str]:
         """Those whose tf is the input's own."""
@@ -330,12 +342,12 @@ class _Replay:
             datum, places = self._site
             place = None if places is None or np.isnan(places[agent, 0]) else places[agent]
             frames = self._frames_of(entry, namespaces, taken, where)
-            reader = make_reader(
-                kind, self._design, frames, entry, where, datum=datum, agent_place=place
-            )
+            site: dict[str, Any] = {"datum": datum, "agent_place": place}
+            reject = partial(self._rejections.count, topic)
+            reader = make_reader(kind, self._design, frames, entry, where, **site, reject=reject)
         elif unused := [key for key in entry if key not in ("agent", "topic") and entry[key]]:
             raise InputError(f"{where}{unused[0]} has no effect on an Observation. Remove it.")
-        self._inputs[topic].append(_Input(agent, reader, Repeats()))
+        self._inputs[topic].append(_Input(agent, reader, Repeats(), SharedStamps(self._design)))
 
     def _frames_of(
         self, entry: dict[str, Any], namespaces: list[str], taken: set[str], where: str

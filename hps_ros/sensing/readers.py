@@ -1,17 +1,19 @@
 """Chooses an input's reader, live and in a bag alike."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
 from hps_ros.core.arrays import Floats
 from hps_ros.core.design import Design
-from hps_ros.errors import InputError
+from hps_ros.errors import InputError, Rejected
 from hps_ros.sensing.checks import LARGEST_VALUE
 from hps_ros.sensing.frames import Frames, mount_transform
 from hps_ros.sensing.geodesy import Datum
 from hps_ros.sensing.geometric_readers import BearingReader, GpsReader, RangeReader
-from hps_ros.sensing.refusals import refusal_of_bias, refusal_of_nonlinear
+from hps_ros.sensing.list_messages import LIST_TYPES
+from hps_ros.sensing.list_reader import ListReader
+from hps_ros.sensing.refusals import refusal_of_bias, refusal_of_lists, refusal_of_nonlinear
 from hps_ros.sensing.sightings import SightingReader
 
 _GEOMETRIC = {"range": RangeReader, "bearing": BearingReader}
@@ -27,8 +29,12 @@ def make_reader(
     *,
     datum: Datum | None = None,
     agent_place: Floats | None = None,
+    reject: Callable[[Rejected], None] = lambda _: None,
 ) -> SightingReader:
-    """`options` are the input's keys, and `prefix` is what comes before one's name in an error."""
+    """`options` are the input's keys, and `prefix` is what comes before one's name in an error.
+
+    `reject` is told of the objects that are left out of a list.
+    """
     settings = {
         name: options[name]
         for name in ("variance", "offset", "use_velocity", "bias")
@@ -46,6 +52,9 @@ def make_reader(
         reader = _GEOMETRIC[kind](
             kind, design.motion, frames, **settings, **(ranging if kind == "range" else {})
         )
+    elif kind in LIST_TYPES:
+        use_ids = options.get("use_ids", True)
+        reader = ListReader(kind, design.motion, frames, **settings, use_ids=use_ids, reject=reject)
     elif kind == "gps":
         reader = GpsReader(kind, design.motion, frames, **settings, datum=datum)
     else:
@@ -58,6 +67,8 @@ def _check_options(
     kind: str, design: Design, options: Mapping[str, Any], prefix: str, *, corrects_range: bool
 ) -> None:
     if kind in _GEOMETRIC and (cause := refusal_of_nonlinear(design)):
+        raise InputError(f"{prefix}topic: {cause}")
+    if kind in LIST_TYPES and (cause := refusal_of_lists(design)):
         raise InputError(f"{prefix}topic: {cause}")
     if corrects_range and kind != "range":
         raise InputError(f"{prefix}range_scale and range_offset are for a Range. Remove them.")

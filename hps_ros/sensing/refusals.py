@@ -27,3 +27,13 @@ def refusal_of_bias(design: Design) -> str | None:
     if design.tracks is not None:
         return "tracks keep no account of lasting errors. Remove the bias, or raise the variance."
     return None
+
+
+def refusal_of_lists(design: Design) -> str | None:
+    traits = design.algorithm_traits
+    if traits.observes and not traits.has_covariance:
+        return (
+            f"choosing the target from a list of objects needs a covariance, and "
+            f"{design.algorithm} has none. Use algorithm: information."
+        )
+    return None

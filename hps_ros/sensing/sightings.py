@@ -21,12 +21,14 @@ from hps_ros.sensing.checks import (
     stamp_of,
 )
 from hps_ros.sensing.frames import POSE_TYPES, Frames, Transform, unit_quaternion
+from hps_ros.sensing.list_messages import LIST_TYPES
 from hps_ros.sensing.rotations import rotation_of
 
 INPUT_TYPES = {
     "observation": "hps_ros/msg/Observation",
     "point": "geometry_msgs/msg/PointStamped",
     **POSE_TYPES,
+    **LIST_TYPES,
     "range_bearing": "hps_ros/msg/RangeBearing",
     "range": "sensor_msgs/msg/Range",
     "bearing": "geometry_msgs/msg/Vector3Stamped",
@@ -35,7 +37,7 @@ INPUT_TYPES = {
 # The span before a stamp over which the observer's own velocity is measured.
 VELOCITY_SPAN_NS = 100_000_000
 UNKNOWN_VARIANCE = -1.0  # as a covariance's first entry, by the convention of sensor_msgs
-_VERTICAL_WITHIN = 1e-6  # radians; a quaternion made in single precision is this far off
+VERTICAL_WITHIN = 1e-6  # radians; a quaternion made in single precision is this far off
 
 
 def position_axes(motion: Motion) -> int:
@@ -127,7 +129,7 @@ class SightingReader:
                 f"{prefix}variance is {self.variance:g}. "
                 f"Give a value from {SMALLEST_VARIANCE:g} to {LARGEST_VARIANCE:g}."
             )
-        if self.kind in ("point", "pose") and not self.variance:
+        if self.kind in ("point", "pose", "pose_array") and not self.variance:
             raise InputError(
                 f"{prefix}variance is needed, as {INPUT_TYPES[self.kind]} has no covariance. "
                 "Give the variance of each coordinate, in m²."
@@ -221,7 +223,7 @@ class SightingReader:
         """Checked, in the sighting's frame, and with zeros on an axis that the state ignores."""
         turn = given.turn
         rotation = frame.rotation if turn is None else frame.rotation @ turn
-        used = abs(rotation[: self.axes]).max(axis=0) > _VERTICAL_WITHIN
+        used = abs(rotation[: self.axes]).max(axis=0) > VERTICAL_WITHIN
         value = np.where(used, given.value, 0.0)
         check_values(f"the {what}", value)
         covariance = self._covariance(what, given.covariance, used)

@@ -105,6 +105,26 @@ class Messages:
         fields = {"header": posed.header, "pose": posed.pose, "twist": twist}
         return self._new("nav_msgs/Odometry", child_frame_id=child, **fields)
 
+    def poses(self, positions, frame="map", stamp=EPOCH):
+        poses = [self._pose(position, (0, 0, 0, 1)) for position in positions]
+        return self._new("PoseArray", header=self.header(frame, stamp), poses=poses)
+
+    def object_3d(self, position, covariance=((0,),), id_="", score=1.0, box=(0, 0, 0)):
+        kind = self._new("vision_msgs/ObjectHypothesis", class_id="person", score=score)
+        pose = self.pose(position, covariance).pose
+        centre, size = self._pose(box, (0, 0, 0, 1)), self._parts("Vector3", (1, 1, 1))
+        return self._new(
+            "vision_msgs/Detection3D",
+            header=self.header("", 0),
+            results=[self._new("vision_msgs/ObjectHypothesisWithPose", hypothesis=kind, pose=pose)],
+            bbox=self._new("vision_msgs/BoundingBox3D", center=centre, size=size),
+            id=id_,
+        )
+
+    def objects_3d(self, objects, frame="map", stamp=EPOCH):
+        header = self.header(frame, stamp)
+        return self._new("vision_msgs/Detection3DArray", header=header, detections=objects)
+
     def tf(self, parent, child, position, turn=(0, 0, 0, 1), stamp=EPOCH):
         shift, rotation = self._parts("Vector3", position), self._parts("Quaternion", turn)
         stamped = self._new(

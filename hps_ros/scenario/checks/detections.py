@@ -3,8 +3,7 @@
 from hps_ros.core.design import Design
 from hps_ros.formats.problems import Key, KeyProblem
 from hps_ros.sensing.detection_log import DetectionLog
-from hps_ros.sensing.lists import refusal_of_lists
-from hps_ros.sensing.refusals import refusal_of_nonlinear
+from hps_ros.sensing.refusals import refusal_of_lists, refusal_of_nonlinear
 
 
 def check_filter_takes(log: DetectionLog, key: Key, design: Design) -> None:

@@ -58,6 +58,17 @@ def test_the_recording_holds_the_tracks(folder, result):
     assert len(last["/true_targets"].targets) == 3
 
 
+def test_the_recording_replays_to_the_same_tracks(folder, result):
+    pytest.importorskip("rosbags")
+    scenario = load_scenario(folder / "recording" / "replay.yaml")
+    replayed, expected = simulate(scenario).tracks[-1]["west_a"], result.tracks[-1]["west_a"]
+    assert len(replayed) == len(expected)
+    np.testing.assert_allclose(
+        np.sort(replayed.states, axis=0), np.sort(expected.states, axis=0), atol=1e-6
+    )
+    assert scenario.warnings == ()
+
+
 def test_an_agent_that_is_down_shows_nothing_and_is_not_scored():
     down = "faults=[{agent_down: west_a}]"
     result = simulate(load_scenario("crowd", [*SMALL, "rounds=3", down]))

@@ -2,13 +2,14 @@
 
 import re
 from dataclasses import dataclass
+from importlib.util import find_spec
 from typing import Any
 
 from rclpy.node import Node
 
-from hps_ros.core.models.motion import Motion
+from hps_ros.core.design import Design
 from hps_ros.errors import InputError
-from hps_ros.nodes.agent.outputs import estimate_topics
+from hps_ros.nodes.agent.outputs import TRACK_POSES_TOPIC, estimate_topics
 from hps_ros.nodes.shared.parameters import (
     about,
     declare,
@@ -22,7 +23,7 @@ from hps_ros.sensing.sightings import INPUT_TYPES
 DEFAULT_TOPIC = "observations"
 COMMON_KEYS = ("type", "topic", "timeout")
 SIGHTING_KEYS = (
-    *("variance", "bias", "offset", "use_velocity", "range_scale", "range_offset"),
+    *("variance", "bias", "offset", "use_velocity", "use_ids", "range_scale", "range_offset"),
     *("pose_topic", "pose_type", "use_pose_covariance", "mount", "place"),
 )
 _POSE_LABELS = ("x", "y", "z", "roll", "pitch", "yaw")
@@ -50,6 +51,7 @@ class InputSettings:
     range_offset: float = 0.0
     use_pose_covariance: bool = True
     place: tuple[float, ...] = ()
+    use_ids: bool = True
 
 
 def declare_input_timeout(node: Node, rate_hz: float) -> float:
@@ -58,7 +60,7 @@ def declare_input_timeout(node: Node, rate_hz: float) -> float:
     return declare(node, "input_timeout", default, description, minimum=0.0)
 
 
-def declare_inputs(node: Node, motion: Motion, timeout: float = 0.0) -> list[InputSettings]:
+def declare_inputs(node: Node, design: Design, timeout: float = 0.0) -> list[InputSettings]:
     """The inputs besides the default one. `timeout` is for those that set none."""
     none: list[str] = []
     names = declare(node, "inputs", none, "Names of the inputs besides `observations`.")
@@ -80,13 +82,16 @@ def declare_inputs(node: Node, motion: Motion, timeout: float = 0.0) -> list[Inp
         listeners[topic] = f"the input {name}"
         inputs.append(settings)
     if inputs:
-        _check_topics(node, motion, inputs)
+        _check_topics(node, design, inputs)
     return inputs
 
 
-def _check_topics(node: Node, motion: Motion, inputs: list[InputSettings]) -> None:
+def _check_topics(node: Node, design: Design, inputs: list[InputSettings]) -> None:
     """No input may hear the agent's own estimate, and a topic has one type."""
-    outputs = {node.resolve_topic_name(name): name for name in estimate_topics(node, motion)}
+    published = {name: name for name in estimate_topics(node, design.motion)}
+    if design.tracks is not None:
+        published = {TRACK_POSES_TOPIC: "pose"} if "pose" in published else {}
+    outputs = {node.resolve_topic_name(topic): switch for topic, switch in published.items()}
     types: dict[str, str] = {}
     for settings in inputs:
         uses = [("topic", settings.topic, INPUT_TYPES[settings.kind])]
@@ -118,6 +123,11 @@ def _declare_input(node: Node, name: str, timeout: float) -> InputSettings:
         "Seconds of silence after which it is reported. 0 allows any silence.",
         minimum=0.0,
     )
+    if find_spec(package := INPUT_TYPES[kind].partition("/")[0]) is None:
+        raise InputError(
+            f"{about(node, name)}.type is {kind}, but {package} is not installed. "
+            "Source a ROS installation that has it, or choose another type."
+        )
     if kind == "observation":
         refuse_unknown(node, name, COMMON_KEYS)
         return InputSettings(name, kind, topic, timeout=timeout)
@@ -168,6 +178,7 @@ def _declare_input(node: Node, name: str, timeout: float) -> InputSettings:
         timeout,
         **_declare_errors(node, name),
         place=tuple(declare_numbers(node, f"{name}.place", _POSE_LABELS, _ABOUT_PLACE)),
+        use_ids=declare(node, f"{name}.use_ids", True, "A Detection3D's id names its track."),
     )
 
 

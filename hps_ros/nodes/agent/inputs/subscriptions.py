@@ -30,6 +30,7 @@ from hps_ros.sensing.geometric_readers import NoReading
 from hps_ros.sensing.readers import make_reader
 from hps_ros.sensing.repeats import Repeats, rows_identity
 from hps_ros.sensing.rotations import load_rotations
+from hps_ros.sensing.shared_stamps import SharedStamps
 from hps_ros.sensing.sightings import (
     INPUT_TYPES,
     Sighting,
@@ -78,6 +79,7 @@ class Inputs:
         self._polls = 0
         self._watch = InputWatch(node, self._design.rate_hz, reject)
         self._repeats: dict[str, Repeats] = defaultdict(partial(Repeats, MOST_REMEMBERED))
+        self._scans: dict[str, SharedStamps] = {}  # by input, but for those of Observations
         # A stamp may be a horizon early, and its repeat a horizon late.
         self._polls_remembered = 2 * self._design.horizon + 2
         self._polled_at = 0
@@ -107,6 +109,8 @@ class Inputs:
         """The clock jumped back: forget what was heard before."""
         self._waiting.clear()
         self._repeats.clear()
+        for scans in self._scans.values():
+            scans.forget_stamps()
         for history in self._histories.values():
             history.clear()
         if self._tf is not None:
@@ -123,7 +127,7 @@ class Inputs:
 
     def _open(self, lossless: bool, live: bool) -> None:
         self._timeout = declare_input_timeout(self._node, self._design.rate_hz)
-        inputs = declare_inputs(self._node, self._design.motion, self._timeout)
+        inputs = declare_inputs(self._node, self._design, self._timeout)
         # The simulator is silent whenever an agent observes nothing.
         built_in = Watched(
             DEFAULT_TOPIC,
@@ -143,6 +147,7 @@ class Inputs:
             callback = partial(self._on_observation, settings.name)
             if settings.kind != "observation":
                 callback = partial(self._on_sighting, settings.name, self._reader(settings))
+                self._scans[settings.name] = SharedStamps(self._design)
             name, message_type = settings.name, INPUT_TYPES[settings.kind]
             rule = f"{name}.type means"
             self._subscribe(
@@ -166,6 +171,7 @@ class Inputs:
             about(self._node, f"{settings.name}."),
             datum=self._datum,
             agent_place=self._agent_place,
+            reject=partial(self._refuse, settings.name),
         )
 
     def _history(self, settings: InputSettings) -> PoseHistory:
@@ -253,6 +259,8 @@ class Inputs:
             if not self._clock_went_back():
                 self._refuse(name, error)
                 return
+        if name in self._scans:
+            self._scans[name].mark(detections[0])
         self._accept(*detections)
 
     def _clock_went_back(self) -> bool:
