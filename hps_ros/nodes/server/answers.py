@@ -4,6 +4,7 @@ import time
 from collections import Counter
 from typing import Any
 
+from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
 from rclpy.node import Node
 
 from hps_ros.core.design import Design
@@ -49,5 +50,6 @@ class AnswerTopics:
         return publisher
 
     def _open(self, cluster: str) -> Any:
-        profile = topics.sending(self._lockstep)
-        return self._node.create_publisher(Records, topics.answers_topic(cluster), profile)
+        topic, profile = topics.answers_topic(cluster), topics.sending(self._lockstep)
+        group = MutuallyExclusiveCallbackGroup()  # the node's own would remember it for good
+        return self._node.create_publisher(Records, topic, profile, callback_group=group)

@@ -80,7 +80,7 @@ class Relay(Exchange):
         found, figures = [], dict[str, object]()
         if self.peer is not None:
             found, figures = self.health.assess(self.neighbours.heard_lately(self.peer.round))
-        is_lonely = not {"isolated", "members_missing", "fusion_stale"}.isdisjoint(found)
+        is_lonely = self.peer is not None and self.health.is_lonely
         conditions, values = self.topics.agreement.assess(is_lonely=is_lonely)
         if self._keeper is not None:
             problems, of_the_file = self._keeper.review()

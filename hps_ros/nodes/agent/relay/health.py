@@ -37,6 +37,8 @@ class RelayHealth:
         )
         self._servers = Absences(forget_after)
         self._was_split = False
+        self._never_heard = set(self._listed)
+        self.is_lonely = False  # someone that it should hear may be running, but as a stranger
 
     def assess(self, neighbours: set[str]) -> Assessment:
         """`neighbours` are those whom it has lately heard at first hand."""
@@ -66,6 +68,9 @@ class RelayHealth:
             "cluster_split": is_split and self._was_split,  # a change of speaker is over sooner
         }
         self._was_split = is_split
+        self._never_heard -= members
+        never_came = not self._never_heard.isdisjoint(missing)
+        self.is_lonely = never_came or holds["isolated"] or holds["fusion_stale"]
         values: dict[str, object] = {
             "cluster": printable(agent.cluster),
             "group_size": len(members),
