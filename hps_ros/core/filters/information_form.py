@@ -9,7 +9,14 @@ from functools import cached_property
 
 import numpy as np
 
-from hps_ros.core.arrays import Floats, add_rows, batches, square_positions, triangle_positions
+from hps_ros.core.arrays import (
+    Floats,
+    add_rows,
+    batch_size,
+    batches,
+    square_positions,
+    triangle_positions,
+)
 from hps_ros.core.filters.solving import (
     RELATIVE_NOISE,
     Solution,
@@ -40,6 +47,7 @@ class PairLayout:
         rows, columns = np.divmod(triangle_positions(dimension), dimension)
         every = np.arange(dimension)
         self.width = len(rows) + dimension
+        self._batch = batch_size(self.width)
         self._left = np.concatenate([rows, every])
         self._right = np.concatenate([columns, np.full(dimension, dimension)])
         self._packed = self._left * (dimension + 1) + self._right
@@ -73,10 +81,17 @@ class PairLayout:
             for agent, own in zip(owners.tolist(), np.split(order, starts[1:]), strict=True):
                 totals[agent] = weighted[own].T.dot(both[own]).take(self._packed)
             return totals
+        if len(both) <= self._batch:
+            add_rows(totals, observations.agent, self._products(weighted, both))
+            return totals
         for part in batches(len(both), self.width):
-            products = weighted[part].take(self._left, 1) * both[part].take(self._right, 1)
-            add_rows(totals, observations.agent[part], products)
+            add_rows(totals, observations.agent[part], self._products(weighted[part], both[part]))
         return totals
+
+    def _products(self, weighted: Floats, both: Floats) -> Floats:
+        products = weighted.take(self._left, 1)
+        products *= both.take(self._right, 1)
+        return products
 
     def solve(self, pairs: Floats) -> tuple[Floats, Floats]:
         """The means and covariances, for a caller that remembers no earlier ones."""
