@@ -86,6 +86,8 @@
       # pose_with_covariance  geometry_msgs/PoseWithCovarianceStamped
       # odometry              nav_msgs/Odometry
       # range_bearing         hps_ros/RangeBearing
+      # pose_array            geometry_msgs/PoseArray, a list of objects
+      # detection_3d_array    vision_msgs/Detection3DArray, where that package is installed
       # range                 sensor_msgs/Range
       # bearing               geometry_msgs/Vector3Stamped, the direction to the target
       # gps                   sensor_msgs/NavSatFix of the target; the scenario needs a `datum`
@@ -115,6 +117,9 @@
 
       # Also observe the linear twist. Needs `type: odometry`, and a state with a velocity.
       use_velocity: false
+
+      # With tracks, a Detection3D's id names its track. Turn it off if each robot numbers its own.
+      use_ids: true
 
       # The robot's own pose, which places sightings that are not in the shared frame.
       # Default: "", which leaves that to tf2.

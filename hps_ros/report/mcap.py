@@ -95,9 +95,9 @@ def _observations(scenario: Scenario, rounds: int) -> Iterator[_Record]:
     for round_ in range(rounds + 1):
         rows = world.next()[0]
         if scenario.design.tracks is not None or scenario.has_lists:
-            for agent, own in world.detections.items():
-                for scan in scan_fields(own, scenario, round_):
-                    topic = f"/{names[agent]}/detections"
+            for seer, seen in world.detections.items():
+                for scan in scan_fields(seen, scenario, round_):
+                    topic = f"/{names[seer]}/detections"
                     yield _Record(round_, topic, "vision_msgs/msg/Detection3DArray", scan)
         rows = rows[np.argsort(rows.agent, kind="stable")]
         agents, starts, counts = np.unique(rows.agent, return_index=True, return_counts=True)

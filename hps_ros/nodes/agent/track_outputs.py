@@ -41,7 +41,7 @@ class TrackMarkers:
         for id_, state, covariance in zip(
             tracks.ids, tracks.states, tracks.covariances, strict=True
         ):
-            parts = self._drawn[id_] = before.pop(id_, None) or self._new(stamp, id_)
+            parts = self._drawn[id_] = before.pop(id_, []) or self._new(stamp, id_)
             parts[_DOT].pose.position = parts[_ELLIPSOID].pose.position = point(state[:axes])
             above = parts[_LABEL].pose.position = point(state[:axes])
             above.y, above.z = above.y + _LABEL_HEIGHT, above.z + _LABEL_HEIGHT
