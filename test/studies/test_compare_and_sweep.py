@@ -45,7 +45,7 @@ def compared(hps, folder, *words):
 @pytest.mark.parametrize("name", ["estimation", "tracking", "tracking_paper", "reference"])
 def test_every_method_runs_on_every_kind_of_scenario(hps, tmp_path, name):
     methods = compared(hps, tmp_path, name, "--set=rounds=40")
-    relay = [] if name in ("estimation", "tracking_paper") else ["relay"]
+    relay = [] if name == "tracking_paper" else ["relay"]
     assert list(methods) == [METHODS[0], *relay, *METHODS[1:]]
     assert all(0 < method["rmse"] < 10 for method in methods.values())
     assert methods["hierarchical"]["rmse"] == pytest.approx(summary_of(tmp_path / "run")["rmse"])
