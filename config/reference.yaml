@@ -40,6 +40,12 @@ target:
   prior_variance: [100, 100, 1, 1]  # at round 0, about a zero mean; a number stands for all
   initial: [0, 0, 1, 0.5]           # the simulated state at round 0; drawn if absent
 
+# Under relay, a target that turns. The state is x, y, vx, vy and the rate of turn in rad/s.
+#> profile: relay
+#> algorithm: information
+#> target: {model: coordinated_turn_2d, noise_density: 0.05, turn_noise_density: 0.01}
+#> agents: {}
+
 # Any linear model: w[t] = dynamics * w[t-1] + noise. Each matrix is for one round. It may also be
 # a list, which is its diagonal, or a number, which multiplies the identity.
 #> target:

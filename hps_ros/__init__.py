@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from hps_ros.core.models.constraints import Ball, Box, ConstraintSet
+    from hps_ros.core.models.custom import MotionModel, SensorModel
     from hps_ros.core.tracks.shown import Tracks
     from hps_ros.errors import InputError
     from hps_ros.nodes.agent.node import AgentNode as AgentNode
@@ -24,8 +25,10 @@ __all__ = [
     "Box",
     "ConstraintSet",
     "InputError",
+    "MotionModel",
     "Result",
     "Scenario",
+    "SensorModel",
     "Tracks",
     "load_scenario",
     "simulate",
@@ -38,8 +41,10 @@ _HOMES = {
     "Box": "core.models.constraints",
     "ConstraintSet": "core.models.constraints",
     "InputError": "errors",
+    "MotionModel": "core.models.custom",
     "Result": "sim.engine",
     "Scenario": "scenario.model",
+    "SensorModel": "core.models.custom",
     "Tracks": "core.tracks.shown",
     "load_scenario": "scenario.loader",
     "simulate": "sim.engine",

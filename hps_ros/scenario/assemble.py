@@ -41,6 +41,7 @@ from hps_ros.scenario.keys.target import outside_paper_conditions, read_motion
 from hps_ros.scenario.keys.topologies import generate_network
 from hps_ros.scenario.keys.tracks import with_tracks
 from hps_ros.scenario.model import AcousticLoss, Loss, Recording, Scenario
+from hps_ros.scenario.own_models import refusal_of_law
 from hps_ros.scenario.values import Document
 from hps_ros.wording import some
 
@@ -72,7 +73,8 @@ def assemble(document: Document, read_data: bool, warnings: list[str]) -> Scenar
     network = with_links_for_moves(document.get("faults", []), network, is_open, relays)
     loss = _loss(document, network, warnings)
     if positions is None:
-        _note_missing_positions(settings, network, loss, warnings)
+        may_be_sensors = bool(settings.measures) or "observations" in document
+        _note_missing_positions(settings, network, loss, warnings, may_be_sensors=may_be_sensors)
 
     design = Design(
         algorithm=algorithm,
@@ -85,6 +87,8 @@ def assemble(document: Document, read_data: bool, warnings: list[str]) -> Scenar
     )
     design = _for_algorithm(design, document, warnings)
     design = with_tracks(design, document, warnings)
+    if design.motion.law is not None and (cause := refusal_of_law(design)):
+        raise KeyProblem(("target", "model"), cause)
     scenario = Scenario(
         name=document["name"],
         design=design,
@@ -153,7 +157,12 @@ def _loss(document: Document, network: Network, warnings: list[str]) -> Loss:
 
 
 def _note_missing_positions(
-    settings: AgentSettings, network: Network, loss: Loss, warnings: list[str]
+    settings: AgentSettings,
+    network: Network,
+    loss: Loss,
+    warnings: list[str],
+    *,
+    may_be_sensors: bool,
 ) -> None:
     lacking = [name for agent, name in enumerate(network.agents) if agent not in settings.position]
     if isinstance(loss, AcousticLoss):
@@ -161,7 +170,7 @@ def _note_missing_positions(
             ("agents", lacking[0], "position"),
             f"the acoustic loss model needs every agent's position. Add one for {some(lacking)}.",
         )
-    if settings.position:
+    if settings.position and not may_be_sensors:
         warnings.append(f"agents: positions are not used, as there is none for {some(lacking)}.")
 
 

@@ -6,16 +6,21 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hps_ros.core.arrays import Bools, Floats, Ints
 from hps_ros.core.design import Design
 from hps_ros.core.models.constraints import ConstraintSet
+from hps_ros.core.models.custom import MotionModel, SensorModel
 from hps_ros.core.models.sparse_rows import RecordedRows
+from hps_ros.errors import InputError
 from hps_ros.scenario.crowd import Crowd, Detectors, TruePaths
+from hps_ros.scenario.own_models import checked_variances, with_law
 from hps_ros.scenario.paths import Paths
 from hps_ros.scenario.sensor_errors import SensorFault, SimulatedBiases
 from hps_ros.sensing.detection_log import DetectionLog
 from hps_ros.sensing.geodesy import Datum
+from hps_ros.wording import show, suggest
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,6 +157,7 @@ class Scenario:
     sensing_range: float | None = None  # metres, past which simulated sensors see nothing
     datum: Datum | None = None  # where the shared frame is on the Earth
     geometric_sensors: GeometricSensors | None = None  # simulated, beside `sensors`
+    supplied_sensors: tuple[tuple[int, SensorModel, Floats], ...] = ()  # agent, model, variance
     true_paths: TruePaths | None = None  # with tracks, in place of `truth`
     crowd: Crowd | None = None  # with tracks, unless a file gives the truth or the observations
     detectors: Detectors | None = None  # with tracks, in place of `sensors`
@@ -176,6 +182,29 @@ class Scenario:
             return np.zeros(len(self.design.network.agents))
         return self.paths.headings(round_ / self.design.rate_hz)
 
+    @property
+    def has_detections(self) -> bool:
+        """Whether its sensors say anything that linear rows cannot."""
+        if self.recording is not None:
+            return self.recording.detections is not None
+        causes = self.design.tracks, self.geometric_sensors, self.simulated_biases
+        return bool(self.supplied_sensors) or any(cause is not None for cause in causes)
+
     def with_constraint(self, constraint: ConstraintSet) -> "Scenario":
         """The same scenario with one's own set, and perhaps proximal function."""
         return replace(self, design=replace(self.design, constraint=constraint))
+
+    def with_motion(self, model: MotionModel) -> "Scenario":
+        """The same scenario with one's own motion. The state and the process noise stay."""
+        return replace(self, design=with_law(self.design, model))
+
+    def with_sensor(self, agent: str, model: SensorModel, variance: ArrayLike) -> "Scenario":
+        """The same scenario with one more simulated sensor, which that agent reads every round."""
+        index = self.design.network.agent_index
+        if agent not in index:
+            raise InputError(f"with_sensor: unknown agent {show(agent)}. {suggest(agent, index)}")
+        variances = checked_variances(self.design, model, variance, "with_sensor")
+        if self.sensors is None:
+            raise InputError("with_sensor: nothing is simulated here. Remove `observations`.")
+        added = index[agent], model, variances
+        return replace(self, supplied_sensors=(*self.supplied_sensors, added))

@@ -15,9 +15,9 @@ Overrides = Sequence[str] | Mapping[str, Any]
 # Setting one of these keys removes the file's keys that say the same thing in another way.
 _RIVALS: dict[tuple[str, str], tuple[str, ...]] = {
     ("target", "model"): ("dimension", "dynamics", "process_noise", "axes"),
-    ("target", "dynamics"): ("model", "noise_density"),
+    ("target", "dynamics"): ("model", "noise_density", "turn_noise_density"),
     ("target", "noise_density"): ("process_noise",),
-    ("target", "process_noise"): ("noise_density",),
+    ("target", "process_noise"): ("noise_density", "turn_noise_density"),
     ("constraint", "ball"): ("box",),
     ("constraint", "box"): ("ball",),
     ("paths", "file"): ("generate", "area", "speed"),

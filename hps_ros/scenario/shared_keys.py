@@ -20,12 +20,13 @@ _NOISE = "target.noise_density or target.process_noise"
 def model_keys(scenario: Scenario) -> dict[str, str]:
     """What gives a state and a round their meaning."""
     design = scenario.design
+    law = "" if design.motion.law is None else type(design.motion.law).__name__
     return {
         "frame": frame_key(scenario.frame),
         "algorithm": design.algorithm,
         "profile": design.profile,
         "rate_hz": f"{1e9 / design.period_ns:.10g}",
-        _DYNAMICS: _matrix_digest(design.motion.dynamics),
+        _DYNAMICS: _matrix_digest(design.motion.dynamics) + law,
         _NOISE: _matrix_digest(design.motion.process_noise),
     }
 

@@ -11,6 +11,7 @@ from hps_ros.core.exchange.linearising import predicted, with_detections
 from hps_ros.core.filters.best_match import TeamMatch
 from hps_ros.core.filters.estimates import Estimates
 from hps_ros.core.filters.gate import Gate
+from hps_ros.core.filters.information_form import UNSEEN_VARIANCE
 from hps_ros.core.filters.payload import InformationPayload
 from hps_ros.core.locating.locator import Locator
 from hps_ros.core.models.detection import NO_DETECTIONS, Detection, TeamDetections
@@ -22,7 +23,7 @@ _ROUNDS_BETWEEN_CLEANINGS = 8
 class CentralFilter:
     """A Kalman filter: weighted least squares if the target is static, the mean in consensus.
 
-    It linearises ranges and bearings at its prediction, as an extended Kalman filter does.
+    It linearises what is not linear at its prediction, as an extended Kalman filter does.
     """
 
     def __init__(
@@ -51,13 +52,41 @@ class CentralFilter:
                 known = payload.layout.solution(self._pair)
                 if len(known.partly_blind()):
                     payload.layout.drop_noise(self._pair, known.mean)
-            payload.predict(self._pair, 1)
+            if self._motion.law is None:
+                payload.predict(self._pair, 1)
+            else:
+                self._predict_by_law()
             self._observe(observations, detections)
 
     def estimate(self) -> Floats:
         if self._mean is not None:
             return self._mean
         return self._payload.layout.solution(self._pair).mean[0].copy()
+
+    def linearised(self, observations: Observations, detections: TeamDetections) -> Observations:
+        """What it has just taken, by agent, with the detections as rows about its estimate."""
+        count = max(detections, default=0) + 1
+        return with_detections(
+            observations, detections, self._motion, lambda: self._estimates(count), None
+        )
+
+    def _predict_by_law(self) -> None:
+        layout, pair = self._payload.layout, self._pair
+        variances = self._estimates().covariance[0].diagonal()  # type: ignore[index]
+        for component, likely in self._motion.likely_variances.items():
+            if variances[component] > 2 * likely:
+                pair[0, layout.diagonal[component]] += 1 / likely
+        state, covariance = predicted(self._estimates(), 0, None)
+        if covariance.diagonal().max() >= UNSEEN_VARIANCE / 1e4:
+            self._payload.predict(pair, 1)
+            return
+        tangent, _ = self._motion.tangent(state, covariance)
+        spread = tangent.dynamics @ covariance @ tangent.dynamics.T + tangent.process_noise
+        matrix = np.linalg.inv(spread)
+        matrix = (matrix + matrix.T) / 2
+        pair[:, :-1] = layout.pack(
+            np.column_stack((matrix, matrix @ self._motion.moved(state)))[None]
+        )
 
     def _guided(self, detections: TeamDetections) -> Sequence[Detection]:
         """As one agent's, with a source for each of the team's sensors."""
@@ -68,8 +97,9 @@ class CentralFilter:
         ]
         return self._locator.guided(self._round, every)
 
-    def _estimates(self) -> Estimates:
-        return Estimates(*self._payload.layout.solve(self._pair))
+    def _estimates(self, copies: int = 1) -> Estimates:
+        state, covariance = self._payload.layout.solve(self._pair)
+        return Estimates(state.repeat(copies, 0), covariance.repeat(copies, 0))
 
     def _observe(self, observations: Observations, detections: TeamDetections) -> None:
         detections = self._match.reduce(

@@ -15,6 +15,7 @@ class Stream(IntEnum):
     BASELINE = 105
     SERVER_LOSS = 106
     GEOMETRIC = 120
+    SUPPLIED = 121
     BIASES = 120
 
 

@@ -11,6 +11,7 @@ from hps_ros.sim.geometric_sensors import SimulatedGeometry
 from hps_ros.sim.ranges import agents_in_sight
 from hps_ros.sim.sensor_errors import SensorErrors
 from hps_ros.sim.streams import Stream, generator
+from hps_ros.sim.supplied_sensors import SuppliedSensors
 
 _TIME_TOLERANCE = 1e-6  # of a round
 
@@ -36,6 +37,7 @@ class World:
         self._geometry = SimulatedGeometry(scenario) if scenario.geometric_sensors else None
         has_errors = scenario.sensor_faults or scenario.simulated_biases
         self._errors = SensorErrors(scenario) if has_errors else None
+        self._supplied = SuppliedSensors(scenario)
         self._nothing = Observations.empty(design.dimension)
         self._target_noise = generator(scenario.seed, Stream.TARGET)
         self._sensor_noise = generator(scenario.seed, Stream.SENSORS)
@@ -72,6 +74,8 @@ class World:
         self._move()
         if self._geometry is not None:
             self.detections = self._geometry.detect(self._round, self._state)
+        if scenario.supplied_sensors:
+            self.detections = self._supplied.added_to(self.detections, self._round, self._state)
         return self._observe(), self._state
 
     def _initial_state(self) -> Floats:
@@ -88,7 +92,7 @@ class World:
         motion, recorded = self._scenario.design.motion, self._recorded_truth()
         if self._round > 0 and not motion.is_static:
             noise = self._noise_root.dot(self._target_noise.standard_normal(motion.dimension))
-            self._state = motion.dynamics.dot(self._state) + noise
+            self._state = motion.moved(self._state) + noise
         if recorded is not None:  # simulated sensors watch the path in the truth file
             self._state = np.concatenate((recorded, self._state[len(recorded) :]))
 

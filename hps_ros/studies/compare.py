@@ -60,6 +60,10 @@ def contenders(scenario: Scenario) -> tuple[list[Contender], list[str]]:
     """Those that can run on this scenario, and warnings, as for any that is too large."""
     _check_one_object(scenario)
     design = scenario.design
+    if design.motion.law is not None:
+        own = replace(HIERARCHICAL, label=RELAY.label)
+        cause = "push-sum, the consensus filters and the bound are left out: they are linear."
+        return [own, *[CENTRAL] * has_truth(scenario)], [cause]
     clusters = len(design.network.clusters)
     links = len(design.network.senders) + clusters * (clusters - 1)
     pair = design.dimension * (design.dimension + 3) // 2

@@ -39,7 +39,7 @@ def sensor_rows(scenario: Scenario) -> RecordedRows | Sensors | None:
 
 def observable_dimensions(design: Design, rows: RecordedRows | Sensors) -> tuple[int, list[int]]:
     """How many directions of the state the whole team can observe, and each cluster alone."""
-    network, dynamics = design.network, design.motion.dynamics
+    network, dynamics = design.network, design.motion.typical_dynamics
     owners = network.cluster_of[rows.agent]
     ends = np.cumsum(np.bincount(owners, minlength=len(network.clusters)))
     by_cluster = np.split(np.argsort(owners, kind="stable"), ends[:-1])

@@ -14,6 +14,7 @@ from hps_ros.cli.commands import init
 from hps_ros.core.design import ALGORITHMS, PROFILES
 from hps_ros.core.filters.step_size import SCHEDULE_POWERS
 from hps_ros.core.models.motion import KINEMATIC_MODELS
+from hps_ros.core.models.turn import TURN_MODEL
 from hps_ros.errors import InputError
 from hps_ros.scenario.keys.loss import LOSS_KEYS
 from hps_ros.scenario.loader import bundled_scenarios, load_scenario
@@ -91,7 +92,7 @@ def test_the_schema_offers_what_the_code_has():
     for key, choices in {
         "algorithm": ALGORITHMS,
         "profile": PROFILES,
-        "target.model": KINEMATIC_MODELS,
+        "target.model": [*KINEMATIC_MODELS, TURN_MODEL],
         "step_size.schedule": SCHEDULE_POWERS,
         "loss.model": LOSS_KEYS,
     }.items():

@@ -9,6 +9,7 @@ import numpy as np
 
 from hps_ros.cli import options, relay_check
 from hps_ros.cli.experiments import print_table
+from hps_ros.cli.sensor_check import sensor_facts, with_detections_seen
 from hps_ros.core.exchange.network import Network
 from hps_ros.limits import MAX_ROUNDS
 from hps_ros.report.markup import counted
@@ -48,7 +49,10 @@ def run(arguments: argparse.Namespace) -> int:
         _say("network", "no robots are listed: each joins the cluster that it names")
         return 0
     diameters = cluster_diameters(network)
+    for label, lines in sensor_facts(scenario):
+        _say(label, *lines)
     rows = sensor_rows(scenario) if design.tracks is None else None
+    rows = None if rows is None else with_detections_seen(scenario, rows)
     overall, by_cluster = (None, None) if rows is None else observable_dimensions(design, rows)
     observability = _observability(scenario, overall, by_cluster)
     split = []

@@ -2,14 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from types import MappingProxyType
 
 import numpy as np
 
 from hps_ros.core.arrays import Floats, Ints
-from hps_ros.core.models.late import brought_to_present, taken_back
+from hps_ros.core.models.late import brought_to_present, retraced, taken_back
 from hps_ros.core.models.motion import Motion
 from hps_ros.core.models.observations import Observations
 
@@ -72,6 +72,8 @@ class Detection:
 
     def observations(self, motion: Motion, belief: Belief) -> Observations:
         """Of the present state, which `belief` is about too. There may be none."""
+        if self.age and motion.law is not None:
+            return self._late_under_a_law(motion, belief)
         if not self.model.is_linear:
             around = belief() if self.guide is None else self.guide(belief)
             if around is None:
@@ -80,6 +82,17 @@ class Detection:
             belief = lambda: past  # noqa: E731
         then = self.model.linearised(self.measurement, self.variance, belief)
         return brought_to_present(then, motion, self.age) if self.age and len(then) else then
+
+    def _late_under_a_law(self, motion: Motion, belief: Belief) -> Observations:
+        """Less the offset, the present state is a linear function of the past one."""
+        around = belief() if self.guide is None else self.guide(belief)
+        if around is None:
+            return Observations.empty(motion.dimension)
+        state, covariance = around
+        since, offset = retraced(state, motion, self.age)
+        linear = replace(self, age=1, guide=None)
+        found = linear.observations(since, lambda: (state - offset, covariance))
+        return replace(found, y=found.y + found.h @ offset)
 
 
 # One round's, by the number of the agent that made them.

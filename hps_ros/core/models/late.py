@@ -31,6 +31,20 @@ def taken_back(
     return inverse @ state, inverse @ (covariance + since.process_noise) @ inverse.T
 
 
+def retraced(state: Floats, motion: Motion, age: int) -> tuple[Motion, Floats]:
+    """The motion over `age` rounds along the path that led here, and its offset."""
+    size = motion.dimension
+    dynamics, noise, earlier = np.eye(size), np.zeros((size, size)), state
+    for _ in range(age):
+        later = earlier
+        for _ in range(2):  # Newton's method, from a start that is one round off
+            tangent, offset = motion.tangent(earlier)
+            earlier = np.linalg.solve(tangent.dynamics, later - offset).astype(np.float64)
+        noise = noise + dynamics @ motion.process_noise @ dynamics.T
+        dynamics = dynamics @ tangent.dynamics
+    return Motion(dynamics, noise, motion.axes), state - dynamics @ earlier
+
+
 @lru_cache(maxsize=64)
 def _motion_and_inverse(motion: Motion, rounds: int) -> tuple[Motion, Floats]:
     since = motion.over(rounds)

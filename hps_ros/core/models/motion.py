@@ -1,12 +1,15 @@
 """How the target moves from one round to the next."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from math import factorial
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hps_ros.core.arrays import Floats
+from hps_ros.core.models.custom import MotionModel, checked
+from hps_ros.errors import InputError
 
 # name: (axes, how many of position, velocity and acceleration the state holds)
 KINEMATIC_MODELS = {
@@ -23,11 +26,16 @@ class Motion:
 
     A kinematic state has `axes` positions, then as many velocities, then accelerations.
     `axes` is 0 when the state has no such meaning.
+    With a `law` that is how the state moves, and `dynamics` is only a rough linear stand-in.
     """
 
     dynamics: Floats
     process_noise: Floats
     axes: int = 0
+    law: MotionModel | None = None
+    period: float = 0.0  # seconds, for the law
+    # By component that may go unseen: its variance about zero before anything is known.
+    likely_variances: dict[int, float] = field(default_factory=dict)
 
     @property
     def dimension(self) -> int:
@@ -35,7 +43,7 @@ class Motion:
 
     @cached_property
     def is_identity(self) -> bool:
-        return bool(np.array_equal(self.dynamics, np.eye(self.dimension)))
+        return self.law is None and bool(np.array_equal(self.dynamics, np.eye(self.dimension)))
 
     @cached_property
     def is_static(self) -> bool:
@@ -50,6 +58,43 @@ class Motion:
     def contracts(self) -> bool:
         return self.least_growth < 1 - 1e-9
 
+    @cached_property
+    def typical_dynamics(self) -> Floats:
+        """What tells which components the sensors can reveal: a turn shows only on the move."""
+        return self.dynamics if self.law is None else self._jacobian(np.ones(self.dimension))
+
+    def moved(self, state: Floats) -> Floats:
+        """One round later, with no noise."""
+        if self.law is None:
+            return self.dynamics.dot(state)
+        return self._finite(self.law.step(state.copy(), self.period), state, "step", 1)
+
+    def tangent(self, state: Floats, covariance: Floats | None = None) -> tuple["Motion", Floats]:
+        """The linear motion and the offset that move states near this one as the law does.
+
+        The slope is taken with uncertain rates drawn towards zero. A velocity that is all noise
+        would otherwise seem to reveal the rate of turn.
+        """
+        at = state
+        if covariance is not None and self.likely_variances:
+            at, rates = state.copy(), slice(self.axes, 2 * self.axes)
+            square = state[rates].dot(state[rates])
+            at[rates] *= square / (square + covariance[rates, rates].trace())
+        dynamics = self._jacobian(at)
+        return Motion(dynamics, self.process_noise, self.axes), self.moved(state) - dynamics @ state
+
+    def _jacobian(self, state: Floats) -> Floats:
+        assert self.law is not None
+        return self._finite(self.law.jacobian(state.copy(), self.period), state, "jacobian", 2)
+
+    def _finite(self, value: ArrayLike, state: Floats, method: str, rank: int) -> Floats:
+        array = checked(value, (self.dimension,) * rank, self.law, method)
+        if not np.isfinite(array).all():
+            raise InputError(
+                f"{type(self.law).__name__}.{method} is not finite at the state {state.tolist()}."
+            )
+        return array
+
     def with_variance_floor(self) -> "Motion":
         """Without noise, information about a contracting direction would grow and overflow."""
         if not self.contracts:
@@ -60,7 +105,7 @@ class Motion:
         return Motion(self.dynamics, self.process_noise + floor, self.axes)
 
     def over(self, rounds: int) -> "Motion":
-        """The motion across several rounds at once."""
+        """The motion across several rounds at once. Of a law, it is the stand-in."""
         dynamics, noise = np.eye(self.dimension), np.zeros_like(self.process_noise)
         leap, leap_noise = self.dynamics, self.process_noise
         while rounds:

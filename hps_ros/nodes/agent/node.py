@@ -3,11 +3,17 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+from numpy.typing import ArrayLike
 from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
 from rclpy.node import Node
+from rclpy.time import Time
 from std_srvs.srv import Trigger
 
-from hps_ros.errors import InputError
+from hps_ros.core.models.custom import SensorModel
+from hps_ros.core.models.detection import Detection
+from hps_ros.core.models.supplied import Supplied
+from hps_ros.errors import InputError, Rejected
 from hps_ros.nodes.agent.exchange import Seat
 from hps_ros.nodes.agent.identity import declare_identity
 from hps_ros.nodes.agent.lockstep import LockstepRounds
@@ -21,7 +27,10 @@ from hps_ros.nodes.shared.process import in_namespace, parameter_reader, run_nod
 from hps_ros.nodes.shared.rclpy_private import destroy_state_machine
 from hps_ros.nodes.shared.scenario_parameters import declare_lockstep, declare_scenario
 from hps_ros.nodes.shared.timers import Alarm, wall_timer
+from hps_ros.nodes.shared.wire import nanoseconds_of
 from hps_ros.scenario.model import Scenario
+from hps_ros.scenario.own_models import checked_variances
+from hps_ros.sensing.checks import check_values
 
 NODE_NAME = "agent"
 
@@ -55,6 +64,29 @@ class AgentNode(LifecycleNode):
     def failure(self) -> str | None:
         """Why the agent cannot go on. Only lockstep ever fails."""
         return None if self._rounds is None else self._rounds.failure
+
+    def observe(
+        self, model: SensorModel, measured: ArrayLike, variance: ArrayLike, stamp: Any = None
+    ) -> None:
+        """Take a reading of one's own sensor. Call it from the thread that spins this node.
+
+        `stamp` is an rclpy Time or a header's stamp; by default, now.
+        """
+        variances = checked_variances(self._seat.scenario.design, model, variance, "observe")
+        values = np.array(measured, np.float64, ndmin=1)
+        if values.shape != variances.shape or self._seat.lockstep:
+            cause = "give a variance for each measured number"
+            raise InputError(f"observe: {'not in lockstep' if self._seat.lockstep else cause}.")
+        if self._rounds is None:
+            return
+        name, stamp = type(model).__name__, stamp or self.get_clock().now()
+        stamp_ns = stamp.nanoseconds if isinstance(stamp, Time) else nanoseconds_of(stamp)
+        try:
+            check_values("the reading", values.tolist())
+        except Rejected as error:
+            self._rounds.reject_input(error.cause, f"{name}: {error.detail}")
+        else:
+            self._rounds.accept(Detection(name, stamp_ns, values, variances, Supplied(model)))
 
     def on_configure(self, state: LifecycleState) -> TransitionCallbackReturn:
         try:

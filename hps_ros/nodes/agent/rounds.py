@@ -52,8 +52,8 @@ class Rounds(ABC):
             self.inputs = Inputs(
                 node,
                 scenario,
-                self._accept,
-                self._reject_input,
+                self.accept,
+                self.reject_input,
                 lossless=lockstep,
                 agent_place=fixed_place(scenario, seat.name),
             )
@@ -166,7 +166,7 @@ class Rounds(ABC):
         counts.update(self._health.counts())
         return counts
 
-    def _accept(self, *detections: Detection) -> None:
+    def accept(self, *detections: Detection) -> None:
         round_ = round_at(detections[0].stamp_ns, self.period_ns)
         self._take(Contents(round_, list(detections), []))
 
@@ -183,7 +183,7 @@ class Rounds(ABC):
             try:
                 contents = wire.decode(message)
             except Rejected as error:
-                self._reject_input(error.cause, f"{SIMULATED_TOPIC}: {error.detail}")
+                self.reject_input(error.cause, f"{SIMULATED_TOPIC}: {error.detail}")
             else:
                 self._take(contents)
 
@@ -191,6 +191,6 @@ class Rounds(ABC):
         listener = self.node.create_subscription(DetectionList, SIMULATED_TOPIC, on_list, profile)
         entities.callback(self.node.destroy_subscription, listener)
 
-    def _reject_input(self, cause: str, detail: str) -> None:
+    def reject_input(self, cause: str, detail: str) -> None:
         self.counts[f"rejected_observations/{cause}"] += 1
         self.diagnostics.warn(f"input {cause}", f"Dropped an observation: {detail}")

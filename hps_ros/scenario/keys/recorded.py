@@ -208,7 +208,7 @@ def _check_observable(found: Found, key: Key, design: Design, warnings: list[str
     if found.detections is not None:
         check_filter_takes(found.detections, key, design)
         return
-    hidden = describe_unobserved(design.motion.dynamics, found.rows.h)
+    hidden = describe_unobserved(design.motion.typical_dynamics, found.rows.h)
     if hidden is None or not design.algorithm_traits.observes:
         return
     cause = f"the recorded rows cannot observe {hidden}."

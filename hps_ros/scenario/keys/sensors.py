@@ -62,7 +62,7 @@ def build_sensors(
     sensors = Sensors(owner[order], np.concatenate(hs)[order], np.concatenate(noises)[order])
     if geometric:
         return sensors, _geometric_sensors(geometric, design, places, key)
-    if hidden := describe_unobserved(motion.dynamics, sensors.h):
+    if hidden := describe_unobserved(motion.typical_dynamics, sensors.h):
         raise KeyProblem(
             key,
             f"the sensors of all agents together cannot observe {hidden}. "

@@ -1,17 +1,23 @@
 """The `target` key: the state, and how it moves."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from hps_ros.core.arrays import Floats
 from hps_ros.core.models.motion import KINEMATIC_MODELS, Motion, kinematic_motion
+from hps_ros.core.models.turn import TURN_MODEL, turn_motion
 from hps_ros.formats.problems import KeyProblem
 from hps_ros.limits import MAX_DIMENSION
 from hps_ros.scenario.values import Document, square_matrix
 
+_TURN_NOISE = "turn_noise_density"
 _ROUNDING = 1e-6  # matrices in files are often rounded to six or seven digits
 
 
 def read_motion(target: Document, rate_hz: float) -> Motion:
+    if _TURN_NOISE in target and target.get("model") != TURN_MODEL:
+        raise KeyProblem(("target", _TURN_NOISE), f"this is for the model {TURN_MODEL}. Remove it.")
     if "model" in target:
         return _named_motion(target, rate_hz)
     if "noise_density" in target:
@@ -45,7 +51,11 @@ def outside_paper_conditions(dynamics: Floats) -> str | None:
 
 def _named_motion(target: Document, rate_hz: float) -> Motion:
     model = target["model"]
-    motion = kinematic_motion(model, 1 / rate_hz, float(target.get("noise_density", 1.0)))
+    period, density = 1 / rate_hz, float(target.get("noise_density", 1.0))
+    if model == TURN_MODEL:
+        motion = turn_motion(period, density, float(target.get(_TURN_NOISE, 0.01)))
+    else:
+        motion = kinematic_motion(model, period, density)
     if "dynamics" in target:
         raise KeyProblem(("target", "dynamics"), "target.model sets this too. Keep one of them.")
     for name, value in (("dimension", motion.dimension), ("axes", motion.axes)):
@@ -55,11 +65,11 @@ def _named_motion(target: Document, rate_hz: float) -> Motion:
             )
     if "process_noise" not in target:
         return motion
-    if "noise_density" in target:
-        raise KeyProblem(
-            ("target", "process_noise"), "target.noise_density sets this too. Keep one of them."
-        )
-    return Motion(motion.dynamics, _process_noise(target, motion.dimension), motion.axes)
+    for name in ("noise_density", _TURN_NOISE):
+        if name in target:
+            cause = f"target.{name} sets this too. Keep one of them."
+            raise KeyProblem(("target", "process_noise"), cause)
+    return replace(motion, process_noise=_process_noise(target, motion.dimension))
 
 
 def _dimension(target: Document) -> int:

@@ -9,8 +9,8 @@ from hps_ros.core.models.observations import Observations
 from hps_ros.errors import InputError
 from hps_ros.scenario.model import Scenario
 from hps_ros.sim.baselines.exact_filters import ExactFilters
+from hps_ros.sim.baselines.linearised_world import LinearisedWorld
 from hps_ros.sim.baselines.reach import NOTHING, Reach
-from hps_ros.sim.world import World
 
 _MOST_NUMBERS = 1 << 25  # in one array: 256 MB
 _NUMBERS_AT_ONCE = 1 << 20
@@ -36,7 +36,7 @@ class DelayLimitedBound:
         self._design = design = scenario.design
         self._depth = history_needed(scenario) if depth is None else depth
         self.reach = Reach(scenario)
-        self._world, self._filters = World(scenario), ExactFilters(design)
+        self._world, self._filters = LinearisedWorld(scenario), ExactFilters(design)
         observations = self._world.next()[0]
         if not design.algorithm_traits.observes:
             return

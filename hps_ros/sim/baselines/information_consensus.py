@@ -7,9 +7,9 @@ from hps_ros.core.filters.payload import InformationPayload
 from hps_ros.core.models.observations import Observations
 from hps_ros.scenario.model import Scenario
 from hps_ros.sim.baselines.flat import flat_scenario
+from hps_ros.sim.baselines.linearised_world import LinearisedWorld
 from hps_ros.sim.loss import deliveries
 from hps_ros.sim.outages import Outages
-from hps_ros.sim.world import World
 
 
 class InformationConsensus:
@@ -25,7 +25,11 @@ class InformationConsensus:
         flat = flat_scenario(scenario)
         design = flat.design
         self._network = design.network
-        self._world, self._deliveries, self._outages = World(flat), deliveries(flat), Outages(flat)
+        self._world, self._deliveries, self._outages = (
+            LinearisedWorld(flat),
+            deliveries(flat),
+            Outages(flat),
+        )
         self._round = 0
         self._payload = None if not design.algorithm_traits.observes else InformationPayload(design)
         self._start = design.initial

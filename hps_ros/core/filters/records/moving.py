@@ -200,7 +200,7 @@ class MovingStore(RecordStore):
         total, (step, _, self._sees_everything) = self._solve()
         gain = predictor.gain(total[:, :-1], self._sees_everything)
         self._pairs = predictor.carried(self._pairs, gain, step)
-        self._reference = predictor.dynamics.dot(self._reference + step)
+        self._reference = predictor.moved(self._reference + step)
         self._solved = None
         return gain
 
@@ -212,7 +212,7 @@ class MovingStore(RecordStore):
             gains[:0] = [(predictor, gain)] * (age - len(gains))
         for predictor, gain in gains:
             pairs = predictor.carried(pairs, gain, np.zeros_like(reference))
-            reference = predictor.dynamics.dot(reference)
+            reference = predictor.moved(reference)
         return pairs, reference
 
     def _as_record(self, observations: Observations) -> Floats:

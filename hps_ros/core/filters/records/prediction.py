@@ -19,6 +19,7 @@ class RecordPredictor:
 
     def __init__(self, motion: Motion) -> None:
         self.dynamics = motion.dynamics
+        self.offset: Floats | None = None  # added to the state, where the motion is a tangent
         self._inverse = np.linalg.inv(motion.dynamics)
         # F = (Aᵀ + Y·A⁻¹Q)⁻¹, and Y = (D + Dᵀ)/2.
         self._transposed = motion.dynamics.T.copy()
@@ -31,6 +32,10 @@ class RecordPredictor:
         self._across_axes = axis_of[:, None] != axis_of
         if (abs(motion.dynamics) + abs(motion.process_noise))[self._across_axes].any():
             self._across_axes[:] = False
+
+    def moved(self, state: Floats) -> Floats:
+        moved = self.dynamics.dot(state)
+        return moved if self.offset is None else moved + self.offset
 
     def gain(self, matrix: Floats, is_definite: bool) -> Floats:
         """What `carried` needs, from ΣD."""

@@ -3,6 +3,7 @@
 from hps_ros.core.arrays import Floats
 from hps_ros.core.design import Design
 from hps_ros.core.filters.records.biased import BiasedMovingStore
+from hps_ros.core.filters.records.extended import ExtendedStore
 from hps_ros.core.filters.records.mean import MeanStore
 from hps_ros.core.filters.records.static import StaticStore
 from hps_ros.core.filters.records.store import RecordStore
@@ -15,4 +16,6 @@ def make_store(design: Design, value: Floats) -> RecordStore:
         return MeanStore(value)
     if design.tracks is not None:
         return TrackStore(design, design.tracks)
+    if design.motion.law is not None:
+        return ExtendedStore(design)
     return StaticStore(design) if design.motion.is_static else BiasedMovingStore(design)
