@@ -23,6 +23,7 @@ from hps_ros.core.exchange.relay.packets import (
     Packet,
 )
 from hps_ros.core.exchange.relay.patience import Patience
+from hps_ros.core.exchange.relay.rhythm import Rhythm
 from hps_ros.core.filters.best_match import BestMatch
 from hps_ros.core.filters.estimates import Estimates
 from hps_ros.core.filters.records.store import Parcel, Record, RecordStore
@@ -75,6 +76,8 @@ class RelayAgent:
         self.store.begin_life(self._own)
         self._joined_at = self.round
         self._served_at = self._bridged_at = self._asked_at = self._beacon_at = _NEVER
+        self._server_rhythm = Rhythm(self.design.fusion_period, self.patience.bridging)
+        self._speaker_rhythm = Rhythm(1, self.patience.takeover)
         self._plan_revision = -1
         self._counted: list[int] = []
         self._plan()
@@ -101,8 +104,7 @@ class RelayAgent:
 
     def has_server(self) -> bool:
         """Whether its cluster is getting answers. It hopes so for a while after it has joined."""
-        heard_at = self._joined_at if self._rest is None else self.ledger.heard_at[self._rest]
-        return self.round - max(heard_at, self._joined_at) <= self.patience.bridging
+        return self.round - max(self._server_heard_at(), self._joined_at) <= self.patience.bridging
 
     def members(self) -> list[Label]:
         """The lives in its cluster that are still heard of, its own among them."""
@@ -132,6 +134,7 @@ class RelayAgent:
         ledger = self.ledger
         if round_ >= self.watch.next_hearing and self.watch.review(round_, self._held, self._own):
             self._plan()
+        self._follow_rhythms(round_)
         ledger.advance(round_)
         self.round = round_
         flags = self._flags | SERVED * (round_ - self._served_at <= self.patience.takeover)
@@ -155,9 +158,10 @@ class RelayAgent:
         now, patience = self.round, self.patience
         if now - self._asked_at <= patience.takeover:
             return True
-        if self.has_server():
+        if not self._needs_bridge():
             return False
-        if now - self._bridged_at > patience.bridging and self._beacon_at != now:
+        last_contact = max(self._bridged_at, self._server_heard_at() + patience.takeover)
+        if now - last_contact > patience.bridging and self._beacon_at != now:
             if now - self._beacon_at < patience.takeover:
                 return False
             self._beacon_at = now
@@ -166,22 +170,18 @@ class RelayAgent:
     def bridge(self) -> Packet:
         """For any other cluster that hears it: its cluster's total, and those that it relays."""
         packet = self._totals_packet([])
-        packet.served = self.has_server()
+        packet.served = not self._needs_bridge()
         return packet
 
     def is_speaker(self) -> bool:
         """The designated agent always tries. Another does unless a better one is being served."""
         if self._designated:
             return True
-        ledger, since = self.ledger, self.round - self.patience.takeover
-        if self._joined_at >= since:
+        now = self.round
+        if now - self._joined_at <= self.patience.takeover:
             return False
-        for slot in self._agents:
-            origin, _, flags = ledger.labels[slot][:3]
-            outranks = flags & DESIGNATED or origin.name < self.name
-            if flags & SERVED and outranks and ledger.heard_at[slot] >= since:
-                return False
-        return True
+        is_gone = self._speaker_rhythm.is_overdue(self._speaker_heard_at(), now)
+        return is_gone or self._answer_is_overdue(now)
 
     def report(self) -> Packet:
         """For the servers."""
@@ -217,6 +217,34 @@ class RelayAgent:
         """With `design.tracks`, these stand in for the estimate."""
         assert isinstance(self.store, TrackStore)
         return self.store.tracks()
+
+    def _server_heard_at(self) -> int:
+        return _NEVER if self._rest is None else self.ledger.heard_at[self._rest]
+
+    def _speaker_heard_at(self) -> int:
+        """The newest news of an agent that is being served, and that outranks this one."""
+        labels, heard_at, newest = self.ledger.labels, self.ledger.heard_at, _NEVER
+        for slot in self._agents:
+            label = labels[slot]
+            if label.flags & SERVED and (label.flags & DESIGNATED or label.origin.name < self.name):
+                newest = max(newest, heard_at[slot])
+        return newest
+
+    def _follow_rhythms(self, round_: int) -> None:
+        self._server_rhythm.follow(self._server_heard_at())
+        self._speaker_rhythm.follow(self._speaker_heard_at())
+        if round_ > self.round + 1:
+            self._server_rhythm.wake(round_)
+            self._speaker_rhythm.wake(round_)
+
+    def _answer_is_overdue(self, round_: int) -> bool:
+        heard_at = self._server_heard_at()
+        return heard_at != _NEVER and self._server_rhythm.is_overdue(heard_at, round_)
+
+    def _needs_bridge(self) -> bool:
+        """Once the server's answer is overdue, a new speaker first gets its chance."""
+        before = self.round - self.design.fusion_period - 1
+        return not self.has_server() or self._answer_is_overdue(before)
 
     def _take(self, packet: Packet) -> None:
         first_round = packet.round - packet.step
@@ -305,7 +333,8 @@ class RelayAgent:
         """Whether to count the clusters' totals in place of the server's. Both hold the same."""
         if self._rest is None:
             return True
-        is_fresh = self.round - self.ledger.heard_at[self._rest] <= self.patience.takeover
+        is_fresh = self.round - self._server_heard_at() <= self.patience.takeover
+        is_fresh &= not self._answer_is_overdue(self.round)
         if is_fresh and not self._map_is_kept:  # a saved map may hold more than the server does
             return False
         store = self.store

@@ -9,7 +9,7 @@ _SHORTEST_GRACE = 4
 
 @dataclass(frozen=True)
 class Patience:
-    """Each in rounds without news."""
+    """Each in rounds without news. Where news has been steady, `Rhythm` shortens the first two."""
 
     takeover: int  # another agent speaks to the server, or another author's total is taken
     bridging: int  # clusters exchange their totals directly
