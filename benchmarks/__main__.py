@@ -24,6 +24,7 @@ NAMES = (
     "ros",
     "capacity",
     "soak",
+    "fleet_trials",
 )
 
 

@@ -14,9 +14,7 @@ def discovery(fleet: RadioFleet, name: str, since: int) -> tuple[int, int]:
     first = next(x["round"] for x in fleet.lines(name, "state") if x["round"] > since)
     own = {line["sent"] for line in fleet.lines(name, "sent")}
     rounds = (
-        line["time"] // fleet.world.design.period_ns - fleet.origin
-        for line in fleet.lines(name, "got")
-        if line["got"] not in own
+        fleet.round_at(line["time"]) for line in fleet.lines(name, "got") if line["got"] not in own
     )
     return first, next(round_ for round_ in rounds if round_ > since)
 

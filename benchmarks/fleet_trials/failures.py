@@ -8,7 +8,7 @@ from benchmarks.fleet_trials.trial import (
     SIX,
     Trial,
     against_the_bounds,
-    crosses,
+    records_between_clusters,
     seconds_after,
 )
 from support.radio_fleet import LOSS, RATE_HZ, cluster_of, is_server, usual_loss
@@ -29,17 +29,15 @@ def server_dies(trial: Trial) -> Figures:
     fleet.watch(30 - (quiet - died) / RATE_HZ)
     restarted = fleet.start("server")
     back = fleet.until_whole()
-    fleet.watch(2)
-    fleet.hosts.start_counting()
-    fleet.watch(4)
-    crossing = sum(x.count for x in fleet.hosts.counted() if crosses(x) and not x.is_discovery)
+    fleet.watch(6)
     scores = Scores(fleet)
+    crossing = records_between_clusters(fleet, seconds_after(back, 2, 6))
     yield from _recovery(scores, "Dead", died)
     yield Figure("  until the last warning ended", (quiet - died) / RATE_HZ, "s")
     yield from against_the_bounds(scores, "25 to 30 s later", seconds_after(died, 25, 30), None)
     yield Figure("From starting a server until all use it", (back - restarted) / RATE_HZ, "s")
     yield Figure("  the worst second since", scores.worst_second(range(restarted, scores.end)), "×")
-    yield Figure("  topics' datagrams between clusters, 2 to 6 s later", crossing, at_most=0)
+    yield Figure("  records between clusters, 2 to 6 s later", crossing, at_most=0)
     yield from trial.conclusions(scores)
 
 

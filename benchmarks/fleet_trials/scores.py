@@ -18,7 +18,6 @@ from hps_ros.sim.world import World
 from support.radio_fleet import RATE_HZ, RadioFleet, Setting, usual_loss
 
 _WIDE_PRIOR = 1e-8  # information
-_FAR_OUT = 1.0  # m: about five times the usual error
 
 
 class Scores:
@@ -70,20 +69,17 @@ class Scores:
 
     def coverage(self, rounds: range) -> float:
         """The percentage of the nodes' 95% ellipses that hold the truth."""
-        cells = self._cells(rounds)
-        given = np.isfinite(self.nodes[cells])
-        errors = (self._positions - self._truth[:, None])[cells][given]
-        weighted = np.linalg.solve(self._covariances[cells][given], errors[..., None])[..., 0]
-        return 100 * float(((errors * weighted).sum(axis=1) < chi2.ppf(0.95, 2)).mean())
+        scores = self._in_sigmas()[self._cells(rounds)] ** 2
+        return 100 * float((scores[np.isfinite(scores)] < chi2.ppf(0.95, 2)).mean())
 
-    def far_out_but_ok(self) -> int:
-        """Statuses that said `ok` while the robot's newest estimate was far from the truth."""
-        return sum(
-            line["message"] == "ok" and bool(self.true[line["round"] - 1, column] > _FAR_OUT**2)
-            for column, name in enumerate(self._fleet.robots)
-            for line in self._fleet.lines(name, "message")
-            if line["round"] <= self.end
-        )
+    def worst_while_ok(self) -> tuple[float, float]:
+        """The largest error that came with a status `ok`: in metres, and in its own sigmas."""
+        is_ok = np.zeros(self.true.shape, bool)
+        for column, name in enumerate(self._fleet.robots):
+            for line in self._fleet.lines(name, "message"):
+                if line["message"] == "ok" and line["round"] <= self.end:
+                    is_ok[line["round"] - 1, column] = True
+        return np.sqrt(np.nanmax(self.true[is_ok])), np.nanmax(self._in_sigmas()[is_ok])
 
     def warnings(self, rounds: range) -> Counter[str]:
         """How many statuses showed each condition."""
@@ -95,13 +91,19 @@ class Scores:
             if line["round"] in rounds
         )
 
+    def _in_sigmas(self) -> Floats:
+        errors = self._positions - self._truth[:, None]
+        weighted = np.linalg.solve(self._covariances, errors[..., None])[..., 0]
+        return np.sqrt((errors * weighted).sum(axis=-1))
+
     def _cells(self, rounds: range, robots: Sequence[str] = ()) -> tuple[slice, list[int]]:
         everyone = self._fleet.robots
         return slice(rounds.start, rounds.stop), [everyone.index(x) for x in robots or everyone]
 
     def _read_estimates(self) -> None:
         fleet, shape = self._fleet, (self.end, len(self._fleet.robots))
-        self._positions, self._covariances = np.full((*shape, 2), np.nan), np.zeros((*shape, 2, 2))
+        self._positions = np.full((*shape, 2), np.nan)
+        self._covariances = np.tile(np.eye(2), (*shape, 1, 1))
         self._on_time, self._seen = np.zeros(shape, bool), np.zeros(shape, bool)
         for column, name in enumerate(fleet.robots):
             stopped = [x.since for x in fleet.settings if name not in x.running]

@@ -2,7 +2,13 @@
 
 from benchmarks.figures import Figure, Figures
 from benchmarks.fleet_trials.scores import Scores
-from benchmarks.fleet_trials.trial import SIX, Trial, against_the_bounds, crosses
+from benchmarks.fleet_trials.trial import (
+    SIX,
+    Trial,
+    against_the_bounds,
+    crosses,
+    records_between_clusters,
+)
 from support.radio_fleet import RATE_HZ
 
 
@@ -16,7 +22,8 @@ def steady(trial: Trial) -> Figures:
     yield from against_the_bounds(scores, "20 s", rounds, None)
     crossing = [x for x in counted if crosses(x)]
     topics = sum(x.count for x in crossing if not x.is_discovery)
-    yield Figure("Topics' datagrams between clusters", topics, at_most=0)
+    yield Figure("Records between clusters", records_between_clusters(fleet, rounds), at_most=0)
+    yield Figure("Datagrams of any topic between clusters", topics)
     for what, some in (
         ("Topics, in all", [x for x in counted if not x.is_discovery]),
         ("Discovery, by multicast", [x for x in counted if x.receiver is None]),

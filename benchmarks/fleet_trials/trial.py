@@ -42,7 +42,9 @@ class Trial(ExitStack):
         yield Figure("From the first statuses until all were one team", self._connecting, "s")
         yield Figure("Rounds on time", scores.on_time(rounds), "%")
         yield Figure("95% ellipses that held the truth", scores.coverage(rounds), "%")
-        yield Figure("Statuses `ok` while 1 m out", scores.far_out_but_ok(), at_most=0)
+        metres, sigmas = scores.worst_while_ok()
+        yield Figure("The largest error with a status `ok`", metres, "m")
+        yield Figure("  and in the robot's own sigmas", sigmas, "σ", at_most=5)
         shown = scores.warnings(rounds)
         print("  statuses:", ", ".join(f"{name} {count}" for name, count in shown.most_common()))
 
@@ -56,6 +58,17 @@ def against_the_bounds(scores: Scores, what: str, rounds: range, at_most: float 
     for name, bound in (("loss rates", scores.links), ("packets that arrived", scores.arrivals)):
         ratio = scores.ratio(bound, rounds)
         yield Figure(f"  error / the bound for the {name}", ratio, "×", at_most=at_most)
+
+
+def records_between_clusters(fleet: RadioFleet, rounds: range) -> int:
+    """By the logs, since the port of the topics also carries ROS's own `ros_discovery_info`."""
+    senders = {line["sent"]: name for name in fleet.robots for line in fleet.lines(name, "sent")}
+    return sum(
+        cluster_of(senders.get(line["got"], name)) != cluster_of(name)
+        for name in fleet.robots
+        for line in fleet.lines(name, "got")
+        if fleet.round_at(line["time"]) in rounds
+    )
 
 
 def crosses(datagrams: Datagrams) -> bool:

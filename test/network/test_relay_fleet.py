@@ -22,7 +22,7 @@ def fleet(tmp_path):
         yield fleet
 
 
-def records_between_clusters(fleet):
+def datagrams_between_clusters(fleet):
     fleet.hosts.start_counting()
     fleet.watch(1)
     return sum(x.count for x in fleet.hosts.counted() if crosses(x) and not x.is_discovery)
@@ -32,11 +32,11 @@ def test_a_fleet_bridges_takes_in_a_robot_and_a_server_and_outlives_its_speaker(
     fleet.start("a1", "b0")
     fleet.until_whole("bridge")
     stretches = [fleet.watch(2)]
-    assert records_between_clusters(fleet) > 0
+    assert datagrams_between_clusters(fleet) > 0
 
     fleet.start("a0", "server")
     fleet.until_whole("server")
-    wait_until(lambda: not records_between_clusters(fleet), "the bridging to end")
+    wait_until(lambda: not datagrams_between_clusters(fleet), "the bridging to end")
     stretches.append(fleet.watch(2))
 
     fleet.kill(fleet.speaker("a"))

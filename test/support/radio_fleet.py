@@ -84,7 +84,10 @@ class RadioFleet:
 
     @property
     def round(self):
-        return time.time_ns() // self.world.design.period_ns - self.origin
+        return self.round_at(time.time_ns())
+
+    def round_at(self, nanoseconds):
+        return nanoseconds // self.world.design.period_ns - self.origin
 
     @property
     def running(self):
