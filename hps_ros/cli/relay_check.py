@@ -35,14 +35,14 @@ def relay_facts(scenario: Scenario) -> Iterator[tuple[str, str]]:
         yield "not connected", f"{names}: some agents can reach others only through the server"
     patience = Patience.of(design)
     fallback = (
-        f"clusters exchange totals directly after {patience.bridging:,} without a server"
+        f"clusters exchange totals directly within {patience.bridging:,} without a server"
         if crossing
         else "without a server, each cluster is on its own"
     )
     yield (
         "fusion",
         f"Γ = {counted(design.fusion_period, 'round')}; another agent takes over from a speaker "
-        f"after {counted(patience.takeover, 'round')}"
+        f"within {counted(patience.takeover, 'round')}"
         + f"; {fallback}"
         * (len(network.clusters) > 1),
     )

@@ -19,9 +19,10 @@ def patience_after(arrivals, period=1, longest=LONGEST):
 def test_patience_follows_the_gaps_that_were_seen():
     assert patience_after(range(10)) == LONGEST
     assert patience_after(range(50)) == 3
-    assert patience_after([*range(50), *range(53, 100)]) == 8
-    assert patience_after([*range(50), *range(53, 300)]) == 3
-    assert patience_after([*range(50), *range(100, 110)]) == 3  # an outage is no gap
+    assert patience_after([*range(50), *range(53, 100)]) == 3
+    assert patience_after([*range(50), 53, *range(57, 100)]) == 8
+    assert patience_after([*range(50), 53, *range(57, 300)]) == 3
+    assert patience_after([*range(50), 100, *range(150, 160)]) == 3  # an outage is no gap
     assert patience_after(range(0, 500, 10), period=10, longest=45) > 20  # one may be lost
 
 

@@ -1,7 +1,9 @@
 """Learns how steadily news comes, so that on a good link a silence is noticed early."""
 
+from collections import deque
+
 _FEWEST_GAPS = 20
-_GAPS_IN_A_BATCH = 100  # it remembers the present batch and the one before
+_GAPS_KEPT = 150
 
 
 class Rhythm:
@@ -10,7 +12,8 @@ class Rhythm:
     def __init__(self, period: int, longest: int) -> None:
         self._period, self._longest = period, longest
         self._heard_at = self._awake_since = -(2**62)
-        self._gaps = self._widest = self._widest_before = 0
+        self._gaps: deque[int] = deque(maxlen=_GAPS_KEPT)
+        self._count = self._wide = 0
         self._allowed = longest
 
     def follow(self, heard_at: int) -> None:
@@ -21,14 +24,11 @@ class Rhythm:
         self._heard_at = heard_at
         if gap > self._longest:
             return
-        self._gaps += 1
-        if self._gaps % _GAPS_IN_A_BATCH == 0:
-            self._widest_before, self._widest = self._widest, 0
-        if gap > self._widest or self._gaps == _FEWEST_GAPS:
-            self._widest = max(gap, self._widest)
-            widest = max(self._widest, self._widest_before)
-            if self._gaps >= _FEWEST_GAPS:
-                self._allowed = min(widest + widest // 2 + self._period + 1, self._longest)
+        self._gaps.append(gap)
+        self._count += 1
+        if self._count >= _FEWEST_GAPS and (gap > self._wide or self._count % _FEWEST_GAPS == 0):
+            wide = self._wide = sorted(self._gaps)[-2]  # the widest may have been a takeover
+            self._allowed = min(wide + wide // 2 + self._period + 1, self._longest)
 
     def wake(self, round_: int) -> None:
         """The listener has skipped rounds, in which it could not have heard anything."""
