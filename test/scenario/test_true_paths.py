@@ -61,6 +61,12 @@ def test_rows_that_name_no_one_place_are_refused(paths, text, cause):
         paths(text)
 
 
+def test_ids_that_look_alike_are_pointed_out(load, write):
+    truth = write("truth.csv", "time,id,x,y\n0,ann,1,2\n1,Ann,1,3\n")
+    (warning,) = load(*SEVERAL, f"truth.file={truth}").warnings
+    assert ":3: 'Ann' and 'ann' look alike" in warning
+
+
 def test_several_ids_need_the_tracks_section(refusal, write):
     truth = write("truth.csv", "time,id,x,y\n0,a,1,2\n1,b,1,3\n")
     assert "Add tracks: {}" in refusal(f"truth.file={truth}")

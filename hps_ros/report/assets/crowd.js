@@ -27,6 +27,7 @@ function drawCrowd(figure, data) {
   const sizes = frames.map(({truth, tracks}) => truth.size || tracks[0].size);
   const chosen = {agent: 0, index: sizes.lastIndexOf(Math.max(...sizes))}; // A recording may end in an empty room.
   const host = html("div");
+  timeline.round = data.rounds[chosen.index];
 
   const redraw = responsive(host, (width) => {
     const height = Math.min(Math.max((width * (ys[1] - ys[0])) / (xs[1] - xs[0]) + 48, 280), 520);

@@ -24,7 +24,7 @@ def crowd_headlines(summary: dict[str, Any]) -> Iterator[tuple[str, str, str]]:
     if "mota" in summary:
         yield "MOTA", f"{summary['mota']:.3f}", f"matched within {MATCH_DISTANCE:g} m"
     if "idf1" in summary:
-        yield "IDF1", f"{summary['idf1']:.3f}", f"id switches: {summary['switches']:,.0f}"
+        yield "IDF1", f"{summary['idf1']:.3f}", f"id switches: {quantity(summary['switches'])}"
         yield "GOSPA", quantity(summary["gospa"], "m"), "mean over time"
     else:
         yield "Tracks", f"{summary['most_tracks']:,}", "at most; there is no truth"

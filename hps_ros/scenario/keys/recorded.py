@@ -89,7 +89,7 @@ def read_recorded(
     true_times = times.get("truth", np.zeros(1))
     if design.tracks is None:
         return recording, _truth(truth_table, true_times)
-    return recording, true_paths(truth_table, true_times, design.rate_hz)
+    return recording, true_paths(truth_table, true_times, design.rate_hz, warnings)
 
 
 def existing_file(document: Document, section: str, key: str) -> Path:

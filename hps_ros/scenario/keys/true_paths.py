@@ -1,5 +1,7 @@
 """A truth file of several targets, with an id in each row."""
 
+import unicodedata
+
 import numpy as np
 
 from hps_ros.core.arrays import Floats
@@ -23,7 +25,7 @@ def check_one_target(table: Table) -> None:
         )
 
 
-def true_paths(table: Table, times: Floats, rate_hz: float) -> TruePaths:
+def true_paths(table: Table, times: Floats, rate_hz: float, warnings: list[str]) -> TruePaths:
     """`times` are seconds from the start of the run, by row. The rows may come in any order."""
     columns = [table.numbers[name] for name in numbered_columns(table, "w")]
     if len(columns) < 2:
@@ -34,6 +36,7 @@ def true_paths(table: Table, times: Floats, rate_hz: float) -> TruePaths:
         if not cell:
             raise table.error(row, "the id is empty. Name the target that this row belongs to.")
         rows_of.setdefault(cell_text(cell), []).append(row)
+    warnings += _look_alikes(table, rows_of)
     paths = {id_: _in_order(table, id_, rows_of[id_], times, states) for id_ in sorted(rows_of)}
     steps = {id_: np.diff(times[rows]) * rate_hz for id_, rows in paths.items()}
     all_steps = np.concatenate(list(steps.values()))
@@ -48,6 +51,17 @@ def true_paths(table: Table, times: Floats, rate_hz: float) -> TruePaths:
             for part in np.split(np.array(rows), gaps)
         ]
     return TruePaths(stretches)
+
+
+def _look_alikes(table: Table, rows_of: dict[str, list[int]]) -> list[str]:
+    """A slip in an id splits its target in two, which would lower the scores unnoticed."""
+    firsts: dict[str, str] = {}
+    for id_, rows in rows_of.items():
+        plain = unicodedata.normalize("NFKC", id_).casefold().rstrip(".")
+        if (first := firsts.setdefault(plain, id_)) != id_:
+            both = f"{show(id_)} and {show(first)}"
+            return [str(table.error(rows[0], f"{both} look alike, but count as two targets."))]
+    return []
 
 
 def _in_order(table: Table, id_: str, rows: list[int], times: Floats, states: Floats) -> list[int]:
