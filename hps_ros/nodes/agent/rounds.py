@@ -154,7 +154,9 @@ class Rounds(ABC):
             values = {"round": self.exchange.step, **figures, **values, **input_figures}
             rates = self.exchange.delivery_rates()
             stamp = self.node.get_clock().now().to_msg()
-            self.estimates.outputs.show_links(stamp, list(rates), list(rates.values()))
+            self.estimates.outputs.show_links(
+                stamp, list(rates), list(rates.values()), self.exchange.step
+            )
         elif not conditions and self.design.algorithm_traits.observes:
             conditions.append("no_fix")
         self.diagnostics.publish(conditions, counts, values)

@@ -77,7 +77,9 @@ def declare_adjustable(
     name: str,
     default: Value,
     description: str,
-    problem: Callable[[Value], str | None],
+    problem: Callable[[Value], str | None] = lambda _: None,
+    *,
+    minimum: float | None = None,
 ) -> Value:
     """Declare a parameter that can be set while the node runs. Read it again before each use.
 
@@ -86,7 +88,11 @@ def declare_adjustable(
 
     def refusal(given: Any) -> str | None:
         value = _converted(given, type(default))
-        return f"Give {_WANTED[type(default)]}." if value is None else problem(value)
+        if value is None:
+            return f"Give {_WANTED[type(default)]}."
+        if minimum is not None and value < minimum:
+            return f"Give at least {minimum}."
+        return problem(value)
 
     def check(parameters: list[Parameter]) -> SetParametersResult:
         reasons = [refusal(parameter.value) for parameter in parameters if parameter.name == name]
@@ -102,14 +108,11 @@ def declare_adjustable(
     if not node.has_parameter(name):
         # Typed by `check`, which takes 20 where 20.0 is meant.
         descriptor = ParameterDescriptor(description=description, dynamic_typing=True)
+        if minimum is not None:
+            _describe_range(descriptor, type(default), minimum, None)
         node.declare_parameter(name, value, descriptor, ignore_override=True)
         node.add_on_set_parameters_callback(check)
     return cast(Value, value)
-
-
-def not_negative(value: float) -> str | None:
-    """A `problem` for `declare_adjustable`."""
-    return "Give at least 0.0." if value < 0.0 else None
 
 
 def declare_numbers(node: Node, name: str, labels: Sequence[str], description: str) -> list[float]:

@@ -118,6 +118,19 @@ def test_the_gate_can_change_while_the_agent_runs(fleet):
     assert fleet.estimates["a"].state[0] > 5.0
 
 
+def test_an_inputs_variance_can_change_while_the_agent_runs(fleet):
+    fleet.document = STILL
+    fleet.add("a", inputs=["eye"], **{"eye.type": "point", "eye.variance": 1})
+    for wrong in (0, -1.0, 1e300, "1", float("inf")):
+        assert not fleet.set("a", **{"eye.variance": wrong}).successful
+    assert "variance is needed" in fleet.set("a", **{"eye.variance": 0.0}).reason
+    for variance in (0.25, 2):
+        assert fleet.set("a", **{"eye.variance": variance}).successful
+        fleet.publish("a/eye", make.point((3, 4, 0), stamp=fleet.stamp()))
+        fleet.run(2)
+    assert fleet.counted() == {"a": 4.5}
+
+
 def test_what_is_malformed_or_past_a_limit_is_dropped_and_counted(fleet):
     fleet.add("server"), fleet.add("a")
     fleet.run(2, "a")

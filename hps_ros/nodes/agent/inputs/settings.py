@@ -13,6 +13,7 @@ from hps_ros.nodes.agent.outputs import TRACK_POSES_TOPIC, estimate_topics
 from hps_ros.nodes.shared.parameters import (
     about,
     declare,
+    declare_adjustable,
     declare_numbers,
     refuse_unknown,
     resolved_topic,
@@ -131,7 +132,7 @@ def _declare_input(node: Node, name: str, timeout: float) -> InputSettings:
     if kind == "observation":
         refuse_unknown(node, name, COMMON_KEYS)
         return InputSettings(name, kind, topic, timeout=timeout)
-    variance = declare(
+    variance = declare_adjustable(
         node,
         f"{name}.variance",
         0.0,

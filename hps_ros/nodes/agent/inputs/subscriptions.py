@@ -14,6 +14,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from hps_ros.core.arrays import Floats
 from hps_ros.core.models.detection import Detection
 from hps_ros.errors import Rejected
+from hps_ros.nodes.agent.inputs.adjustable import AdjustableReaders
 from hps_ros.nodes.agent.inputs.settings import (
     DEFAULT_TOPIC,
     InputSettings,
@@ -76,6 +77,7 @@ class Inputs:
         self._histories: dict[str, PoseHistory] = {}
         self._tf: TfFrames | None = None
         self._waiting: deque[_Waiting] = deque()
+        self._readers = AdjustableReaders(node)
         self._polls = 0
         self._watch = InputWatch(node, self._design.rate_hz, reject)
         self._repeats: dict[str, Repeats] = defaultdict(partial(Repeats, MOST_REMEMBERED))
@@ -119,6 +121,7 @@ class Inputs:
     def close(self) -> None:
         self.reset()
         self._watch.watched.clear()
+        self._readers.close()
         while self._subscriptions:
             self._node.destroy_subscription(self._subscriptions.pop())
         if self._tf is not None:
@@ -146,7 +149,8 @@ class Inputs:
         for settings in inputs:
             callback = partial(self._on_observation, settings.name)
             if settings.kind != "observation":
-                callback = partial(self._on_sighting, settings.name, self._reader(settings))
+                self._readers.add(settings.name, self._reader(settings))
+                callback = partial(self._on_sighting, settings.name)
                 self._scans[settings.name] = SharedStamps(self._design)
             name, message_type = settings.name, INPUT_TYPES[settings.kind]
             rule = f"{name}.type means"
@@ -229,7 +233,8 @@ class Inputs:
         except Rejected as error:
             self._reject("bad_pose", f"{topic}: {error.detail}")
 
-    def _on_sighting(self, name: str, reader: SightingReader, message: Any) -> None:
+    def _on_sighting(self, name: str, message: Any) -> None:
+        reader = self._readers.current(name)
         try:
             sighting = reader.read(message)
         except NoReading:

@@ -11,7 +11,7 @@ from hps_ros.nodes.agent.relay.exchange import Relay
 from hps_ros.nodes.agent.relay.neighbours import listed_links
 from hps_ros.nodes.agent.relay.twins import Twins
 from hps_ros.nodes.shared.admission import SERVER
-from hps_ros.nodes.shared.parameters import declare_adjustable, not_negative
+from hps_ros.nodes.shared.parameters import declare_adjustable
 from hps_ros.nodes.shared.relay.lives import new_life
 from hps_ros.nodes.shared.relay.wire import Letter
 
@@ -37,9 +37,7 @@ class RelayInRealTime(Relay):
         self._twins = Twins(self.design, self.name, self.topics, self._on_namesake)
         if self.design.algorithm_traits.observes:
             description = "Reject what is this many standard deviations off. 0 for no gate."
-            declare_adjustable(
-                seat.node, "gate", self.design.gate or 0.0, description, not_negative
-            )
+            declare_adjustable(seat.node, "gate", self.design.gate or 0.0, description, minimum=0.0)
         self.cluster = self._wanted_cluster()
         self.topics.join(self.cluster, self._on_broadcast, self._on_answer)
 
