@@ -47,6 +47,7 @@ def run_trial(
     module: str = HOST_MODULE,
     changes: Sequence[str] = (),
     scenario: str = "tracking",
+    **parameters: object,
 ) -> Trial:
     """`module` takes the place of the agents and the server, but not of the world around them."""
     overrides = [
@@ -62,6 +63,7 @@ def run_trial(
         started, children = time.monotonic(), []
         stack.callback(stop_children, children)
         for process in plan_team(load_scenario(scenario, overrides), overrides, out=folder):
+            process.parameters.update(parameters)
             program = [sys.executable, "-m", HOST_MODULE if process.ends_run else module]
             command = [*program, "--ros-args", *process.ros_arguments()]
             children.append(start_child(command, environment, log))

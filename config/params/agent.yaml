@@ -53,6 +53,8 @@
 
     # Under relay: report a robot, a cluster or a server that has gone for this many seconds.
     # forget_after: 5.0
+    # Under relay: keep each message within one datagram. false saves CPU where none is ever lost.
+    # split_messages: true
 
     # ---- For experiments ----
 

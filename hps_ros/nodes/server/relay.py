@@ -24,7 +24,8 @@ from hps_ros.nodes.shared.relay.absences import Absences, declare_forget_after
 from hps_ros.nodes.shared.relay.findings import described
 from hps_ros.nodes.shared.relay.lives import new_life
 from hps_ros.nodes.shared.relay.reception import explained, relay_agreement, sender_of
-from hps_ros.nodes.shared.relay.wire import DATAGRAM_BYTES, MOST_BYTES, Letter, RelayWire, names_in
+from hps_ros.nodes.shared.relay.splitting import declare_part_bytes
+from hps_ros.nodes.shared.relay.wire import Letter, RelayWire, names_in
 from hps_ros.nodes.shared.timers import Alarm
 from hps_ros.scenario.model import Scenario
 from hps_ros.wording import some
@@ -38,7 +39,7 @@ class RelayService(Service):
 
     def __init__(self, node: Node, scenario: Scenario, lockstep: bool) -> None:
         super().__init__(node, scenario, lockstep)
-        self._wire = RelayWire(scenario, MOST_BYTES if lockstep else DATAGRAM_BYTES)
+        self._wire = RelayWire(scenario, declare_part_bytes(node, lockstep))
         self._agreement = relay_agreement(node, scenario, SERVER, agreement.TOPIC)
         self._answers = AnswerTopics(node, self._design, self._wire, lockstep, self._counts)
         self._forget_after = declare_forget_after(node, self._design.rate_hz)

@@ -15,7 +15,8 @@ from hps_ros.nodes.shared.admission import SERVER
 from hps_ros.nodes.shared.parameters import team_topic, with_qos_overrides
 from hps_ros.nodes.shared.relay import topics
 from hps_ros.nodes.shared.relay.reception import explained, relay_agreement, sender_of
-from hps_ros.nodes.shared.relay.wire import DATAGRAM_BYTES, MOST_BYTES, Letter, RelayWire
+from hps_ros.nodes.shared.relay.splitting import declare_part_bytes
+from hps_ros.nodes.shared.relay.wire import Letter, RelayWire
 
 Handler = Callable[[Letter], None]
 
@@ -28,7 +29,7 @@ class RelayTopics:
     ) -> None:
         self._seat, self._node, self._entities = seat, seat.node, entities
         self._on_rejected = on_rejected
-        self._wire = RelayWire(seat.scenario, MOST_BYTES if seat.lockstep else DATAGRAM_BYTES)
+        self._wire = RelayWire(seat.scenario, declare_part_bytes(seat.node, seat.lockstep))
         keys_topic = team_topic(seat.node, agreement.TOPIC)
         self.agreement = relay_agreement(seat.node, seat.scenario, seat.name, keys_topic)
         entities.callback(self.agreement.close)
