@@ -22,7 +22,7 @@ class SensorFault:
 
 @dataclass(frozen=True, eq=False)
 class SimulatedBiases:
-    """Each simulated reading has an error that wanders slowly, and says how large that is."""
+    """Each reading states a bias. A simulated one is also given it, as an error that wanders."""
 
     deviations: Floats  # by agent, in the reading's units
-    seconds: float  # in which it forgets all but 1/e of its value
+    seconds: float | None  # in which it forgets all but 1/e of its value; None for a recording

@@ -24,7 +24,7 @@ class SensorErrors:
         self._design = scenario.design
         self._random = generator(scenario.seed, Stream.BIASES)
         self._frozen: dict[SensorFault, tuple[Observations, list[Detection]]] = {}
-        if self._biases is not None:
+        if self._biases is not None and self._biases.seconds is not None:
             assert scenario.sensors is not None
             most_rows = np.bincount(scenario.sensors.agent).max(initial=2)
             self._wander = self._random.standard_normal((len(self._biases.deviations), most_rows))
@@ -39,11 +39,23 @@ class SensorErrors:
                 seconds = (round_ - fault.start) / self._design.rate_hz
                 size = fault.size * seconds if fault.kind == "drift" else fault.size
                 observations, detections = _displaced(fault.agent, size, observations, detections)
-        return (
-            (observations, detections)
-            if self._biases is None
-            else self._biased(round_, observations, detections)
-        )
+        if self._biases is None:
+            return observations, detections
+        if self._biases.seconds is None:
+            return observations[:0], self._stated(round_, observations, self._biases.deviations)
+        return self._biased(round_, observations, detections)
+
+    def _stated(
+        self, round_: int, observations: Observations, deviations: Floats
+    ) -> TeamDetections:
+        """For recorded rows of h. Those that measure the same thing share their error."""
+        stamp, detections = round_ * self._design.period_ns, {}
+        for agent in np.unique(observations.agent).tolist():
+            own = observations[observations.agent == agent]
+            directions = own.h / (np.linalg.norm(own.h, axis=1)[:, None] + 1e-100)
+            bias = deviations[agent] ** 2 * directions @ directions.T
+            detections[agent] = [replace(Detection.linear(DEFAULT_SOURCE, stamp, own), bias=bias)]
+        return detections
 
     def _stuck(
         self, fault: SensorFault, observations: Observations, detections: TeamDetections
@@ -67,6 +79,7 @@ class SensorErrors:
     ) -> _Readings:
         """Only a detection can state a bias, so those agents' observations become detections."""
         assert self._biases is not None
+        assert self._biases.seconds is not None
         deviations = self._biases.deviations
         kept = exp(-1.0 / (self._biases.seconds * self._design.rate_hz))
         steps = self._random.standard_normal(self._wander.shape)

@@ -30,6 +30,10 @@ RUNS = {
     "lossy_server": ["tracking", "--set=rounds=60", "--set=server_loss=0.5"],
     "relay": ["fleet", "--set=rounds=50", "--set=server_loss=0.85", "--processes=1"],
     "relay_static": ["estimation", "--set=rounds=30", *RELAY, "--set=algorithm=information"],
+    "relay_faulty": [
+        *("tracking", "--set=rounds=70", *RELAY, "--set=exclude_faulty=true", "--set=gate=6"),
+        *("--set=sensors.bias=0.1", "--set=faults=[{sensor: a0, offset: 3, from: 5}]"),
+    ],
     "relay_consensus": ["consensus", "--set=rounds=40", *RELAY, "--set=fusion_period=3"],
     "lossy_server_paper": ["tracking_paper", "--set=rounds=60", "--set=server_loss=0.5"],
 }
@@ -68,7 +72,7 @@ def test_the_nodes_match_the_simulator_when_the_servers_path_loses_messages(run,
     assert_same_estimates(run / "estimates.csv", tmp_path / "estimates.csv")
 
 
-@with_run("relay", *slow_cases("relay_static", "relay_consensus"))
+@with_run("relay", *slow_cases("relay_static", "relay_faulty", "relay_consensus"))
 def test_relay_matches_the_simulator_through_takeovers_and_bridging(run, tmp_path):
     assert main(["sim", str(run / "scenario.yaml"), "--no-report", f"--out={tmp_path}"]) == 0
     assert_same_estimates(run / "estimates.csv", tmp_path / "estimates.csv")

@@ -71,6 +71,6 @@ class SensorTopics:
 def _has_detections(scenario: Scenario) -> bool:
     """Whether `World.detections` may ever hold any."""
     if scenario.recording is not None:
-        return scenario.recording.detections is not None
+        return scenario.recording.detections is not None or scenario.simulated_biases is not None
     causes = scenario.design.tracks, scenario.geometric_sensors, scenario.simulated_biases
     return any(cause is not None for cause in causes)

@@ -38,6 +38,9 @@ def with_sensor_errors(scenario: Scenario, warnings: list[str]) -> Scenario:
         require_single_relayed_target(design, key, "a stated bias")
     is_simulated = scenario.sensors is not None or scenario.detectors is not None
     biases = _simulated_biases(document, design) if is_simulated else None
+    if key and scenario.recording is not None and len(scenario.recording.rows):  # rows of h
+        deviation = _bias(document["observations"], key, design)
+        biases = SimulatedBiases(np.full(len(design.network.agents), deviation), None)
     return replace(scenario, design=design, sensor_faults=faults, simulated_biases=biases)
 
 

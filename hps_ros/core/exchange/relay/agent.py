@@ -272,7 +272,10 @@ class RelayAgent:
 
     def _cluster_total(self) -> tuple[Label, Record]:
         is_asked = self._rest is not None and self.ledger.labels[self._rest].flags & LEAVE_OUT
-        kept, members = self.watch.kept(self._agents, excludes=bool(is_asked)), self._live_members
+        kept, members = (
+            self.watch.reported(self._agents, excludes=bool(is_asked)),
+            self._live_members,
+        )
         ballot = self.watch.ballot(self._held, self._agents, kept, members)
         label = Label(
             self._cluster_origin, self.round, self._map_is_kept, members, self.life, ballot

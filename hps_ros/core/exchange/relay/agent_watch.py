@@ -1,19 +1,23 @@
 """What one agent knows of faulty sensors, its own among them."""
 
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 
 from hps_ros.core.exchange.relay.ballots import BLIND, DISSENTS, FAULTY, Ballot, shortlist
 from hps_ros.core.exchange.relay.findings import Findings
+from hps_ros.core.exchange.relay.packets import AGENT
 from hps_ros.core.exchange.relay.watch import Watch, drag_of
 from hps_ros.core.filters.health.dissent import Standing
+from hps_ros.core.filters.health.jury import majority
 
 
 class AgentWatch(Watch):
     """`flags` are for the agent's own label."""
 
     flags = 0
+    _stands_together = False  # see `_hear_the_cluster_alone`
 
     def review(self, round_: int, slots: Sequence[int], own: int) -> bool:
         """Hold a hearing, and tell the agent's gate where it stands."""
@@ -27,11 +31,21 @@ class AgentWatch(Watch):
         if self.flags != before:
             labels[own] = labels[own]._replace(flags=labels[own].flags & ~before | self.flags)
         has_changed = self.hear(round_, slots)
+        self._stands_together = False
+        if self._strays or self._is_split:
+            self._hear_the_cluster_alone(round_, slots)
         case = self.jury.cases.get(self._key(own)) if self.jury.cases else None
         intake.take(
             Standing(case is not None, case is not None and case.is_outvoted, self._is_doubted)
         )
         return has_changed
+
+    def reported(self, members: list[int], *, excludes: bool) -> list[int]:
+        """The records for the cluster's total. `excludes` overrides the agent's own setting."""
+        kept = self.kept(members, excludes=excludes)
+        if self._stands_together:
+            return [slot for slot in members if slot in kept or self._key(slot) not in self._strays]
+        return kept
 
     def ballot(
         self, held: Sequence[int], members: Sequence[int], kept: Sequence[int], live: int
@@ -50,6 +64,24 @@ class AgentWatch(Watch):
         suspects = shortlist(self.suspects(held, counted))
         is_named = any(suspect.name == name for suspect in suspects)
         return Findings(suspects, intake.blamed() if is_named else (), self.is_disputed(counted))
+
+    def _hear_the_cluster_alone(self, round_: int, slots: Sequence[int]) -> None:
+        """If the team's vote is split, or goes against every member, report the members' own.
+
+        The others' total may be the wrong one. If clusters gave way to each other all at once, the
+        server would have nothing to judge.
+        """
+        members = [slot for slot in slots if self._ledger.labels[slot].origin.kind == AGENT]
+        votes = np.array([self._ballot_of(slot).votes for slot in members], float)
+        keys = self._keys(members)
+        has_a_voice = any(
+            vote and key not in self._strays for key, vote in zip(keys, votes, strict=True)
+        )
+        if len(members) == len(slots) or not votes.any() or (has_a_voice and not self._is_split):
+            return
+        near, self._is_split = majority(self._store.panel(members), votes, self._tolerance(round_))
+        self._strays = set(self._keys(slots)) - set(compress(keys, near))
+        self._stands_together = not has_a_voice
 
     def _is_plain(self, members: Sequence[int], live: int) -> bool:
         if self._store.intake is None:

@@ -48,8 +48,9 @@ class Watch:
         self._ledger, self._store, self._motion = ledger, ledger.store, design.motion
         self._rest = max(design.dimension // _COMPONENTS_FOR_EACH_ROUND_OF_REST, _CALM_ROUNDS)
         self._news, self._started_at = rounds_of_news(design), ledger.round
+        self._heard_at = ledger.round
         self._strays: set[Hashable] = set()
-        self._is_doubted = False
+        self._is_doubted = self._is_split = self._is_quarrel = False
         self._schedule(ledger.round)
 
     def hear(self, round_: int, slots: Sequence[int]) -> bool:
@@ -57,6 +58,7 @@ class Watch:
         jury, ballots = self.jury, [self._ballot_of(slot) for slot in slots]
         votes, abstaining, against, _, _, drags = zip(*ballots or [_NO_VOTE], strict=True)
         self._is_doubted = sum(against) > sum(votes) + sum(abstaining)
+        self._is_quarrel = any(against) or any(abstaining)
         keys = self._keys(slots)
         if len(slots) < 2:
             jury.adjourn()
@@ -65,8 +67,10 @@ class Watch:
             if any(drags):
                 panel.residuals -= panel.times(self._drags(slots))
             seats = Seats(*np.array((votes, abstaining), float), sum(against))
-            jury.hear(keys, panel, seats, self._tolerance(round_))
+            jury.hear(keys, panel, seats, self._tolerance(round_), round_ - self._heard_at)
+        self._heard_at = round_
         self._schedule(round_)
+        self._is_split = jury.is_split
         if jury.is_calm and not self.outvoted and not self._strays:
             return False
         core = () if jury.core is None else jury.core
@@ -117,7 +121,7 @@ class Watch:
                 against += ballot.votes + ballot.abstaining
             else:
                 votes, abstaining = votes + ballot.votes, abstaining + ballot.abstaining
-        if self.jury.is_split:
+        if self._is_split:
             votes, abstaining = 0, votes + abstaining
         suspects = shortlist(self.suspects(slots, kept))
         return Ballot(votes, abstaining, against, suspects, self.is_disputed(kept))
@@ -143,7 +147,7 @@ class Watch:
 
     def _schedule(self, round_: int) -> None:
         if self._store.intake is not None:
-            period = self._rest if self.jury.is_calm else self.jury.period
+            period = self._rest if self.jury.is_calm and not self._is_quarrel else self.jury.period
             self.next_hearing = round_ + period - (round_ - self._phase) % period
 
     def _key(self, slot: int) -> Hashable:

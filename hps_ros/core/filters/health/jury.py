@@ -17,6 +17,7 @@ _MEMORY, _STATIC_MEMORY = 5.5, 2.0  # hearings. Smoothing gains nothing where re
 # Of a record's leaning, where the limit is 1.
 _LARGEST_PUSH, _LARGEST_LEANING, _CLEAR_FAULT, _SUSPECT, _CLEARED = 4.0, 1.5, 0.8, 0.6, 0.35
 _HEARINGS_TO_CLEAR, _HEARINGS_TO_NAME, _HEARINGS_TO_DISPUTE = 3, 4, 6
+_HEARINGS_IN_A_REST = 2
 _HEARINGS_TO_FORGET = 50  # a suspect that has stopped observing
 _HEARINGS_BETWEEN_CALIBRATIONS = 16
 _FEWEST_WITNESSES = 2
@@ -47,7 +48,9 @@ class Case:
 
 @dataclass(eq=False)
 class Jury:
-    """Call `hear` every `period` rounds. A record's *leaning* is its smoothed misfit.
+    """Call `hear` every `period` rounds, or half as often while `is_calm`.
+
+    A record's *leaning* is its smoothed misfit.
 
     Afterwards `core` marks the records that the majority's fit rests on, if not all.
     `is_split` says that no majority agrees just now, and `is_disputed` that this has lasted.
@@ -63,6 +66,7 @@ class Jury:
     _is_calm: bool = True
     _averaging: float = 1.0  # the share of the noise's variance that smoothing leaves
     _memory: float = _MEMORY
+    _rate: float = 1.0  # of the smoothing, in this hearing
     _hearings: int = 0
     _unsettled: int = 0
 
@@ -81,14 +85,20 @@ class Jury:
         self.core, self.is_split = None, False
 
     @np.errstate(all="ignore")  # records may hold anything finite
-    def hear(self, keys: Sequence[Hashable], panel: Panel, seats: Seats, tolerance: float) -> None:
-        """`keys` say whose each record is. `tolerance` multiplies the limit on a squared misfit."""
+    def hear(
+        self, keys: Sequence[Hashable], panel: Panel, seats: Seats, tolerance: float, rounds: int
+    ) -> None:
+        """`rounds` have passed since the last. `keys` say whose each record is.
+
+        `tolerance` multiplies the limit on a squared misfit.
+        """
         size = panel.residuals.shape[1]
         if keys != self._keys:
             self._reseat(keys, size)
         hearings, self._hearings = self._hearings, self._hearings + 1
         if hearings % _HEARINGS_BETWEEN_CALIBRATIONS == 0 or hearings in (1, 2, 4, 8):
             self._calibrate(panel)
+        self._rate = 1 - (1 - 1 / self._memory) ** min(rounds / self.period, _HEARINGS_IN_A_REST)
         limit = _limit(size) * tolerance
         try:
             if not (self._is_calm and self._stays_calm(panel, limit)):
@@ -101,7 +111,7 @@ class Jury:
         found = misfits(panel, np.ones(len(self._keys)))
         if not max(found.scores().tolist()) < limit:
             return False
-        leanings = self._leanings + (self._pushes(found, limit) - self._leanings) / self._memory
+        leanings = self._leanings + (self._pushes(found, limit) - self._leanings) * self._rate
         if not max(_squares(leanings).tolist()) < _SUSPECT**2:
             return False
         self._leanings = leanings
@@ -126,7 +136,7 @@ class Jury:
         self.is_split = bool((scores[trusted & (seats.votes > 0)] > limit).any())
         pushes = _clipped(pushes, _LARGEST_PUSH) * is_observing[:, None]
         frozen = np.array([key in self.cases for key in self._keys]) & ~is_observing
-        self._leanings[~frozen] += (pushes - self._leanings)[~frozen] / self._memory
+        self._leanings[~frozen] += (pushes - self._leanings)[~frozen] * self._rate
         self._leanings = _clipped(self._leanings, _LARGEST_LEANING)
         self._follow_cases(pushes, moves, is_observing)
         self._vote(panel, seats, trusted)
@@ -148,17 +158,16 @@ class Jury:
     ) -> tuple[Bools, Bools, Misfits]:
         """The records to judge by, those that are not far from them, and the former's misfits."""
         votes, leanings = seats.votes, np.sqrt(_squares(self._leanings))
-        trusted, half = np.ones(len(votes), bool), (votes.sum() + seats.against) / 2
-        for place in np.argsort(-leanings, kind="stable").tolist():
-            if leanings[place] >= _SUSPECT and votes[trusted].sum() - votes[place] > half:
-                trusted[place] = False
+        everyone, half = np.ones(len(votes), bool), (votes.sum() + seats.against) / 2
+        leans = leanings >= _SUSPECT
+        trusted = _without_the_worst(everyone, leanings * leans, votes, half)
         found = misfits(panel, trusted.astype(np.float64))
-        if not (found.scores()[trusted] > limit).any():
-            return trusted, np.ones_like(trusted), found
-        pulls = votes + _ABSTAINERS_PULL
-        scores = misfits(panel, np.ones(len(votes)), median(panel, pulls)).scores()
-        near = scores <= max(limit, 4 * _middle(scores, pulls))
-        trusted = near & trusted if votes[near & trusted].sum() > half else near.copy()
+        if not (leans | (found.scores() > limit))[trusted].any():
+            return trusted, everyone, found
+        # The faulty may have dragged the fit so far that the sound lean most.
+        scores, near = _about_the_median(panel, votes, limit)
+        is_doubtful = (leans & (scores > limit / 10)) | (scores > limit / 3)
+        trusted = _without_the_worst(near, scores * is_doubtful, votes, half)
         return trusted, near, misfits(panel, trusted.astype(np.float64))
 
     def _follow_cases(self, pushes: Floats, moves: Floats, is_observing: Bools) -> None:
@@ -218,9 +227,37 @@ class Jury:
         self.core = None
 
 
+@np.errstate(all="ignore")
+def majority(panel: Panel, votes: Floats, tolerance: float) -> tuple[Bools, bool]:
+    """By this moment alone: the records near the median, and whether even those are split."""
+    limit = _limit(panel.residuals.shape[1]) * tolerance
+    try:
+        near = _about_the_median(panel, votes, limit)[1]
+        scores = misfits(panel, near.astype(np.float64)).scores()
+    except CannotFitError:
+        return np.ones(len(votes), bool), True
+    return near, bool((scores[near & (votes > 0)] > limit).any())
+
+
+def _about_the_median(panel: Panel, votes: Floats, limit: float) -> tuple[Floats, Bools]:
+    """Each record's score, and whether it is near. More than half of the votes always are."""
+    pulls = votes + _ABSTAINERS_PULL
+    scores = misfits(panel, np.ones(len(votes)), median(panel, pulls)).scores()
+    return scores, scores <= max(limit, 4 * _middle(scores, pulls))
+
+
 @lru_cache(maxsize=8)
 def _limit(dimension: int) -> float:
     return float(chdtri(dimension, _CHANCE))
+
+
+def _without_the_worst(chosen: Bools, badness: Floats, votes: Floats, half: float) -> Bools:
+    """Drops those that have any badness, the worst first, as long as a majority is left."""
+    kept = chosen.copy()
+    for place in np.argsort(-badness, kind="stable")[: np.count_nonzero(badness)].tolist():
+        if votes[kept].sum() - votes[place] > half:
+            kept[place] = False
+    return kept
 
 
 def _squares(rows: Floats) -> Floats:
