@@ -2,7 +2,8 @@
 # detectors. docs/robots.md shows it in use, and docs/inputs.md has the details.
 #
 # What the whole team must agree on (the algorithm, the motion model, the shared frame, the rate)
-# is in the scenario, not here. Parameters are read once, when the agent is configured.
+# is in the scenario, not here. Parameters are read once, when the agent is configured, but for
+# `cluster`, `gate` and an input's `variance`, which `ros2 param set` can change at any time.
 
 /**:  # Any node. To keep a team in one file, write /robot1/**, /robot2/** and so on.
   ros__parameters:
@@ -42,6 +43,10 @@
 
     # Follow /clock, as from a simulator or `ros2 bag play --clock`.
     # use_sim_time: true
+
+    # Under relay: reject what is this many standard deviations off. 0 for no gate.
+    # Default: the scenario's `gate`.
+    # gate: 4.0
 
     # ---- Warnings ----
 

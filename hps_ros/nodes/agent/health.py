@@ -2,19 +2,15 @@
 
 from collections import Counter
 from dataclasses import dataclass
-from typing import cast
 
 import numpy as np
 from rclpy.node import Node
 
 from hps_ros.core.arrays import Floats
 from hps_ros.core.design import Design
-from hps_ros.core.exchange.relay.peer import RelayPeer
 from hps_ros.core.filters.lookout import LOST_AFTER_SECONDS, Lookout, position_sigma
-from hps_ros.core.tracks.store import TrackStore
 from hps_ros.errors import InputError
 from hps_ros.nodes.agent.exchange import AnyPeer, Assessment
-from hps_ros.nodes.agent.track_health import TrackHealth
 from hps_ros.nodes.shared.parameters import about, declare
 
 _RATE_MEMORY_ROUNDS = 100
@@ -59,9 +55,9 @@ class Health:
             )
         self._tracks = None
         if design.tracks is not None:
-            store = cast(RelayPeer, peer).agent.store
-            assert isinstance(store, TrackStore)
-            self._tracks = TrackHealth(store, design.tracks.min_agents)
+            from hps_ros.nodes.agent.track_health import TrackHealth  # which loads SciPy
+
+            self._tracks = TrackHealth(peer, design.tracks.min_agents)
         self._covariance: Floats | None = None
         self.rounds_run = 0
 

@@ -2,15 +2,18 @@
 
 from collections import Counter
 
+from hps_ros.core.exchange.relay.peer import RelayPeer
 from hps_ros.core.tracks.store import TrackStore
-from hps_ros.nodes.agent.exchange import Assessment
+from hps_ros.nodes.agent.exchange import AnyPeer, Assessment
 
 
 class TrackHealth:
     """Follows one life of an agent."""
 
-    def __init__(self, store: TrackStore, min_agents: int) -> None:
-        self._store, self._min_agents = store, min_agents
+    def __init__(self, peer: AnyPeer, min_agents: int) -> None:
+        assert isinstance(peer, RelayPeer)
+        assert isinstance(peer.agent.store, TrackStore)
+        self._store, self._min_agents = peer.agent.store, min_agents
         self._over_limits = 0
 
     def counts(self) -> Counter[str]:

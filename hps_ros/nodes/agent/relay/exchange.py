@@ -77,7 +77,7 @@ class Relay(Exchange):
         return counts
 
     def assess(self) -> Assessment:
-        found, figures = [], dict[str, object]()
+        found, figures = list[str](), dict[str, object]()
         if self.peer is not None:
             found, figures = self.health.assess(self.neighbours.heard_lately(self.peer.round))
         is_lonely = self.peer is not None and self.health.is_lonely

@@ -29,8 +29,12 @@ class Twins:
     def reset(self) -> None:
         self._namesakes = Namesakes(self._memory)
         self._abstains_until = -1
+        self._life = self._born_after = 0
 
     def announce(self, agent: RelayAgent) -> None:
+        """In each round."""
+        if agent.life != self._life:
+            self._life, self._born_after = agent.life, agent.round - 1
         if self._publisher.get_subscription_count() > 1:
             packet = empty_packet(agent.name, agent.cluster, agent.round)
             self._topics.send(self._publisher, packet, agent.life)
@@ -39,11 +43,14 @@ class Twins:
         return now <= self._abstains_until
 
     def see(self, agent: RelayAgent, name: str, life: int, round_: int) -> None:
+        """For a message that this life has sent itself."""
         now, namesakes = agent.round, self._namesakes
         namesakes.see(name, life, round_, now)
         if name == self._name:
             namesakes.see(name, agent.life, now, now)
-            if life < agent.life and {life, agent.life} <= namesakes.twins(name, now):
+            # What an earlier life of this very agent sent is of an earlier round.
+            born_after = self._born_after if agent.life == self._life else now
+            if life < agent.life and round_ > born_after:
                 self._abstains_until = now + agent.patience.takeover
 
     def review(self, agent: RelayAgent) -> list[str]:
