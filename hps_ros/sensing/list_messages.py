@@ -61,7 +61,11 @@ def _detected_object(detection: Any) -> tuple[Any, Any, str]:
     centre = detection.bbox.center.position
     if not detection.results:
         return centre, _UNKNOWN, id_
-    best = max(detection.results, key=lambda result: getattr(result, "hypothesis", result).score)
+    best = max(detection.results, key=_score)
     position = best.pose.pose.position
     is_filled_in = position.x or position.y or position.z
     return position if is_filled_in else centre, best.pose.covariance, id_
+
+
+def _score(result: Any) -> float:
+    return float((result.hypothesis if hasattr(result, "hypothesis") else result).score)

@@ -20,7 +20,7 @@ _MOST_POSE_ERRORS = 64  # that are worked out one by one
 _NO_VARIANCE = "a covariance of all zeros, or -1 for unknown; give the input a variance"
 _NOT_DEFINITE = "a covariance that is not symmetric and positive definite"
 
-_Fault = tuple[str, str, Bools]  # the cause, its words, and the objects that have it
+_Fault = tuple[str, str, Any]  # the cause, its words, and by object whether it has it
 
 
 @dataclass(frozen=True, eq=False)

@@ -149,6 +149,7 @@ def test_a_bag_without_definitions_keeps_its_ids(tmp_path):
     ]
 
 
+@pytest.mark.slow
 def test_a_bag_of_another_layout_is_read_by_its_own_definition(tmp_path):
     store = typesys.get_typestore(typesys.Stores.ROS2_JAZZY)
     for name, fields in {

@@ -95,6 +95,7 @@ def test_a_users_own_tracks_csv_is_never_overwritten(hps, tmp_path):
     assert "in the way" in hps("sim", "crowd", "--overwrite", "--out", tmp_path, status=2)
 
 
+@pytest.mark.slow
 def test_a_sweep_scores_the_tracks(hps, tmp_path, result):
     words = ["--vary=tracks.min_agents=1,6", "--seeds=1", "--jobs=1", "--out", tmp_path]
     assert "GOSPA" in hps("sweep", "crowd", *SETS, *words)
