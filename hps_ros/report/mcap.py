@@ -151,6 +151,11 @@ def _write_replay(folder: Path, scenario: Scenario, rounds: int, topics: set[str
         for topic in (f"/{name}/observations", f"/{name}/detections")
         if topic in topics
     ]
+    if scenario.has_detections and scenario.design.tracks is None and not scenario.has_lists:
+        # The bag has no message for a range, a bearing or a bias, so they come from where they did.
+        document = {**scenario.document, "rounds": rounds}
+        (folder / "replay.yaml").write_text(dump_document(document), encoding="utf-8")
+        return
     if not inputs:
         return
     document = {

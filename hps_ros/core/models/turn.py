@@ -49,6 +49,7 @@ def _arc(rate: float, seconds: float) -> tuple[float, ...]:
     angle = rate * seconds
     cos, sin = math.cos(angle), math.sin(angle)
     if abs(angle) < _SLIGHT_TURN:
-        return cos, sin, seconds, seconds * angle / 2, -(seconds**2) * angle / 3, seconds**2 / 2
+        ahead, aside = seconds * (1 - angle**2 / 6), seconds * angle / 2
+        return cos, sin, ahead, aside, -(seconds**2) * angle / 3, seconds**2 / 2
     ahead, aside = sin / rate, 2 * math.sin(angle / 2) ** 2 / rate
     return cos, sin, ahead, aside, (seconds * cos - ahead) / rate, (seconds * sin - aside) / rate
