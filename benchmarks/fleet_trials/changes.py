@@ -44,6 +44,7 @@ def join(trial: Trial) -> Figures:
 def changing_links(trial: Trial) -> Figures:
     """Every 3 s each cluster becomes another chain, and another robot alone reaches the server."""
     fleet, draws = trial.begin([*EIGHT, "server"]), random.Random(trial.seed)
+    yield from trial.finish_discovery()
     start = fleet.round
     for _ in range(12):
         links = set()
@@ -79,6 +80,7 @@ def listed_links(trial: Trial) -> Figures:
 def server_path(trial: Trial) -> Figures:
     """60% is lost each way between robots and the server."""
     fleet, stretches = trial.begin([*SIX, "server"]), {}
+    yield from trial.finish_discovery()
     for what, in_reach in (("All in its reach", SIX), ("One robot a cluster", ("a0", "b0"))):
 
         def loss(*ends: str, in_reach=in_reach) -> int:

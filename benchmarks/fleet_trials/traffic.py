@@ -15,7 +15,7 @@ from support.radio_fleet import RATE_HZ
 def steady(trial: Trial) -> Figures:
     """Nothing fails, and every host is in reach of every other."""
     fleet = trial.begin([*SIX, "server"])
-    fleet.watch(12)  # the last of discovery is still being repeated
+    yield from trial.finish_discovery()
     fleet.hosts.start_counting()
     rounds = fleet.watch(20)
     counted, scores = fleet.hosts.counted(), Scores(fleet)

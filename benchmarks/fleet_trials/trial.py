@@ -7,12 +7,14 @@ from pathlib import Path
 from benchmarks.figures import Figure, Figures
 from benchmarks.fleet_trials.scores import Scores
 from support.namespaces import Datagrams
+from support.processes import wait_until
 from support.radio_fleet import RATE_HZ, RadioFleet, cluster_of, is_server, radio_fleet
 from support.radio_team import LOSSY_RADIO
 
 SIX = ("a0", "a1", "a2", "b0", "b1", "b2")
 EIGHT = (*SIX, "a3", "b3")
 _SETTLING_SECONDS = 3
+_LARGEST_HEARTBEAT = 300  # bytes
 
 
 class Trial(ExitStack):
@@ -32,10 +34,24 @@ class Trial(ExitStack):
             radio_fleet(self._folder, [*names, *later], team=team, world=world, variables=variables)
         )
         fleet.start(*names)
-        started = fleet.until(lambda _: True, "the robots to start")
-        self._connecting = (fleet.until_whole() - started) / RATE_HZ
+        self._started = fleet.until(lambda _: True, "the robots to start")
+        self._connecting = (fleet.until_whole() - self._started) / RATE_HZ
         self._began = fleet.watch(_SETTLING_SECONDS).stop
         return fleet
+
+    def finish_discovery(self) -> Figures:
+        """Wait until every two hosts know all of each other, which a whole team need not yet."""
+        fleet = self._fleet
+
+        def only_announcements_pass() -> bool:
+            fleet.hosts.start_counting()
+            fleet.watch(1.2)  # DDS sends a heartbeat each second, until all is acknowledged
+            sizes = [x.size for x in fleet.hosts.counted() if x.is_discovery]
+            return min(sizes, default=0) > _LARGEST_HEARTBEAT
+
+        wait_until(only_announcements_pass, "the end of discovery")
+        seconds = (fleet.round - self._started) / RATE_HZ
+        yield Figure("From the first statuses until discovery was over", seconds, "s")
 
     def conclusions(self, scores: Scores) -> Figures:
         rounds = range(self._began, scores.end)
