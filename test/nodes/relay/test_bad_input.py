@@ -46,6 +46,7 @@ def add_trackers(fleet, **skews):
         fleet.add(name, cluster=cluster, gate=4, skew=skews.get(name, 0))
 
 
+@pytest.mark.slow
 def test_late_observations_and_skewed_clocks_cost_no_accuracy(fleet):
     add_trackers(fleet, a=3, b=-2, server=1)
     follow(fleet, 30, lateness=4)

@@ -96,6 +96,7 @@ def test_a_cluster_that_hears_no_other_is_never_ok_and_the_server_forgets_it(fle
     fleet.until(lambda: len(list(server.publishers)) == publishers)
 
 
+@pytest.mark.slow
 def test_only_the_model_the_frame_and_the_rate_must_match(fleet):
     fleet.add("server", keys={"clusters": None, "fusion_period": 3})
     fleet.add("a", keys={"link_timeout": 20, "clusters.0.links": [["a", "b"]]})
