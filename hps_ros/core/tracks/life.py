@@ -11,7 +11,6 @@ import numpy as np
 
 from hps_ros.core.arrays import Bools, Floats, Ints
 from hps_ros.core.design import Design
-from hps_ros.core.exchange.relay.patience import Patience
 from hps_ros.core.tracks.bundle import (
     CONFIRMED,
     FOR_EVER,
@@ -28,6 +27,7 @@ from hps_ros.core.tracks.settings import TrackSettings
 
 _CONFIRMING, _CONFIRMING_FOR_EVER = 9.0, 14.0
 _LEAST_HITS = 3
+_NEWS_SECONDS, _NEWS_ROUNDS = 0.5, 6
 _NEW_TARGETS = 0.5  # in a scan
 _WORST_START, _HOPELESS, _WORTH_SENDING = -3.0, -3.5, -1.5
 _BEST_HIT = 6.0
@@ -46,7 +46,7 @@ class Life:
         self._is_static = design.motion.is_static
         self._lately = rounds(settings.hide_after)
         # For news to cross the team. A witness takes it back when its own patience ends.
-        self._allowance = Patience.of(design).takeover
+        self._allowance = 2 * design.fusion_period + max(rounds(_NEWS_SECONDS), _NEWS_ROUNDS)
         self._memory = rounds(settings.drop_after) - self._lately
         self._probation = rounds(settings.confirm_after)
         self._confirming = _CONFIRMING_FOR_EVER if self._is_static else _CONFIRMING

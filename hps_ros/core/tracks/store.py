@@ -76,7 +76,7 @@ class TrackStore(RecordStore):
                 carried = Bundle(bundle.marks, sums[span], bundle.labels, bundle.watchers)
                 self._bundles[slot] = carried if all_kept else carried.rows(kept[span])
         # An agent's scans are assigned next, which needs no new solution.
-        is_enough = all_kept and self._own is not None
+        is_enough = self._own is not None and (all_kept or rounds <= 2)
         self._scene = scene.predicted(predictor.motion, self._round) if is_enough else None
 
     def observe(self, slot: int, detections: Sequence[Detection]) -> None:
