@@ -85,3 +85,16 @@ def test_twins_overlap(sightings, are_twins):
         namesakes.see("a", life, round_, now)
     assert namesakes.review(15) == ["a"] * are_twins
     assert namesakes.review(40) == []
+
+
+def test_a_backlog_is_taken_newest_first(sent):
+    taken = []
+    peer = RelayPeer(new_peer("me").agent, lambda _, packet: taken.append(packet.round) or True)
+    peer.begin_round(8)
+    peer.finish_round()
+    for round_ in range(1, 6):
+        peer.post(Route.BROADCAST, sent[round_])
+    peer.begin_round(9)
+    peer.finish_round()
+    assert taken == [5, 4, 3, 2, 1]
+    assert counted(peer) == 5

@@ -69,11 +69,11 @@ class RelayPeer:
             has_waited = skew < 0 and packet.round in self._slept_through
             self.rejected_messages["too_late" if has_waited else "clock_skew"] += 1
             return has_waited
-        if skew <= 0 and self._finished:
+        if -1 <= skew <= 0 and self._finished:
             self._take(route, packet)
         elif len(self._inbox) < MOST_WAITING:
             self._posted += 1
-            self._inbox.append((packet.round, route, packet.sender, self._posted, packet))
+            self._inbox.append((-packet.round, route, packet.sender, self._posted, packet))
         else:
             self.rejected_messages["inbox_full"] += 1
         return True
@@ -85,11 +85,16 @@ class RelayPeer:
         self.agent.begin_round(round_, self._detections.due(round_))
 
     def finish_round(self) -> None:
-        """Take what is due. Until the next round begins, a late packet is taken as it comes."""
+        """Take what is due. Until the next round begins, one that is just late is taken at once.
+
+        The newest go first. An old one is dear to bring up to date, and is then mostly not needed,
+        so a process that has fallen behind does not fall further.
+        """
         now, self._finished = self.agent.round, True
         inbox, self._inbox = sorted(self._inbox), []
         for entry in inbox:
-            round_, route, _, _, packet = entry
+            _, route, _, _, packet = entry
+            round_ = packet.round
             if round_ > now:
                 self._inbox.append(entry)
             elif now - round_ > self.design.max_skew:
