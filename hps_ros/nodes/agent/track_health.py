@@ -14,7 +14,6 @@ class TrackHealth:
         assert isinstance(peer, RelayPeer)
         assert isinstance(peer.agent.store, TrackStore)
         self._store, self._min_agents = peer.agent.store, min_agents
-        self._over_limits = 0
 
     def counts(self) -> Counter[str]:
         return Counter({f"dropped_detections/{k}": n for k, n in self._store.dropped.items()})
@@ -22,14 +21,11 @@ class TrackHealth:
     def assess(self) -> Assessment:
         store = self._store
         shown, watchers = len(store.tracks()), store.watchers()
-        over_limits = sum(n for cause, n in store.dropped.items() if cause.startswith("too_many"))
         needs_scans = not (store.keeps_the_past and shown)  # a map stays true with nobody looking
         holds = {
             "no_scans": needs_scans and not watchers,
             "too_few_watchers": needs_scans and 0 < watchers < self._min_agents,
-            "tracks_limit": over_limits > self._over_limits,
         }
-        self._over_limits = over_limits
         values: dict[str, object] = {"tracks": shown}
         if not store.keeps_the_past:
             values["watchers"] = watchers

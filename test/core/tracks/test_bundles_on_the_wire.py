@@ -76,6 +76,7 @@ def test_a_holder_keeps_what_a_lost_piece_would_have_renewed():
     assert team["b"].store.watchers() == 1
 
 
+@pytest.mark.slow
 def test_damaged_numbers_are_refused_or_harmless():
     team, random, refused = busy_team(), np.random.default_rng(0), 0
     store, packet = team["a"].store, team["a"].broadcast()

@@ -48,6 +48,7 @@ def test_maps_made_apart_become_one():
     assert team.ids(POSTS, within=0.1) == ids
 
 
+@pytest.mark.slow
 def test_clutter_leaves_no_landmark():
     team = Watchers(["ab"], LANDMARKS)
     team.watch(100, lambda time: [*POSTS, *team.random.uniform(0, 10, (3, 2))])

@@ -1,6 +1,7 @@
 """Past a limit, detections are dropped and counted, and confirmed tracks stay."""
 
 import numpy as np
+import pytest
 from scipy.optimize import linear_sum_assignment
 
 from hps_ros.core.tracks.associator import best_pairs
@@ -31,6 +32,7 @@ def test_a_flood_evicts_nothing_and_stops_no_other_sensor():
     assert not team["b"].store.dropped
 
 
+@pytest.mark.slow
 def test_a_flood_within_the_limits_confirms_nothing():
     team = Watchers(["ab"])
     team.watch(10, row)

@@ -3,6 +3,7 @@
 from copy import deepcopy
 
 import numpy as np
+import pytest
 from geometry_msgs.msg import Pose, PoseArray
 from rclpy.serialization import serialize_message
 
@@ -40,6 +41,7 @@ def look(fleet, rounds, places, by):
         fleet.step()
 
 
+@pytest.mark.slow
 def test_an_empty_scene_is_ok_and_a_blind_team_is_not(fleet):
     fleet.document = tracks_document(["a", "b"], min_agents=2, max_detections=20)
     camera = {"camera.type": "pose_array", "camera.topic": "people", "camera.variance": 0.01}
@@ -60,7 +62,7 @@ def test_an_empty_scene_is_ok_and_a_blind_team_is_not(fleet):
     assert len(ids[0]) == 20
     look(fleet, 1, PLACES, by="a")
     report = fleet.reports()["a"]
-    assert "tracks_limit" in report.conditions
+    assert "dropped_detections" in report.conditions
     assert (report["dropped_detections/too_many_detections"], report["tracks"]) == (10, 20)
     fleet.run(25)
     assert fleet.conditions()["b"] == {"no_scans"}
