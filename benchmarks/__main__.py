@@ -19,6 +19,7 @@ NAMES = (
     "profiles",
     "forwarding",
     "churn",
+    "sensors",
     "tracks",
     "tracks_ros",
     "ros",

@@ -150,5 +150,5 @@ def _errors(scenario: Scenario, truth: Truth, sample: Sample) -> Iterator[str]:
 def _scores(detection: Detection, state: Floats, known: int) -> list[float]:
     exact = state, np.zeros((len(state), len(state)))
     rows = detection.model.linearised(detection.measurement, detection.variance, lambda: exact)
-    rows = rows[~rows.h[:, known:].any(axis=1)]
+    rows = rows[np.flatnonzero(~rows.h[:, known:].any(axis=1))]
     return list(((rows.y - rows.h @ state) / np.sqrt(rows.variance)).tolist())

@@ -186,7 +186,7 @@ class Scenario:
     def has_detections(self) -> bool:
         """Whether its sensors say anything that linear rows cannot."""
         if self.recording is not None:
-            return self.recording.detections is not None
+            return self.recording.detections is not None or self.simulated_biases is not None
         causes = self.design.tracks, self.geometric_sensors, self.simulated_biases
         return bool(self.supplied_sensors) or any(cause is not None for cause in causes)
 

@@ -126,7 +126,9 @@ def read_bag(
         agents, items = zip(*whole, strict=True)
         numbers, stamps = np.arange(len(items)), np.array([item.stamp_ns for item in items])
         source = ListedDetections(list(items))
-        log = DetectionLog(source, numbers, np.array(agents), 1.0 * numbers, stamps / SECOND_NS)
+        log = DetectionLog(
+            source, numbers, np.array(agents), numbers.astype(float), stamps / SECOND_NS
+        )
     return BagContents(times[order], rows, [f"{path}: {note}" for note in notes], log)
 
 

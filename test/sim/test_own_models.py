@@ -104,7 +104,7 @@ def test_what_cannot_work_is_refused_by_name():
         team(profile="robust")
     with pytest.raises(InputError, match="tracks need a linear motion"):
         team(tracks={})
-    with pytest.raises(InputError, match="with_motion: .*needs profile: relay"):
+    with pytest.raises(InputError, match=r"with_motion: .*needs profile: relay"):
         load_scenario("tracking").with_motion(Spring())
     with pytest.raises(InputError, match=r"Short.\w+ returned the shape"):
         simulate(team().with_motion(Short()))

@@ -17,7 +17,7 @@ PROFILES = pytest.mark.parametrize("profile", ["relay", "robust"])
 @PROFILES
 @pytest.mark.parametrize("measures", ["range", "bearing", ["range", "bearing", "range"]])
 def test_a_target_outside_the_sensors_and_far_from_the_origin_is_found(profile, measures):
-    start = [*(UTM[:2] + [-9, -12]), 1, 0]
+    start = [*(UTM[:2] - np.array([9, 12])), 1, 0]
     scores, sigmas = outcome(watched(TRIANGLE + UTM[:2], start, measures, profile=profile))
     assert sigmas[-1].max() < 1
     assert scores.max() < 5
@@ -116,3 +116,19 @@ def test_real_ranges_match_the_central_filter(cases):
     scored = slice(reference["first_scored_round"] - 1, None)
     assert np.mean(team[scored] ** 2) < 1.1**2 * np.mean((alone[scored] ** 2).sum(axis=1))
     assert np.mean(team[scored] ** 2) < 0.11**2
+
+
+def test_a_prior_on_the_height_tells_ceiling_anchors_which_side():
+    ceiling, start = [[0, 0, 3], [8, 0, 3], [0, 8, 3], [8, 8, 3]], [3, 4, 0, 0.3, 0, 0]
+    target = {"model": "constant_velocity_3d", "noise_density": 0.05, "initial": start}
+    target["prior_variance"] = [1e4, 1e4, 0.5, 4, 4, 0.1]
+    scores, sigmas = outcome(watched(ceiling, start, target=target, rounds=15))
+    assert sigmas[-1].max() < 0.3
+    assert scores.max() < 5
+
+
+def test_absurd_readings_neither_stop_nor_mislead_the_search():
+    keys = {"outliers": {"probability": 0.1, "size": 1e14}, "gate": 4, "rounds": 20}
+    scores, sigmas = outcome(watched([*TRIANGLE, [9, 8]], [3, 4, 0, 0], **keys))
+    assert sigmas[-1].max() < 0.3
+    assert scores.max() < 5

@@ -38,7 +38,7 @@ class Fit:
         self.weights, self._ages, self._wander = table[:, :3].T
         self.places, self.rays, self._normals = table[:, 3:6], table[:, 6:9], table[:, 9:12]
         self.ranges, self._variances = table[:, 12:].T
-        self.is_range = ~self.rays.any(axis=1)
+        self.is_range = np.asarray(~self.rays.any(axis=1))
         self._has_bearings = not self.is_range.all()
         self._stiffness = np.where(np.arange(self.size) < self.axes, 0.0, _LIKELY_SPEED**-2)
 

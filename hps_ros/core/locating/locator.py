@@ -92,7 +92,10 @@ class Locator:
         if self._decided_in != self._round:
             self._decided_in = self._round
             if self._next_check is None or not 0 < self._next_check - self._round <= self._stride:
-                self._decide(state, covariance)
+                try:
+                    self._decide(state, covariance)
+                except np.linalg.LinAlgError:  # from absurd readings, which soon expire
+                    self._give_up()
         fix = self._fix
         if fix is None or (not self._trusts_belief and self._is_wild(detection, fix)):
             return None
@@ -109,12 +112,19 @@ class Locator:
         ).sum(axis=1)
         return bool(((observations.y - observations.h @ mean) ** 2 > _WILD**2 * spreads).any())
 
+    def _give_up(self) -> None:
+        self._fix, self._trusts_belief = None, False
+
+    @np.errstate(all="ignore")
     def _decide(self, state: Floats, covariance: Floats) -> None:
         design = self._design
         self._next_check = self._round + self._stride
         if self._failures > _QUICK_SEARCHES and self._searched_revision == self.book.revision:
             return
-        fit = Fit(self.book.histories(self._round), self._round, design.motion, design.rate_hz)
+        if not (histories := self.book.histories(self._round)):  # all that came was too late
+            self._give_up()
+            return
+        fit = Fit(histories, self._round, design.motion, design.rate_hz)
         believed = self._as_candidate(fit, state, covariance)
         is_sharp = fit.blur(*believed) <= 1.0
         if is_sharp and self._trusts_belief and self._needs_no_search(fit, believed):

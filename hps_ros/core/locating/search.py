@@ -154,8 +154,8 @@ class _Mirror(NamedTuple):
         """
         axes, normal = fit.axes, self.normal
         reach = float(np.linalg.norm(best[:axes] - fit.places[:, :axes], axis=1).mean())
-        out = min(4 * np.sqrt(abs(normal @ covariance[:axes, :axes] @ normal)), reach)
-        height = (best[:axes] - self.centre) @ normal
+        out = min(4 * float(np.sqrt(abs(normal @ covariance[:axes, :axes] @ normal))), reach)
+        height = float((best[:axes] - self.centre) @ normal)
         probe = best.copy()
         probe[:axes] += (np.copysign(max(abs(height), out), height) - height) * normal
         z = fit.residuals(np.array([probe, self.image(probe)]))[0]

@@ -17,6 +17,7 @@ from hps_ros.limits import MAX_TABLE_BYTES, memory_excess
 from hps_ros.wording import show, some, suggest
 
 _DELIMITERS = ",;\t| "
+_BETWEEN_WORDS = re.compile(r"(?<=[a-z])[ -](?=[a-z])")  # "Sensor X" is sensor_x
 _HEADER_SEARCH_LINES = 200
 _BATCH_ROWS = 2_000  # cells become numbers a batch at a time, as text takes ten times the memory
 _LINE, _CELL, _CHARACTER = 170, 26, 2  # the peak bytes for each, rounded up from measurements
@@ -132,7 +133,8 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 def _as_names(cells: list[str]) -> list[str]:
     # numpy.savetxt writes its header as a comment.
-    return [cell.strip().lstrip("#").strip().lower() for cell in cells]
+    names = [cell.strip().lstrip("#").strip().lower() for cell in cells]
+    return [_BETWEEN_WORDS.sub("_", name) for name in names]
 
 
 def _find_header(
@@ -178,6 +180,10 @@ def _find_header(
             more = [f"column {place + 1}" for place in range(len(required), width)]
             return 0, delimiter, [*required, *more]
     number, _, names = max(candidates, key=lambda found: len(wanted & set(found[2])))
+    required, *other_forms = sorted(
+        [required, *other_forms], key=lambda form: -len(set(form) & set(names))
+    )
+    wanted = set(required)
     missing = [name for name in required if name not in names]
     if len(missing) == len(required):
         raise InputError(

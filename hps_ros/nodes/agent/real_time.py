@@ -2,13 +2,13 @@
 
 from math import hypot
 
-from hps_ros.core.locating.cues import CueBook
+from hps_ros.nodes.agent.cues import AgentCues
 from hps_ros.nodes.agent.exchange import AnyPeer, Seat
 from hps_ros.nodes.agent.rounds import Phase, Rounds
 from hps_ros.nodes.agent.shared_alarm import AlarmMaker
-from hps_ros.nodes.shared import cue_topic
+from hps_ros.nodes.shared.cue_topic import takes_cues
 from hps_ros.nodes.shared.detection_lists import SIMULATED_TOPIC, Contents
-from hps_ros.nodes.shared.parameters import declare, team_topic
+from hps_ros.nodes.shared.parameters import declare
 from hps_ros.nodes.shared.readiness import ReadyCall
 
 # In periods after the round's own time. It begins late enough for its observations to arrive.
@@ -34,20 +34,14 @@ class RealTimeRounds(Rounds):
         self._published_round: int | None = None
         self._ready_call = ReadyCall(node, seat.name, self._is_ready) if wait_for_start else None
         self._cues = None
-        if cue_topic.takes_cues(seat.scenario):
-            topic = team_topic(node, cue_topic.TOPIC)
-            self._cues = cue_topic.CueTopic(
-                node, topic, seat.scenario, self._open_book, self.reject_message
-            )
+        if takes_cues(seat.scenario):
+            self._cues = AgentCues(seat, lambda: self.peer, self.reject_message)
             self._entities.callback(self._cues.close)
 
     def begin(self, round_: int) -> None:
         super().begin(round_)
-        if self._cues is not None and (peer := self.peer) is not None:
-            self._cues.send(peer.locator.book, round_, searching=peer.locator.is_searching)
-
-    def _open_book(self) -> tuple[CueBook, int] | None:
-        return None if self.peer is None else (self.peer.locator.book, self.peer.round)
+        if self._cues is not None and self.peer is not None:
+            self._cues.send()
 
     def start(self) -> None:
         super().start()

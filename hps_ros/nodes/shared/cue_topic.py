@@ -1,4 +1,4 @@
-"""The topic on which a team that measures ranges or bearings passes on its cues, in real time."""
+"""The topics on which a team that measures ranges or bearings passes on its cues, in real time."""
 
 from collections.abc import Callable
 from typing import Any
@@ -13,7 +13,8 @@ from hps_ros.nodes.shared.detection_lists import Contents, DetectionWire
 from hps_ros.nodes.shared.timers import round_at
 from hps_ros.scenario.model import Scenario
 
-TOPIC = "cues"
+TO_SERVER = "cues/reports"
+TO_ALL = "cues/team"  # from the server, or from a cluster that has none
 _SECONDS_BETWEEN_MESSAGES = 0.5
 _ROUNDS_TO_ANSWER = 3
 
@@ -23,30 +24,38 @@ def takes_cues(scenario: Scenario) -> bool:
     return design.algorithm_traits.has_covariance and design.tracks is None
 
 
-class CueTopic:
+class CueTopics:
     """Sends in every round while someone is searching, twice a second otherwise, and never before
     there is a cue. `open_book` gives the holder's book and its round, or None if it has none."""
 
     def __init__(
         self,
         node: Node,
-        topic: str,
         scenario: Scenario,
         open_book: Callable[[], tuple[CueBook, int] | None],
         reject: Callable[[str, str], None],
         after_message: Callable[[], None] = lambda: None,
     ) -> None:
-        self._node, self._topic, self._design = node, topic, scenario.design
+        self._node, self._design = node, scenario.design
         self._open_book, self._reject, self._after_message = open_book, reject, after_message
         self._wire = DetectionWire(scenario.design, scenario.frame)
         self._stride = max(1, round(_SECONDS_BETWEEN_MESSAGES * scenario.design.rate_hz))
-        self._publisher: Any = None
+        self._publishers: dict[str, Any] = {}
+        self._subscriptions: dict[str, Any] = {}
         self._sent_in = self._asked_in = -(2**62)
-        self._subscription = node.create_subscription(
-            DetectionList, topic, self._on_message, qos.best_effort()
-        )
 
-    def send(self, book: CueBook, round_: int, *, searching: bool = False) -> None:
+    def listen_to(self, *topics: str) -> None:
+        """And to no others."""
+        for topic in self._subscriptions.keys() - topics:
+            self._node.destroy_subscription(self._subscriptions.pop(topic))
+        for topic in topics - self._subscriptions.keys():
+            self._subscriptions[topic] = self._node.create_subscription(
+                DetectionList, topic, self._on_message, qos.best_effort()
+            )
+
+    def send(
+        self, topics: Callable[[], list[str]], book: CueBook, round_: int, searching: bool = False
+    ) -> None:
         if not book.revision or round_ == self._sent_in:
             return
         is_wanted = searching or abs(round_ - self._asked_in) <= _ROUNDS_TO_ANSWER
@@ -54,16 +63,18 @@ class CueTopic:
             return
         self._sent_in = round_
         if cues := book.newest(round_):
-            if self._publisher is None:
-                self._publisher = self._node.create_publisher(
-                    DetectionList, self._topic, qos.best_effort()
-                )
-            self._publisher.publish(self._wire.encode(Contents(round_, [], cues), 0, searching))
+            message = self._wire.encode(Contents(round_, [], cues), 0, searching)
+            for topic in topics():
+                if topic not in self._publishers:
+                    self._publishers[topic] = self._node.create_publisher(
+                        DetectionList, topic, qos.best_effort()
+                    )
+                self._publishers[topic].publish(message)
 
     def close(self) -> None:
-        self._node.destroy_subscription(self._subscription)
-        if self._publisher is not None:
-            self._node.destroy_publisher(self._publisher)
+        self.listen_to()
+        while self._publishers:
+            self._node.destroy_publisher(self._publishers.popitem()[1])
 
     def _on_message(self, message: DetectionList) -> None:
         if (opened := self._open_book()) is None:
@@ -88,7 +99,8 @@ class CueEcho:
     def __init__(self, node: Node, scenario: Scenario) -> None:
         self._node, self._design = node, scenario.design
         self._book, self._round = CueBook(scenario.design), 0
-        self._topic = CueTopic(node, TOPIC, scenario, self._open_book, lambda *_: None, self._echo)
+        self._topic = CueTopics(node, scenario, self._open_book, lambda *_: None, self._echo)
+        self._topic.listen_to(TO_SERVER)
 
     def _open_book(self) -> tuple[CueBook, int]:
         present = round_at(self._node.get_clock().now().nanoseconds, self._design.period_ns)
@@ -98,4 +110,4 @@ class CueEcho:
         return self._book, present
 
     def _echo(self) -> None:
-        self._topic.send(self._book, self._round)
+        self._topic.send(lambda: [TO_ALL], self._book, self._round)

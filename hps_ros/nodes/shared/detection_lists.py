@@ -20,7 +20,8 @@ from hps_ros.sensing.sightings import position_axes
 
 SIMULATED_TOPIC = "detection_lists"
 _MODELS = {DetectionList.RANGE: Range, DetectionList.BEARING: Bearing}
-_KINDS = {Linear: DetectionList.LINEAR} | {model: kind for kind, model in _MODELS.items()}
+_KINDS: dict[type, int] = {model: kind for kind, model in _MODELS.items()}
+_KINDS[Linear] = DetectionList.LINEAR
 
 
 class Contents(NamedTuple):

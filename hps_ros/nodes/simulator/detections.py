@@ -21,7 +21,7 @@ class SensorTopics:
 
     def __init__(self, node: Node, scenario: Scenario, profile: QoSProfile, lockstep: bool) -> None:
         design = self._design = scenario.design
-        self._lockstep, self._is_whole = lockstep, _has_detections(scenario)
+        self._lockstep, self._is_whole = lockstep, scenario.has_detections
         self._message = Observation()
         self._message.header.frame_id = scenario.frame
         self._wire = DetectionWire(design, scenario.frame)
@@ -66,11 +66,3 @@ class SensorTopics:
             if round_:
                 links, (reports, answers) = next(self._deliveries)
                 self._radio.exchange(round_, links, reports, answers)
-
-
-def _has_detections(scenario: Scenario) -> bool:
-    """Whether `World.detections` may ever hold any."""
-    if scenario.recording is not None:
-        return scenario.recording.detections is not None or scenario.simulated_biases is not None
-    causes = scenario.design.tracks, scenario.geometric_sensors, scenario.simulated_biases
-    return any(cause is not None for cause in causes)

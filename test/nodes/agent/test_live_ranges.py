@@ -1,6 +1,7 @@
 """Real agents find a target from sensor_msgs/Range, through the server, with no guess."""
 
 import math
+from functools import partial
 from importlib import import_module
 
 import numpy as np
@@ -50,8 +51,8 @@ class Team:
             graph.nodes.append(node)
             graph.executor.add_node(node)
         for name in ANCHORS:
-            topic, keep = f"{graph.team}/{name}/estimate", self.estimates.__setitem__
-            self.drivers.create_subscription(Estimate, topic, lambda m, n=name: keep(n, m), 1)
+            keep = partial(self.estimates.__setitem__, name)
+            self.drivers.create_subscription(Estimate, f"{graph.team}/{name}/estimate", keep, 1)
         self.drivers.create_subscription(DiagnosticArray, "/diagnostics", self._on_status, 64)
 
     def _on_status(self, message):

@@ -19,6 +19,11 @@ def answers_topic(cluster: str) -> str:
     return f"relay/clusters/{_token(cluster)}/answers"
 
 
+def cues_topic(cluster: str) -> str:
+    """Under any profile."""
+    return f"cues/clusters/{_token(cluster)}"
+
+
 def namesake_topic(agent: str) -> str:
     return f"relay/agents/{_token(agent)}"
 

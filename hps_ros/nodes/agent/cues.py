@@ -1,0 +1,46 @@
+"""An agent's part in passing on cues. They leave its cluster only by the ways that its sums do."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from hps_ros.core.locating.cues import CueBook
+from hps_ros.nodes.agent.exchange import AnyPeer, Seat
+from hps_ros.nodes.shared.cue_topic import TO_ALL, TO_SERVER, CueTopics
+from hps_ros.nodes.shared.parameters import team_topic
+from hps_ros.nodes.shared.relay.topics import cues_topic
+
+
+class AgentCues:
+    """`peer` gives the agent's present core, if it has one."""
+
+    def __init__(
+        self, seat: Seat, peer: Callable[[], AnyPeer | None], reject: Callable[[str, str], None]
+    ) -> None:
+        design = seat.scenario.design
+        self._peer, self._relays = peer, design.profile_traits.relays
+        self._in_team = partial(team_topic, seat.node)
+        self._to_server, self._to_all = self._in_team(TO_SERVER), self._in_team(TO_ALL)
+        self._topics = CueTopics(seat.node, seat.scenario, self._open_book, reject)
+        self.close = self._topics.close
+        self._join(design.network.clusters[design.network.cluster_of[seat.agent]])
+
+    def send(self) -> None:
+        """Once a round, after it has begun."""
+        peer: Any = self._peer()
+        if self._relays and peer.agent.cluster != self._cluster:
+            self._join(peer.agent.cluster)
+        self._topics.send(self._routes, peer.locator.book, peer.round, peer.locator.is_searching)
+
+    def _join(self, cluster: str) -> None:
+        self._cluster, self._to_cluster = cluster, self._in_team(cues_topic(cluster))
+        self._topics.listen_to(self._to_cluster, self._to_all)
+
+    def _routes(self) -> list[str]:
+        peer: Any = self._peer()
+        speaks = peer.agent.is_speaker() if self._relays else bool(peer.agents.leads[0])
+        bridges = self._relays and not peer.agent.has_server()
+        return [self._to_all if bridges else self._to_cluster, *[self._to_server] * speaks]
+
+    def _open_book(self) -> tuple[CueBook, int] | None:
+        return None if (peer := self._peer()) is None else (peer.locator.book, peer.round)
