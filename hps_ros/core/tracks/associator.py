@@ -15,6 +15,7 @@ from hps_ros.core.tracks.scene import Scene
 _BATCH = 128  # candidate pairs that one call of the solver takes on, in whole components
 _DOUBT = 2.0  # of a track that is tentative, or hidden: the logarithm of the odds against it
 _PROPAGATIONS = 4
+_CAUTION = 2.5  # in a crowd, targets hide each other more often than a mean rate of misses says
 
 
 class Candidates(NamedTuple):
@@ -35,7 +36,7 @@ class Candidates(NamedTuple):
 
     def chances(self, log_odds: Floats) -> Floats:
         """That each pair is right, given its odds with no rivals, by belief propagation."""
-        odds = np.exp(np.clip(log_odds - self.doubts, -20.0, 20.0))
+        odds = np.exp(np.clip(log_odds - self.doubts - _CAUTION, -20.0, 20.0))
         claims = odds
         for _ in range(_PROPAGATIONS):
             bids = odds / (1.0 + np.bincount(self.tracks, claims)[self.tracks] - claims)
