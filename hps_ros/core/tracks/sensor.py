@@ -2,7 +2,7 @@
 
 from collections import deque
 from dataclasses import replace
-from math import log
+from math import hypot, log
 
 import numpy as np
 
@@ -85,4 +85,4 @@ class Sensor:
             wanted = _OFFSET_SHARE * (self.offset + left)
             offset = self.offset + (wanted - self.offset) * count / (self._compared + 10)
             largest = _LARGEST_OFFSET * self._deviation
-            self.offset = offset * min(1.0, largest / (np.sqrt(offset @ offset) + 1e-300))
+            self.offset = offset * min(1.0, largest / (hypot(*offset) + 1e-300))

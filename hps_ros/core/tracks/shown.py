@@ -29,10 +29,12 @@ def ids_of(keys: Ints, labels: Mapping[int, str]) -> tuple[str, ...]:
     taken = set(labels.values())
     ids = []
     for key in keys.tolist():
-        if (text := labels.get(key)) is None:
-            number = key
-            while (text := str(_FIRST_ID + number % _IDS)) in taken:
-                number += 1
-            taken.add(text)
+        if key in labels:
+            ids.append(labels[key])
+            continue
+        number = key
+        while (text := str(_FIRST_ID + number % _IDS)) in taken:
+            number += 1
+        taken.add(text)
         ids.append(text)
     return tuple(ids)
