@@ -14,7 +14,7 @@ from hps_ros.sim.engine import Simulation
 from hps_ros.sim.world import World
 
 _ONSET, _ROUNDS = 60, 300
-_INSIDE_95 = 5.991  # χ² with two degrees of freedom
+INSIDE_95 = 5.991  # χ² with two degrees of freedom
 # Clusters, their size, the faulty agents and the sensors. A cluster's first agent is its speaker.
 _TEAMS = [
     (3, 4, (0,), "position"),
@@ -86,7 +86,7 @@ def _drifting_poses() -> Figures:
         assert result.covariances is not None
         errors = result.estimates[:, :, :2] - result.truth[:, None, :2]
         weights = np.linalg.inv(result.covariances[:, :, :2, :2])
-        inside.append(np.einsum("rai,raij,raj->ra", errors, weights, errors) < _INSIDE_95)
+        inside.append(np.einsum("rai,raij,raj->ra", errors, weights, errors) < INSIDE_95)
     yield Figure(
         "poses drift by a stated 0.5 m: coverage", 100 * float(np.mean(inside)), "%", at_least=90
     )
