@@ -20,6 +20,8 @@ NAMES = (
     "forwarding",
     "churn",
     "sensors",
+    "faulty",
+    "faulty_cases",
     "tracks",
     "tracks_ros",
     "ros",

@@ -41,6 +41,9 @@ def _faults() -> Figures:
     delays, mistakes = [], 0
     for seed, (count, size, faulty, kind) in enumerate(_TEAMS):
         names = {f"a{agent}" for agent in faulty}
+        # The server may name a cluster whose members are all faulty, before they name themselves.
+        members = np.bincount(np.array(faulty) // size)
+        clusters = {f"cluster c{cluster}" for cluster in np.flatnonzero(members == size)}
         team = partial(_team, seed, count, size, sensors={"generate": kind, "variance": 0.25})
         silent = _run(_silenced(team(), faulty))[0]
         for metres, found in ratios.items():
@@ -48,7 +51,7 @@ def _faults() -> Figures:
             faults = [{"sensor": name, "offset": offset, "from": _ONSET} for name in sorted(names)]
             error, named = _run(team(faults=faults, exclude_faulty=True))
             found.append(error / silent)
-            mistakes += len(names ^ set(named))
+            mistakes += len(names ^ (set(named) - clusters))
             delays += [round_ - _ONSET for round_ in named.values()]
     for metres, found in ratios.items():
         what = f"{metres} m off, against falling silent; the worst of {len(found)} teams"

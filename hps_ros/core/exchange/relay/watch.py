@@ -66,7 +66,7 @@ class Watch:
             panel = self._store.panel(slots)
             if any(drags):
                 panel.residuals -= panel.times(self._drags(slots))
-            seats = Seats(*np.array((votes, abstaining), float), sum(against))
+            seats = Seats(np.array(votes, float), np.array(abstaining, float), sum(against))
             jury.hear(keys, panel, seats, self._tolerance(round_), round_ - self._heard_at)
         self._heard_at = round_
         self._schedule(round_)

@@ -66,7 +66,7 @@ class StaticStore(RecordStore):
             own = own.about(self._solve([*self._counted_records(), fresh])[0])
         if isinstance(observations, BiasedObservations):
             self._biased = self._biased or BiasedShare(own.dimension)
-            is_biased = observations.effect.any(axis=1)
+            is_biased = np.asarray(observations.effect.any(axis=1))
             self._biased.add(observations[is_biased], observations.effect[is_biased], own.reference)
             observations = observations[~is_biased]
         self._unbiased = own = own + SparseRecord.observed(observations, own.reference)
