@@ -70,6 +70,12 @@ def test_far_from_the_origin_the_central_filter_and_the_team_both_hold_a_turn():
     assert np.abs(errors[-1][[0, 1, 4]]).max() < 0.25
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("keys", [{"sensors": {"variance": 1e-6}}, {"rate_hz": 1}])
+def test_the_covariance_holds_where_a_round_changes_more_than_the_sensors_err(keys):
+    assert outcome(team(**keys))[0].max() < 5
+
+
 def test_a_target_that_stands_still_has_no_wild_rate_of_turn():
     still = Truth(np.zeros(1), np.array([[3.0, 4.0]]))
     result = simulate(replace(team(TURNING | {"turn_noise_density": 1}), truth=still))

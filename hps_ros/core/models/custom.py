@@ -22,6 +22,14 @@ class MotionModel(ABC):
         return differences(lambda near: self.step(near, seconds), state)
 
 
+class CautiousModel(MotionModel):
+    """A built-in one, which knows how its tangent fails while the state is uncertain."""
+
+    @abstractmethod
+    def allowance(self, state: Floats, covariance: Floats, seconds: float) -> tuple[Floats, Floats]:
+        """Where to take the slope, and the covariance of what the tangent leaves out."""
+
+
 class SensorModel(ABC):
     """How a measurement depends on the state."""
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hps_ros.core.arrays import Floats
-from hps_ros.core.models.custom import MotionModel, checked
+from hps_ros.core.models.custom import CautiousModel, MotionModel, checked
 from hps_ros.errors import InputError
 
 # name: (axes, how many of position, velocity and acceleration the state holds)
@@ -70,18 +70,13 @@ class Motion:
         return self._finite(self.law.step(state.copy(), self.period), state, "step", 1)
 
     def tangent(self, state: Floats, covariance: Floats | None = None) -> tuple["Motion", Floats]:
-        """The linear motion and the offset that move states near this one as the law does.
-
-        The slope is taken with uncertain rates drawn towards zero. A velocity that is all noise
-        would otherwise seem to reveal the rate of turn.
-        """
-        at = state
-        if covariance is not None and self.likely_variances:
-            at, rates = state.copy(), slice(self.axes, 2 * self.axes)
-            square = state[rates].dot(state[rates])
-            at[rates] *= square / (square + covariance[rates, rates].trace())
+        """The linear motion and the offset that move states near this one as the law does."""
+        at, noise = state, self.process_noise
+        if covariance is not None and isinstance(self.law, CautiousModel):
+            at, left_out = self.law.allowance(state, covariance, self.period)
+            noise = noise + left_out
         dynamics = self._jacobian(at)
-        return Motion(dynamics, self.process_noise, self.axes), self.moved(state) - dynamics @ state
+        return Motion(dynamics, noise, self.axes), self.moved(state) - dynamics @ state
 
     def _jacobian(self, state: Floats) -> Floats:
         assert self.law is not None

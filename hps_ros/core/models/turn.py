@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from hps_ros.core.arrays import Floats
-from hps_ros.core.models.custom import MotionModel
+from hps_ros.core.models.custom import CautiousModel
 from hps_ros.core.models.motion import Motion, kinematic_motion
 
 TURN_MODEL = "coordinated_turn_2d"
@@ -13,7 +13,7 @@ _LIKELY_TURN_RATE = 1.0  # radians a second
 _SLIGHT_TURN = 1e-4  # radians in a round, below which the closed forms lose their digits
 
 
-class CoordinatedTurn(MotionModel):
+class CoordinatedTurn(CautiousModel):
     """The state is x, y, vx, vy and ω, in radians a second anticlockwise."""
 
     def step(self, state: Floats, seconds: float) -> Floats:
@@ -34,6 +34,15 @@ class CoordinatedTurn(MotionModel):
                 [0.0, 0.0, 0.0, 0.0, 1.0],
             ]
         )
+
+    def allowance(self, state: Floats, covariance: Floats, seconds: float) -> tuple[Floats, Floats]:
+        """An uncertain velocity is drawn towards zero, or its noise would seem to reveal ω."""
+        square, spread = state[2:4].dot(state[2:4]), covariance[2, 2] + covariance[3, 3]
+        at = state.copy()
+        at[2:4] *= square / (square + spread)
+        turn = covariance[4, 4] * seconds**2
+        second_order = turn * (spread + square * turn / 2)
+        return at, np.diag([*[second_order * seconds**2 / 4] * 2, second_order, second_order, 0.0])
 
 
 def turn_motion(period: float, noise_density: float, turn_noise_density: float) -> Motion:

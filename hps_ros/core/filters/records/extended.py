@@ -11,6 +11,7 @@ from hps_ros.core.filters.records.prediction import (
 )
 
 _MOST_STEPS = 4096
+_VOLATILE = 1.0  # a round's process noise takes away about half of what is known
 _BOUND_REACHED = 2.0  # times a component's largest likely variance
 
 
@@ -24,11 +25,15 @@ class ExtendedStore(BiasedMovingStore):
     def _choose_predictor(self) -> RecordPredictor:
         self._bound_the_unseen()
         linear = super()._choose_predictor()
-        step, covariance, sees_everything = self._solve()[1]
+        total, (step, covariance, sees_everything) = self._solve()
         if not sees_everything:
             return linear
         motion, offset = self._motion.tangent(self._reference + step, covariance)
-        is_federated = isinstance(linear, FederatedPredictor)
+        # Holders' tangents differ, and stale records that lean on each other would magnify that.
+        is_volatile = np.vdot(total[:, :-1], motion.process_noise) > _VOLATILE
+        is_federated = isinstance(linear, FederatedPredictor) or (
+            is_volatile and not self.are_current()
+        )
         predictor = FederatedPredictor(motion) if is_federated else predictor_for(motion)
         predictor.offset = offset
         return predictor
