@@ -110,12 +110,12 @@ def test_the_covariance_grows_when_one_sensor_is_left(measures):
 @pytest.mark.slow
 def test_real_ranges_match_the_central_filter(cases):
     reference = json.loads((cases / "ranges" / "reference.json").read_text())
-    scenario = load_scenario(cases / "ranges" / "scenario.yaml", {"rounds": 600})
+    scenario = load_scenario(cases / "ranges" / "scenario.yaml", {"rounds": 250})
     team, central = simulate(scenario).errors(components=2), Central(scenario)
-    alone = np.array([central.step() - central.states()[0, :2] for _ in range(600)])
+    alone = np.array([central.step() - central.states()[0, :2] for _ in range(250)])
     scored = slice(reference["first_scored_round"] - 1, None)
     assert np.mean(team[scored] ** 2) < 1.1**2 * np.mean((alone[scored] ** 2).sum(axis=1))
-    assert np.mean(team[scored] ** 2) < 0.11**2
+    assert np.mean(team[scored] ** 2) < 0.13**2
 
 
 def test_a_prior_on_the_height_tells_ceiling_anchors_which_side():

@@ -26,6 +26,7 @@ _WILD = 4.0  # standard deviations
 # Where the sensors alone cannot fix the target, tangents that turn with the estimate would seem to.
 # So they are taken about a covariance this much wider, which adds to their variance.
 _CAUTION = 10.0
+_USUAL_CAUTION = 3.0  # as a tangent's error is much the same for every sensor, round after round
 _VAGUE = 1e12
 
 
@@ -101,7 +102,7 @@ class Locator:
             return None
         if not self._trusts_belief:
             state, covariance = fix.place
-        return state, covariance * _CAUTION if fix.rests_on_belief else covariance
+        return state, covariance * (_CAUTION if fix.rests_on_belief else _USUAL_CAUTION)
 
     def _is_wild(self, detection: Detection, fix: Fix) -> bool:
         """The gate cannot tell yet, and a wild reading at the start throws the velocity far off."""
