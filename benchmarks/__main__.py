@@ -23,6 +23,7 @@ NAMES = (
     "faulty",
     "faulty_cases",
     "tracks",
+    "tracks_ids",
     "tracks_ros",
     "ros",
     "capacity",

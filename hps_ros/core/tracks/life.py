@@ -31,6 +31,7 @@ _NEWS_SECONDS, _NEWS_ROUNDS = 0.5, 6
 _NEW_TARGETS = 0.5  # in a scan
 _WORST_START, _HOPELESS, _WORTH_SENDING = -3.0, -3.5, -1.5
 _BEST_HIT = 6.0
+_INSTALMENTS = 4
 _CHANCE = 1 / 3  # how often a target that has left is still detected, against one that has not
 _LEAST_SUPPORT, _MOST_SUPPORT = -2.0, 2.2
 LABEL_SUPPORT = _MOST_SUPPORT  # of a detection that names its target
@@ -53,10 +54,13 @@ class Life:
         self._settings = settings
 
     def first_score(self, sensor: Sensor) -> float:
-        return max(log(_NEW_TARGETS / (_NEW_TARGETS + sensor.clutter)), _WORST_START)
+        return max(_prior_score(sensor), _WORST_START)
 
-    def hit_scores(self, log_ratios: Floats, confirmed: Bools) -> Floats:
-        return np.minimum(log_ratios, np.where(confirmed, -log(_CHANCE), _BEST_HIT))
+    def hit_scores(self, sensor: Sensor, log_ratios: Floats, confirmed: Bools) -> Floats:
+        """In a flood a track starts with more credit than it is due, and pays that off."""
+        instalment = (self.first_score(sensor) - _prior_score(sensor)) / _INSTALMENTS
+        tentative = np.minimum(log_ratios, _BEST_HIT) - instalment
+        return np.where(confirmed, np.minimum(log_ratios, -log(_CHANCE)), tentative)
 
     def miss_scores(self, sensor: Sensor, confirmed: Bools) -> Floats:
         rate = min(sensor.detection_rate, 0.8)
@@ -106,6 +110,10 @@ class Life:
     def worth_sending(self, rows: Bundle) -> Bools:
         """In heavy clutter, a witness keeps a new track to itself until it has more evidence."""
         return _confirmed_or_above(rows, _WORTH_SENDING)
+
+
+def _prior_score(sensor: Sensor) -> float:
+    return log(_NEW_TARGETS / (_NEW_TARGETS + sensor.clutter))
 
 
 def _confirmed_or_above(rows: Bundle, score: float) -> Bools:

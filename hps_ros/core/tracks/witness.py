@@ -82,7 +82,7 @@ class Witness:
         chances = candidates.chances(ratios - sensor.log_miss())[chosen]
         scan.pairs[matches.detections[confirmed]] *= chances[confirmed, None, None]
         scores = np.where(keys < 0, LABEL_SUPPORT, life.first_score(sensor))
-        scores[matches.detections] = hits = life.hit_scores(ratios[chosen], confirmed)
+        scores[matches.detections] = hits = life.hit_scores(sensor, ratios[chosen], confirmed)
         sensor.note_clutter(
             unexplained - expit(scene.scores[matches.tracks] + hits)[~confirmed].sum()
         )
