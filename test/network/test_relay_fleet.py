@@ -29,12 +29,12 @@ def datagrams_between_clusters(fleet):
 
 
 def test_a_fleet_bridges_takes_in_a_robot_and_a_server_and_outlives_its_speaker(fleet):
-    fleet.start("a1", "b0")
+    fleet.start("a1", "b0", forget_after=1)
     fleet.until_whole("bridge")
     stretches = [fleet.watch(2)]
     assert datagrams_between_clusters(fleet) > 0
 
-    fleet.start("a0", "server")
+    fleet.start("a0", "server", forget_after=1)
     fleet.until_whole("server")
     wait_until(lambda: not datagrams_between_clusters(fleet), "the bridging to end")
     stretches.append(fleet.watch(2))

@@ -93,10 +93,10 @@ class RadioFleet:
     def running(self):
         return self.settings[-1].running
 
-    def start(self, *names):
+    def start(self, *names, **parameters):
         """Like the next two, returns the round."""
         for name in names:
-            parameters = {"scenario": str(self._team_path), "cluster": cluster_of(name)}
+            parameters |= {"scenario": str(self._team_path), "cluster": cluster_of(name)}
             command = [sys.executable, "-m", "network.relay_host", str(self._world_path), name]
             # Its statuses stay on its host, so that only the team's own traffic is counted.
             command += [str(self.origin), "--ros-args", "-r", f"/diagnostics:=/{name}/diagnostics"]
