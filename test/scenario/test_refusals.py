@@ -118,7 +118,7 @@ def test_a_message_names_the_line_or_the_override(write, team_text, refusal):
 
 
 def test_a_missing_scenario_lists_the_bundled_ones(tmp_path):
-    with pytest.raises(InputError, match=r"Did you mean 'tracking'.*consensus, estimation"):
+    with pytest.raises(InputError, match=r"Did you mean 'tracking'.*consensus, crowd, estimation"):
         load_scenario("trackign")
     with pytest.raises(InputError, match="this is a folder"):
         load_scenario(tmp_path)

@@ -23,6 +23,7 @@ class AgentCues:
         self._to_server, self._to_all = self._in_team(TO_SERVER), self._in_team(TO_ALL)
         self._topics = CueTopics(seat.node, seat.scenario, self._open_book, reject)
         self.close = self._topics.close
+        self._node, self._is_listening = seat.node, False
         self._join(design.network.clusters[design.network.cluster_of[seat.agent]])
 
     def send(self) -> None:
@@ -30,11 +31,24 @@ class AgentCues:
         peer: Any = self._peer()
         if self._relays and peer.agent.cluster != self._cluster:
             self._join(peer.agent.cluster)
+        if not self._is_listening and peer.locator.book.revision:
+            self._listen()
         self._topics.send(self._routes, peer.locator.book, peer.round, peer.locator.is_searching)
+
+    def look_for_senders(self) -> None:
+        """Once a second. A team without ranges or bearings has no use for these topics."""
+        names = map(self._node.resolve_topic_name, (self._to_cluster, self._to_all))
+        if not self._is_listening and any(map(self._node.count_publishers, names)):
+            self._listen()
+
+    def _listen(self) -> None:
+        self._is_listening = True
+        self._topics.listen_to(self._to_cluster, self._to_all)
 
     def _join(self, cluster: str) -> None:
         self._cluster, self._to_cluster = cluster, self._in_team(cues_topic(cluster))
-        self._topics.listen_to(self._to_cluster, self._to_all)
+        if self._is_listening:
+            self._listen()
 
     def _routes(self) -> list[str]:
         peer: Any = self._peer()

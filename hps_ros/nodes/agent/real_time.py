@@ -59,6 +59,8 @@ class RealTimeRounds(Rounds):
 
     def check_up(self) -> list[str]:
         self._tick()  # the alarm sleeps through a system clock that is set back
+        if self._cues is not None:
+            self._cues.look_for_senders()
         now, before = self._clock.now().nanoseconds, self._checked_at
         self._checked_at = now
         return ["clock_paused"] * (now == before) + ["waiting_for_start"] * self._waiting_for_start

@@ -32,6 +32,7 @@ def test_clusters_bridge_while_there_is_no_server_and_only_then(fleet):
     fleet.run_until(fleet.all_have_counted)
     assert not bridged
     assert {names_in(answer)[0] for answer in to_the_west} == {"c"}
+    assert routes(fleet) == {"server"}
 
     fleet.remove("server")
     fleet.run(3, "abc")
