@@ -32,7 +32,7 @@ from hps_ros.core.tracks.shown import Tracks
 from hps_ros.core.tracks.store import TrackStore
 
 _NEVER = -(2**62)
-_HEARINGS_FOR_A_VERDICT = 48
+_HEARINGS_FOR_A_VERDICT = 10
 
 
 class RelayAgent:

@@ -98,7 +98,8 @@ class Jury:
         hearings, self._hearings = self._hearings, self._hearings + 1
         if hearings % _HEARINGS_BETWEEN_CALIBRATIONS == 0 or hearings in (1, 2, 4, 8):
             self._calibrate(panel)
-        self._rate = 1 - (1 - 1 / self._memory) ** min(rounds / self.period, _HEARINGS_IN_A_REST)
+        periods = rounds / self.period or 1  # a saved map gets all its hearings in one round
+        self._rate = 1 - (1 - 1 / self._memory) ** min(periods, _HEARINGS_IN_A_REST)
         limit = _limit(size) * tolerance
         try:
             if not (self._is_calm and self._stays_calm(panel, limit)):
