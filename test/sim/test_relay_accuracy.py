@@ -133,6 +133,16 @@ def test_precise_one_axis_sensors_on_poor_links_hide_no_error(model):
     assert squared_sigmas(result)[50:].max() < 6**2
 
 
+def test_sensors_of_velocity_as_well_as_position_keep_the_covariance_honest():
+    """With one gain for all its stale records, this team is ten times further out."""
+    sensor = {"sensor": {"h": np.eye(4).tolist(), "variance": [0.25, 0.25, 0.04, 0.04]}}
+    agents = {f"a{number}": sensor for number in range(8)}
+    clusters = {"generate": "ring", "count": 2, "size": 4}
+    result = simulate(relayed("tracking", agents=agents, clusters=clusters, rounds=150))
+    assert (squared_sigmas(result)[50:] < ELLIPSE_95).mean() > 0.9
+    assert np.einsum("raii->rai", result.covariances[50:, :, :2, :2]).max() < 0.1**2
+
+
 def test_one_bearing_a_second_of_an_agile_target_does_not_diverge():
     """Records that are pinned to their holder's estimate would feed on each other here."""
     target = {"model": "constant_acceleration_2d", "noise_density": 0.5}
