@@ -1,14 +1,31 @@
 """An agent's part in passing on cues. They leave its cluster only by the ways that its sums do."""
 
+import time
 from collections.abc import Callable
 from functools import partial
 from typing import Any
+from weakref import WeakKeyDictionary
+
+from rclpy.node import Node
 
 from hps_ros.core.locating.cues import CueBook
 from hps_ros.nodes.agent.exchange import AnyPeer, Seat
 from hps_ros.nodes.shared.cue_topic import TO_ALL, TO_SERVER, CueTopics
 from hps_ros.nodes.shared.parameters import team_topic
 from hps_ros.nodes.shared.relay.topics import cues_topic
+
+# By context: the second, and what was found in it. A look at the graph costs as much as a round.
+_looked_up: "WeakKeyDictionary[Any, tuple[int, dict[str, bool]]]" = WeakKeyDictionary()
+
+
+def _is_published(node: Node, topic: str) -> bool:
+    now = int(time.monotonic())
+    second, found = _looked_up.get(node.context, (None, {}))
+    if second != now:
+        _looked_up[node.context] = now, (found := {})
+    if topic not in found:
+        found[topic] = bool(node.count_publishers(topic))
+    return found[topic]
 
 
 class AgentCues:
@@ -38,7 +55,7 @@ class AgentCues:
     def look_for_senders(self) -> None:
         """Once a second. A team without ranges or bearings has no use for these topics."""
         names = map(self._node.resolve_topic_name, (self._to_cluster, self._to_all))
-        if not self._is_listening and any(map(self._node.count_publishers, names)):
+        if not self._is_listening and any(_is_published(self._node, name) for name in names):
             self._listen()
 
     def _listen(self) -> None:

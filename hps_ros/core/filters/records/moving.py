@@ -87,6 +87,7 @@ class MovingStore(RecordStore):
 
     def observe(self, slot: int, detections: Sequence[Detection]) -> None:
         if (observations := self.intake.admit(detections, self._belief)) is not None:
+            self._steadiness.last_detections = detections
             self._add(slot, observations)
 
     def _add(self, slot: int, observations: Observations) -> None:

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.linalg.lapack import dgesv
 
 from hps_ros.core.arrays import Floats
+from hps_ros.core.linalg import inv
 from hps_ros.core.models.motion import Motion
 
 _WEAKEST_SEEN, _TINY = 1e-13, 1e-100
@@ -51,7 +52,7 @@ class RecordPredictor:
 
     def _with_axes_apart(self, gain: Floats, matrix: Floats) -> Floats:
         """Eigenvectors leave rounding between axes that nothing mixes. Exact zeros are not sent."""
-        if not matrix[self._across_axes].any():
+        if not matrix[..., self._across_axes].any():
             gain[..., self._across_axes] = 0.0
         return gain
 
@@ -114,11 +115,11 @@ class FederatedPredictor(RecordPredictor):
         shares = np.minimum((values**2).sum(axis=1) / (values.sum(axis=1) + _TINY), 1.0) + _TINY
         directions = back @ vectors
         matrices = directions * values[:, None] @ directions.transpose(0, 2, 1)
-        gains = np.linalg.inv(
-            matrices * (2 / shares)[:, None, None] @ self._half_noise + self._transposed
-        )
+        gains = inv(matrices * (2 / shares)[:, None, None] @ self._half_noise + self._transposed)
         gaussians = np.concatenate((matrices, directions @ residuals[:, :, None]), axis=2)
-        return super().carried(gaussians, gains, np.zeros_like(step))
+        carried = super().carried(gaussians, gains, np.zeros_like(step))
+        self._with_axes_apart(carried[:, :, :-1], pairs[:, :, :-1])
+        return carried
 
 
 def residual_gain(gain: Floats) -> Floats:

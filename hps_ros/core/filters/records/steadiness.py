@@ -1,10 +1,15 @@
 """Tells when a holder's stale records cannot safely share one gain."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from hps_ros.core.arrays import Floats
+from hps_ros.core.models.detection import Detection, Linear
 from hps_ros.core.models.motion import Motion
 
+# trace(MQ). Records grow lopsided sooner where sensors see what the noise drives, such as velocity.
+_HARSH, _HARSH_FOR_POSITIONS = 1.0, 1.3
 _LOPSIDED = 3.0  # a record's antisymmetric part, as a multiple of the holder's whole sum
 _ROUNDS_BETWEEN_CHECKS = 16
 
@@ -20,15 +25,21 @@ class Steadiness:
         inverse = np.linalg.inv(motion.dynamics)
         noise = inverse @ motion.process_noise @ inverse.T
         self._noise = np.pad(noise, ((0, 0), (0, 1))).ravel()  # shaped as [D | r]
-        self._age = 0
+        self._age, self._axes = 0, motion.axes
+        self.last_detections: Sequence[Detection] = ()
 
     def holds(self, pairs: Floats, total: Floats, covariance: Floats, is_definite: bool) -> bool:
         """Once a round, before the prediction."""
         self._age += 1
-        if self._noise.dot(total.ravel()) > 1.0:
+        harshness = self._noise.dot(total.ravel())
+        if harshness > _HARSH and (harshness > _HARSH_FOR_POSITIONS or self._measures_rates()):
             return False
         is_due = is_definite and self._age % _ROUNDS_BETWEEN_CHECKS == 0
         return not (is_due and _is_lopsided(pairs, covariance))
+
+    def _measures_rates(self) -> bool:
+        models = [detection.model for detection in self.last_detections]
+        return any(isinstance(model, Linear) and model.h[:, self._axes :].any() for model in models)
 
 
 def _is_lopsided(pairs: Floats, covariance: Floats) -> bool:

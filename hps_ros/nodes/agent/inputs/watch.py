@@ -1,5 +1,6 @@
 """Notices an input whose detector has gone, fallen silent or changed its message type."""
 
+import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -37,7 +38,8 @@ class InputWatch:
     def __init__(self, node: Node, rate_hz: float, reject: Callable[[str, str], None]) -> None:
         self._node, self._rate_hz, self._reject = node, rate_hz, reject
         self._rounds_per_check = max(1, round(GRAPH_CHECK_SECONDS * rate_hz))
-        self._rounds = 0
+        # The agents of one process would otherwise all look in the same round, and make it late.
+        self._rounds = zlib.crc32(node.get_namespace().encode()) % self._rounds_per_check
         self.watched: list[Watched] = []
 
     def poll(self) -> None:
