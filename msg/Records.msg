@@ -14,6 +14,7 @@ uint32 parts_left   # How many more messages the sender has split this round's r
 
 uint32[] tags       # For each record, from bit 0: kind (2 bits), extended (1), flags (13), age (16).
 int64[] labels      # For each record: life; if extended, also round, first life, members, author.
+                    # After those, and after the origins in `names`: the totals' votes on faulty sensors.
 uint32 value_count  # How many numbers the records have, laid out as the algorithm and model imply.
 uint8[] nonzero     # Empty, or a bit for each of those, the highest first: whether it is in `values`.
 float64[] values

@@ -143,7 +143,8 @@ def _errors(scenario: Scenario, truth: Truth, sample: Sample) -> Iterator[str]:
     worst = max(offsets, key=lambda agent: abs(offsets[agent]))
     yield (
         f"the readings err by {spread:.2g} of their stated standard deviations; the largest "
-        f"steady offset is {scenario.design.network.agents[worst]}'s, of {offsets[worst]:+.2g}"
+        f"steady offset is {scenario.design.network.agents[worst]}'s, "
+        f"of {offsets[worst]:+.2g} standard deviations"
     )
 
 

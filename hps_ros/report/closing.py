@@ -43,6 +43,8 @@ def _print_summary(summary: dict[str, Any]) -> None:
         f"{summary['agents']} agents, "
         f"{summary['algorithm']} ({summary['profile']}), {summary['mode'].replace('_', ' ')}"
     )
+    if summary.get("no_fix"):
+        print("  no fix      at the end, no agent knows where the target is. Try `hps check`")
     if (last := summary.get("final_error")) is not None:
         print(f"  mean error  {summary['first_error']:.3g} at first, {last:.3g} at last")
     elif "final_error" in summary:

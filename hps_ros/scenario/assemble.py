@@ -39,7 +39,7 @@ from hps_ros.scenario.keys.sensor_errors import with_sensor_errors
 from hps_ros.scenario.keys.sensors import build_sensors
 from hps_ros.scenario.keys.target import outside_paper_conditions, read_motion
 from hps_ros.scenario.keys.topologies import generate_network
-from hps_ros.scenario.keys.tracks import with_tracks
+from hps_ros.scenario.keys.tracks import check_tracks_can_run, with_tracks
 from hps_ros.scenario.model import AcousticLoss, Loss, Recording, Scenario
 from hps_ros.scenario.own_models import refusal_of_law
 from hps_ros.scenario.values import Document
@@ -55,6 +55,7 @@ def assemble(document: Document, read_data: bool, warnings: list[str]) -> Scenar
     motion = read_motion(document["target"], rate_hz)
     algorithm, profile = document["algorithm"], document.get("profile", DEFAULT_PROFILE)
     _check_profile_has(algorithm, profile)
+    check_tracks_can_run(document, algorithm, profile)
     relays = PROFILES[profile].relays
     clusters = _clusters(document, relays)
     if isinstance(clusters, list):

@@ -11,6 +11,7 @@ import numpy as np
 from hps_ros.core.arrays import Floats, Ints
 from hps_ros.core.exchange.relay.findings import FAULTY_SENSOR
 from hps_ros.core.filters.estimates import Estimates
+from hps_ros.core.filters.information_form import UNSEEN_VARIANCE
 from hps_ros.core.tracks.shown import Tracks
 from hps_ros.formats.runs.folder import write_summary
 from hps_ros.formats.tables.writer import (
@@ -139,6 +140,9 @@ class RunWriter:
         )
         self._paths.add(round_, agents)
         self.summary["rounds"] = round_
+        self.summary.pop("no_fix", None)
+        if len(agents) and _has_no_fix(estimates.covariance, self._scenario.design.motion.axes):
+            self.summary["no_fix"] = True
         if truth is not None:
             self._truth.add_state(round_, truth)
             if len(agents):
@@ -184,6 +188,14 @@ class RunWriter:
         write_summary(self._folder, self.summary)
         ended = time.monotonic()
         self._next_save = ended + max(_SECONDS_BETWEEN_SAVES, 10 * (ended - started))
+
+
+def _has_no_fix(covariances: Floats | None, axes: int) -> bool:
+    """Whether no agent knows the whole position, or any part of a state that is no position."""
+    if covariances is None:
+        return False
+    unknown = np.einsum("aii->ai", covariances)[:, : axes or None] >= UNSEEN_VARIANCE
+    return bool(unknown.any(axis=1).all() if axes else unknown.all())
 
 
 def _agent_rows(scenario: Scenario) -> Iterator[Sequence[object]]:

@@ -10,6 +10,7 @@ from hps_ros.nodes.shared.cue_topic import takes_cues
 from hps_ros.nodes.shared.detection_lists import SIMULATED_TOPIC, Contents
 from hps_ros.nodes.shared.parameters import declare
 from hps_ros.nodes.shared.readiness import ReadyCall
+from hps_ros.nodes.shared.timers import now_ns
 
 # In periods after the round's own time. It begins late enough for its observations to arrive.
 BEGINS_AT = 0.25
@@ -61,7 +62,7 @@ class RealTimeRounds(Rounds):
         self._tick()  # the alarm sleeps through a system clock that is set back
         if self._cues is not None:
             self._cues.look_for_senders()
-        now, before = self._clock.now().nanoseconds, self._checked_at
+        now, before = now_ns(self._clock), self._checked_at
         self._checked_at = now
         return ["clock_paused"] * (now == before) + ["waiting_for_start"] * self._waiting_for_start
 
@@ -108,7 +109,7 @@ class RealTimeRounds(Rounds):
 
     def _start_after(self, round_: int) -> None:
         self._waiting_for_start = False
-        present = self._present_round(self._clock.now().nanoseconds)
+        present = self._present_round(now_ns(self._clock))
         self._set_alarm(self.come_to_life(min(round_, present + 1)))
 
     def _caught_up(self) -> AnyPeer | None:
@@ -122,7 +123,7 @@ class RealTimeRounds(Rounds):
     def _tick(self) -> None:
         if not self.active or self._waiting_for_start:
             return
-        now = self._clock.now().nanoseconds
+        now = now_ns(self._clock)
         present, peer = self._present_round(now), self.peer
         if peer is not None and not peer.can_continue_at(present):
             self._start_afresh(present - peer.round)
@@ -150,7 +151,7 @@ class RealTimeRounds(Rounds):
 
     def _set_alarm(self, peer: AnyPeer) -> None:
         due = peer.round * self.period_ns + self._deadlines[self.phase]
-        self._alarm.set(due - self._clock.now().nanoseconds)
+        self._alarm.set(due - now_ns(self._clock))
 
     def _end_phase(self, peer: AnyPeer) -> None:
         if not self.next_phase():

@@ -22,7 +22,7 @@ from hps_ros.nodes.shared import diagnostics, qos
 from hps_ros.nodes.shared.parameters import about, declare
 from hps_ros.nodes.shared.process import run_nodes
 from hps_ros.nodes.shared.scenario_parameters import declare_lockstep, declare_scenario
-from hps_ros.nodes.shared.timers import round_at, wall_timer
+from hps_ros.nodes.shared.timers import now_ns, round_at, wall_timer
 from hps_ros.nodes.shared.wire import nanoseconds_of
 from hps_ros.scenario.model import Scenario
 from hps_ros.sim.engine import is_recorded
@@ -112,7 +112,7 @@ class RecorderNode(Node):
             if self._lockstep:
                 self._write_complete_rounds()
             else:
-                self._punctuality.add(self.get_clock().now().nanoseconds - stamp)
+                self._punctuality.add(now_ns(self.get_clock()) - stamp)
 
     def _on_truth(self, message: Any) -> None:
         if self._is_awaited(message.round):
@@ -133,7 +133,7 @@ class RecorderNode(Node):
 
     def _present_round(self) -> int:
         assert self._origin is not None
-        return self.get_clock().now().nanoseconds // self._design.period_ns - self._origin
+        return now_ns(self.get_clock()) // self._design.period_ns - self._origin
 
     def _look(self) -> None:
         if not self._ready and all(map(self.count_publishers, self._estimate_topics())):

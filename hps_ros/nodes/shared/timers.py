@@ -1,5 +1,6 @@
 """Waking at a given time of the ROS clock, and on the wall clock."""
 
+import time
 from collections.abc import Callable
 
 from rclpy.clock import Clock, ClockType
@@ -7,6 +8,11 @@ from rclpy.node import Node
 from rclpy.timer import Timer
 
 _SHORTEST_WAIT_NS = 1000
+
+
+def now_ns(clock: Clock) -> int:
+    """Unless it is simulated, a ROS clock is the system's, which is ten times as quick to read."""
+    return int(clock.now().nanoseconds) if clock.ros_time_is_active else time.time_ns()
 
 
 class Alarm:

@@ -71,6 +71,9 @@ def _one_target(
 
 def _error_headlines(summary: dict[str, Any], curves: Curves) -> Iterator[tuple[str, str, str]]:
     unit = curves.unit
+    if summary.get("no_fix"):
+        yield "Estimate", "no fix", "at the end, at any agent"
+        return
     if summary.get("rmse") is not None:
         yield "RMSE", quantity(summary["rmse"], unit), "in the second half"
         if summary.get("central_rmse"):

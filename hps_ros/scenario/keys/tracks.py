@@ -5,19 +5,25 @@ from dataclasses import asdict, replace
 from hps_ros.core.design import Design
 from hps_ros.core.models.motion import Motion
 from hps_ros.core.tracks.settings import TrackSettings
+from hps_ros.core.traits import ALGORITHMS, PROFILES
 from hps_ros.formats.problems import KeyProblem
 from hps_ros.scenario.values import Document
+
+
+def check_tracks_can_run(document: Document, algorithm: str, profile: str) -> None:
+    """Before the clusters are read, since another profile would first ask for their links."""
+    can_run = PROFILES[profile].relays and ALGORITHMS[algorithm].has_covariance
+    if "tracks" in document and not can_run:
+        raise KeyProblem(
+            ("tracks",),
+            "several targets need profile: relay and algorithm: information, but this has "
+            f"{profile} and {algorithm}. Change those, or remove tracks.",
+        )
 
 
 def with_tracks(design: Design, document: Document, warnings: list[str]) -> Design:
     if "tracks" not in document:
         return design
-    if not (design.profile_traits.relays and design.algorithm_traits.has_covariance):
-        raise KeyProblem(
-            ("tracks",),
-            "several targets need profile: relay and algorithm: information, but this has "
-            f"{design.profile} and {design.algorithm}. Change those, or remove tracks.",
-        )
     if document.get("exclude_faulty"):
         raise KeyProblem(
             ("exclude_faulty",),
@@ -25,7 +31,7 @@ def with_tracks(design: Design, document: Document, warnings: list[str]) -> Desi
             "Remove it. With tracks: {min_agents: 2}, what only one agent sees is not shown.",
         )
     settings = _settings(document["tracks"])
-    if settings.min_agents > (count := len(design.network.agents)):
+    if 0 < (count := len(design.network.agents)) < settings.min_agents:
         warnings.append(
             f"tracks.min_agents: it is {settings.min_agents}, but the scenario lists only "
             f"{count}, so no track is shown until more agents join."

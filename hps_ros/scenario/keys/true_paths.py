@@ -31,6 +31,11 @@ def true_paths(table: Table, times: Floats, rate_hz: float, warnings: list[str])
     if len(columns) < 2:
         raise table.error(None, "tracks are scored by position, so the truth needs w1 too.")
     states = np.column_stack(columns)
+    if "id" not in table.text:
+        warnings.append(
+            "truth: it has no column id, so it is taken as one target, and every other track "
+            "is scored as false."
+        )
     rows_of: dict[str, list[int]] = {}
     for row, cell in enumerate(table.text.get("id", [_LONE_ID] * len(table))):
         if not cell:

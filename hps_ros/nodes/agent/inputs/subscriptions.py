@@ -24,6 +24,7 @@ from hps_ros.nodes.agent.inputs.settings import (
 from hps_ros.nodes.agent.inputs.tf import TfFrames
 from hps_ros.nodes.agent.inputs.watch import InputWatch, Watched
 from hps_ros.nodes.shared.parameters import about, declare, with_qos_overrides
+from hps_ros.nodes.shared.timers import now_ns
 from hps_ros.scenario.model import Scenario
 from hps_ros.sensing.checks import frame_name, stamp_of
 from hps_ros.sensing.frames import POSE_TYPES, Frames, PoseHistory, Unresolved, mount_transform
@@ -97,7 +98,7 @@ class Inputs:
         for _ in range(len(self._waiting)):
             self._place(self._waiting.popleft())
         self._watch.poll()
-        self._polled_at = self._node.get_clock().now().nanoseconds
+        self._polled_at = now_ns(self._node.get_clock())
         if self._polls % self._polls_remembered == 0:
             for repeats in self._repeats.values():
                 repeats.age()
@@ -270,7 +271,7 @@ class Inputs:
 
     def _clock_went_back(self) -> bool:
         """A looping bag sends the same messages again, and they are what shows the jump."""
-        back = self._polled_at - self._node.get_clock().now().nanoseconds
+        back = self._polled_at - now_ns(self._node.get_clock())
         return bool(back > (self._design.max_skew + 1) * self._design.period_ns)
 
     def _refuse(self, name: str, error: Rejected) -> None:
