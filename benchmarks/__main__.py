@@ -15,6 +15,7 @@ NAMES = (
     "wire",
     "simulator",
     "scaling",
+    "long_run",
     "grid",
     "profiles",
     "forwarding",

@@ -1,19 +1,14 @@
 """Precision after very many rounds, and far from the origin."""
 
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
-
 import numpy as np
 import pytest
 
+from benchmarks import long_run
 from hps_ros import simulate
 from hps_ros.sim.engine import Simulation
-from hps_ros.sim.world import World
-from support.setups import LARGE_NETWORK, rms, scenario_for, window
+from support.setups import LARGE_NETWORK, scenario_for, window
 
 AGE = 10**8  # eight weeks at 20 Hz
-MILLION = 10**6
-UTM = np.array([5_000_000.0, 4_800_000.0])
 
 
 @pytest.mark.slow
@@ -90,36 +85,7 @@ def test_aged_dual_averaging_still_descends():
     assert np.abs(errors - expected).max() < 0.02 * offset
 
 
-def far_team(task, origin, rounds):
-    target = {"dimension": 2} if task == "estimation" else {"model": "constant_velocity_2d"}
-    start = [*origin] if task == "estimation" else [*origin, 0, 0]
-    return scenario_for(
-        task,
-        target={**target, "initial": np.array(start).tolist()},
-        sensors={"generate": "one_axis", "variance": 0.25},
-        clusters={"generate": "ring", "count": 2, "size": 2},
-        fusion_period=10,
-        rounds=rounds,
-    )
-
-
-def error_of_the_mean(scenario):
-    world, total = World(scenario), 0.0
-    for _ in range(scenario.rounds + 1):
-        total = total + world.next()[0].y
-    return np.linalg.lstsq(scenario.sensors.h, total / (scenario.rounds + 1), rcond=None)[0]
-
-
 @pytest.mark.slow
-def test_utm_coordinates_cost_no_accuracy_in_a_million_rounds():
-    with ProcessPoolExecutor(2, get_context("spawn")) as pool:
-        tracking = pool.submit(simulate, far_team("tracking", UTM, MILLION), 97)
-        estimation = pool.submit(simulate, far_team("estimation", UTM, MILLION), MILLION)
-        near = simulate(far_team("tracking", 0 * UTM, 20_000), 7)
-        expected = error_of_the_mean(far_team("estimation", 0 * UTM, MILLION))
-
-        errors = estimation.result().estimates[-1] - UTM
-        assert np.linalg.norm(errors - expected, axis=1).max() < 0.05 * np.linalg.norm(expected)
-        last_third = tracking.result().errors(2)[-3000:]
-        print(f"RMSE {rms(last_third):.4f} m; near the origin {rms(near.errors(2)[20:]):.4f} m")
-        assert rms(last_third) == pytest.approx(rms(near.errors(2)[20:]), rel=0.05)
+def test_utm_coordinates_cost_no_accuracy_in_a_long_run():
+    """The benchmark of that name runs a million rounds."""
+    assert [figure.missed for figure in long_run.measure(60_000)] == [False, False]
