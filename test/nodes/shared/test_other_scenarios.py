@@ -2,6 +2,7 @@
 
 import subprocess
 
+import numpy as np
 import pytest
 from rclpy.qos import QoSProfile
 from std_msgs.msg import String
@@ -33,6 +34,8 @@ ELSEWHERE = ["frame=odom", "agents.a1.initial=[1e12]", "agents.b0.initial=[1e12]
 
 @pytest.fixture(scope="module")
 def released(tmp_path_factory):
+    if np.lib.NumpyVersion(np.__version__) < "1.22.0":
+        pytest.skip("release 0.1.0 does not import on NumPy 1.21")
     folder = tmp_path_factory.mktemp("released")
     try:
         command = ["git", "-C", ROOT, "archive", RELEASE]
