@@ -5,6 +5,7 @@ from typing import Any
 
 from rclpy.node import Node
 
+from hps_ros.core.exchange.agents import NEVER
 from hps_ros.core.locating.cues import CueBook
 from hps_ros.errors import Rejected
 from hps_ros.msg import DetectionList
@@ -42,7 +43,7 @@ class CueTopics:
         self._stride = max(1, round(_SECONDS_BETWEEN_MESSAGES * scenario.design.rate_hz))
         self._publishers: dict[str, Any] = {}
         self._subscriptions: dict[str, Any] = {}
-        self._sent_in = self._asked_in = -(2**62)
+        self._sent_in = self._asked_in = NEVER
 
     def listen_to(self, *topics: str) -> None:
         """And to no others."""

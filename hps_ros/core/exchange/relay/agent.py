@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from hps_ros.core.design import Design
+from hps_ros.core.exchange.agents import NEVER
 from hps_ros.core.exchange.linearising import predicted
 from hps_ros.core.exchange.relay.agent_watch import AgentWatch
 from hps_ros.core.exchange.relay.ballots import LEAVE_OUT
@@ -31,7 +32,6 @@ from hps_ros.core.models.detection import Detection
 from hps_ros.core.tracks.shown import Tracks
 from hps_ros.core.tracks.store import TrackStore
 
-_NEVER = -(2**62)
 _HEARINGS_FOR_A_VERDICT = 10
 
 
@@ -75,7 +75,7 @@ class RelayAgent:
         self._own = self.ledger.open_own(Label(self._origin, self.round, self._flags))
         self.store.begin_life(self._own)
         self._joined_at = self.round
-        self._served_at = self._bridged_at = self._asked_at = self._beacon_at = _NEVER
+        self._served_at = self._bridged_at = self._asked_at = self._beacon_at = NEVER
         self._server_rhythm = Rhythm(self.design.fusion_period, self.patience.bridging)
         self._speaker_rhythm = Rhythm(1, self.patience.takeover)
         self._plan_revision = -1
@@ -219,11 +219,11 @@ class RelayAgent:
         return self.store.tracks()
 
     def _server_heard_at(self) -> int:
-        return _NEVER if self._rest is None else self.ledger.heard_at[self._rest]
+        return NEVER if self._rest is None else self.ledger.heard_at[self._rest]
 
     def _speaker_heard_at(self) -> int:
         """The newest news of an agent that is being served, and that outranks this one."""
-        labels, heard_at, newest = self.ledger.labels, self.ledger.heard_at, _NEVER
+        labels, heard_at, newest = self.ledger.labels, self.ledger.heard_at, NEVER
         for slot in self._agents:
             label = labels[slot]
             if label.flags & SERVED and (label.flags & DESIGNATED or label.origin.name < self.name):
@@ -239,7 +239,7 @@ class RelayAgent:
 
     def _answer_is_overdue(self, round_: int) -> bool:
         heard_at = self._server_heard_at()
-        return heard_at != _NEVER and self._server_rhythm.is_overdue(heard_at, round_)
+        return heard_at != NEVER and self._server_rhythm.is_overdue(heard_at, round_)
 
     def _needs_bridge(self) -> bool:
         """Once the server's answer is overdue, a new speaker first gets its chance."""
@@ -303,7 +303,7 @@ class RelayAgent:
             self.store.count(counted)
         shares_all = self._map_is_kept and (stands_in or self.patience.shares_totals(self.round))
         since = (
-            _NEVER if shares_all or not self.has_server() else self.round - self.patience.takeover
+            NEVER if shares_all or not self.has_server() else self.round - self.patience.takeover
         )
         self._sent = [
             slot

@@ -2,6 +2,8 @@
 
 from collections import deque
 
+from hps_ros.core.exchange.agents import NEVER
+
 _FEWEST_GAPS = 20
 _GAPS_KEPT = 150
 
@@ -11,7 +13,7 @@ class Rhythm:
 
     def __init__(self, period: int, longest: int) -> None:
         self._period, self._longest = period, longest
-        self._heard_at = self._awake_since = -(2**62)
+        self._heard_at = self._awake_since = NEVER
         self._gaps: deque[int] = deque(maxlen=_GAPS_KEPT)
         self._count = self._wide = 0
         self._allowed = longest

@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass
 
+from hps_ros.core.exchange.agents import NEVER
 from hps_ros.core.exchange.relay.ledger import MOST_ORIGINS
 from hps_ros.nodes.agent.exchange import Seat
 from hps_ros.nodes.agent.health import rate_gain
@@ -15,8 +16,8 @@ class Neighbour:
     number: int | None  # of the link from it, if the scenario lists one
     met_at: int
     life: int = -1
-    seen_at: int = -(2**62)  # when a message last came, even if it was then dropped
-    complete: int = -(2**62)  # its last round whose last part has come
+    seen_at: int = NEVER  # when a message last came, even if it was then dropped
+    complete: int = NEVER  # its last round whose last part has come
     skew: int = 0
     taken_at: int | None = None
     last_sent: int = -1  # in its own rounds

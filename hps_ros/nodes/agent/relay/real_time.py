@@ -2,6 +2,7 @@
 
 from contextlib import ExitStack
 
+from hps_ros.core.exchange.agents import NEVER
 from hps_ros.core.exchange.relay.packets import Packet
 from hps_ros.core.exchange.relay.peer import RelayPeer, Route
 from hps_ros.core.models.detection import Detection
@@ -16,7 +17,6 @@ from hps_ros.nodes.shared.relay.lives import new_life
 from hps_ros.nodes.shared.relay.wire import Letter
 
 _ROUNDS_AWAITED = 4  # after a neighbour's or a server's last message
-_NEVER = -(2**62)
 
 
 class RelayInRealTime(Relay):
@@ -33,7 +33,7 @@ class RelayInRealTime(Relay):
         }
         self._links = listed_links(seat)
         self._awaited: set[str] = set()
-        self._answered_at = self._skewed_at = _NEVER
+        self._answered_at = self._skewed_at = NEVER
         self._twins = Twins(self.design, self.name, self.topics, self._on_namesake)
         if self.design.algorithm_traits.observes:
             description = "Reject what is this many standard deviations off. 0 for no gate."
@@ -105,7 +105,7 @@ class RelayInRealTime(Relay):
         return conditions, values
 
     def _new_peer(self, start_round: int) -> RelayPeer:
-        self._answered_at = self._skewed_at = _NEVER
+        self._answered_at = self._skewed_at = NEVER
         self._twins.reset()
         return super()._new_peer(start_round)
 
@@ -116,7 +116,7 @@ class RelayInRealTime(Relay):
         return str(self.seat.node.get_parameter("cluster").value)
 
     def _move_to(self, cluster: str) -> None:
-        self.cluster, self._answered_at = cluster, _NEVER
+        self.cluster, self._answered_at = cluster, NEVER
         self.agent.move_to(cluster, new_life(), designated=self._is_designated())
         self.topics.join(cluster, self._on_broadcast, self._on_answer)
         self._watch(self.agent)
