@@ -10,12 +10,12 @@ from filterpy.kalman import KalmanFilter
 from benchmarks.figures import Figure, Figures
 from hps_ros import load_scenario
 from hps_ros.core.design import Design
-from hps_ros.core.exchange.agents import Agents
-from hps_ros.core.exchange.peer import Peer
-from hps_ros.core.exchange.profiles import make_agents, make_server
-from hps_ros.core.exchange.relay.team import RelayFusion, RelayTeam
 from hps_ros.core.models.detection import Detection
 from hps_ros.core.models.observations import Observations
+from hps_ros.core.push_sum.agents import Agents
+from hps_ros.core.push_sum.peer import Peer
+from hps_ros.core.push_sum.profiles import make_agents, make_server
+from hps_ros.core.relay.team import RelayFusion, RelayTeam
 
 _TRIO = [{"agents": list("abc"), "links": [[x, y] for x in "abc" for y in "abc" if x != y]}]
 _SIGHTING = Observations(np.zeros(2, np.int64), np.eye(2, 4), np.ones(2), np.ones(2))

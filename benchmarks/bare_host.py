@@ -7,7 +7,7 @@ from typing import Any
 from rclpy.node import Node
 
 from hps_ros import Scenario
-from hps_ros.core.filters.payload import make_payload
+from hps_ros.core.push_sum.payload import make_payload
 from hps_ros.msg import Estimate, Observation, RunningSum
 from hps_ros.nodes.shared import qos
 from hps_ros.nodes.shared.parameters import declare

@@ -9,10 +9,10 @@ import numpy as np
 
 from benchmarks.figures import Figure, Figures
 from hps_ros import load_scenario
-from hps_ros.core.exchange.relay.agent import RelayAgent
-from hps_ros.core.exchange.relay.server import RelayServer
-from hps_ros.core.filters.records.stores import make_store
+from hps_ros.core.estimation.sums.stores import make_store
 from hps_ros.core.models.detection import Detection, Linear
+from hps_ros.core.relay.agent import RelayAgent
+from hps_ros.core.relay.server import RelayServer
 
 MOVING = {"model": "constant_velocity_2d", "noise_density": 0.5}
 STATIC = {"dimension": 2}

@@ -13,7 +13,7 @@ from scipy.spatial.transform import Rotation, Slerp
 
 from benchmarks.figures import Figure, Figures
 from hps_ros import load_scenario
-from hps_ros.core.exchange.network import reachable
+from hps_ros.core.network import reachable
 from hps_ros.scenario.graphs import cluster_diameters
 from hps_ros.sensing.rotations import slerp
 

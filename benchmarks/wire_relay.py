@@ -10,7 +10,7 @@ from benchmarks.figures import Figure, Figures
 from benchmarks.grid import write_grid
 from benchmarks.teams import clusters
 from hps_ros import Scenario, load_scenario
-from hps_ros.core.exchange.relay.packets import Packet
+from hps_ros.core.relay.packets import Packet
 from hps_ros.nodes.shared.relay.wire import HEADER_BYTES, RelayWire
 from hps_ros.sim.engine import Simulation
 

@@ -5,9 +5,9 @@ from pkgutil import extend_path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from hps_ros.core.association.shown import Tracks
     from hps_ros.core.models.constraints import Ball, Box, ConstraintSet
     from hps_ros.core.models.custom import MotionModel, SensorModel
-    from hps_ros.core.tracks.shown import Tracks
     from hps_ros.errors import InputError
     from hps_ros.nodes.agent.node import AgentNode as AgentNode
     from hps_ros.scenario.loader import load_scenario
@@ -45,7 +45,7 @@ _HOMES = {
     "Result": "sim.engine",
     "Scenario": "scenario.model",
     "SensorModel": "core.models.custom",
-    "Tracks": "core.tracks.shown",
+    "Tracks": "core.association.shown",
     "load_scenario": "scenario.loader",
     "simulate": "sim.engine",
 }

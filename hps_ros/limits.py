@@ -12,6 +12,7 @@ MAX_ARRAY_SIZE = 100_000_000  # numbers in all the links of a baseline
 MAX_NAME_LENGTH = 100
 MAX_MAGNITUDE = 1e100  # products of a few such numbers stay finite
 MAX_ROUNDS = 10**12  # also the length of a run that has no set end
+NEVER = -(2**62)  # a round before all others
 
 _PROCESS_BYTES = 700e6  # Python, its libraries, and the arrays that are worked on in batches
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hps_ros.core.exchange.relay.patience import Patience
+from hps_ros.core.relay.patience import Patience
 from hps_ros.report.markup import counted
 from hps_ros.scenario.model import Scenario
 from hps_ros.studies.relay_description import (

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from hps_ros.core.arrays import Floats
-from hps_ros.core.exchange.network import Network
-from hps_ros.core.filters.step_size import StepSize
+from hps_ros.core.association.settings import TrackSettings
 from hps_ros.core.models.constraints import ConstraintSet, Unconstrained
 from hps_ros.core.models.motion import Motion
-from hps_ros.core.tracks.settings import TrackSettings
+from hps_ros.core.network import Network
+from hps_ros.core.push_sum.step_size import StepSize
 from hps_ros.core.traits import ALGORITHMS, PROFILES, Algorithm, Profile
 
 

@@ -31,34 +31,34 @@ class Profile:
 
 
 ALGORITHMS = {
-    "consensus": Algorithm("hps_ros.core.filters.estimators:Consensus", observes=False),
+    "consensus": Algorithm("hps_ros.core.push_sum.estimators:Consensus", observes=False),
     "dual_averaging": Algorithm(
-        "hps_ros.core.filters.estimators:DualAveraging",
+        "hps_ros.core.push_sum.estimators:DualAveraging",
         descends=True,
         sums_gradients=True,
         has_running_mean=True,
     ),
     "projected_gradient": Algorithm(
-        "hps_ros.core.filters.estimators:ProjectedGradient", descends=True, moves_a_guess=True
+        "hps_ros.core.push_sum.estimators:ProjectedGradient", descends=True, moves_a_guess=True
     ),
-    "information": Algorithm("hps_ros.core.filters.information:Information", has_covariance=True),
+    "information": Algorithm("hps_ros.core.push_sum.information:Information", has_covariance=True),
 }
 PROFILES = {
     "robust": Profile(
         tuple(ALGORITHMS),
-        team="hps_ros.core.exchange.robust:RobustAgents",
-        server="hps_ros.core.exchange.robust:RobustServer",
+        team="hps_ros.core.push_sum.robust:RobustAgents",
+        server="hps_ros.core.push_sum.robust:RobustServer",
     ),
     "paper": Profile(
         ("consensus", "dual_averaging", "projected_gradient"),
-        team="hps_ros.core.exchange.paper:PaperAgents",
-        server="hps_ros.core.exchange.paper:PaperServer",
+        team="hps_ros.core.push_sum.paper:PaperAgents",
+        server="hps_ros.core.push_sum.paper:PaperServer",
         is_as_published=True,
     ),
     "relay": Profile(
         ("consensus", "information"),
-        team="hps_ros.core.exchange.relay.team:RelayTeam",
-        server="hps_ros.core.exchange.relay.team:RelayFusion",
+        team="hps_ros.core.relay.team:RelayTeam",
+        server="hps_ros.core.relay.team:RelayFusion",
         relays=True,
     ),
 }

@@ -7,7 +7,7 @@ import stat
 from contextlib import suppress
 from pathlib import Path
 
-from hps_ros.core.exchange.relay.saved_map import SavedMap
+from hps_ros.core.relay.saved_map import SavedMap
 from hps_ros.errors import Rejected
 from hps_ros.formats.saved_map import DAMAGED, MapCodec, check_title
 

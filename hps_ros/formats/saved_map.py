@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hps_ros.core.exchange.relay.ballots import MOST_SUSPECTS, Ballot, Suspect
-from hps_ros.core.exchange.relay.packets import AGENT, CLUSTER, REST, SAVED, Label, Origin
-from hps_ros.core.exchange.relay.saved_map import SavedMap
-from hps_ros.core.filters.records.flat import Flat
-from hps_ros.core.filters.records.store import RecordStore
+from hps_ros.core.estimation.sums.flat import Flat
+from hps_ros.core.estimation.sums.store import RecordStore
+from hps_ros.core.relay.ballots import MOST_SUSPECTS, Ballot, Suspect
+from hps_ros.core.relay.packets import AGENT, CLUSTER, REST, SAVED, Label, Origin
+from hps_ros.core.relay.saved_map import SavedMap
 from hps_ros.errors import Rejected
 from hps_ros.formats.names import agent_name_problem, cluster_name_problem
 from hps_ros.wording import show

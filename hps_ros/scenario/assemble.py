@@ -7,10 +7,10 @@ import numpy as np
 
 from hps_ros.core.arrays import Floats
 from hps_ros.core.design import Design
-from hps_ros.core.exchange.network import Network
-from hps_ros.core.filters.step_size import StepSize
 from hps_ros.core.models.constraints import Unconstrained
 from hps_ros.core.models.motion import Motion
+from hps_ros.core.network import Network
+from hps_ros.core.push_sum.step_size import StepSize
 from hps_ros.core.traits import DEFAULT_PROFILE, PROFILES
 from hps_ros.formats.problems import KeyProblem
 from hps_ros.limits import MAX_ROUNDS

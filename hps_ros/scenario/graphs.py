@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hps_ros.core.exchange.network import Network, reachable
+from hps_ros.core.network import Network, reachable
 
 _SMALL_SIZE = 200  # up to here, plain Python is quicker than SciPy (benchmarks/libraries.py)
 _NEVER_EXACT_SIZE = 20_000

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from hps_ros.core.arrays import Bools, Floats, Ints
+from hps_ros.core.association.settings import LONGEST_LABEL
 from hps_ros.core.models.detection import Detection, Linear
 from hps_ros.core.models.observations import Observations
-from hps_ros.core.tracks.settings import LONGEST_LABEL
 from hps_ros.errors import Rejected
 from hps_ros.sensing.checks import LARGEST_VALUE, SMALLEST_VARIANCE
 from hps_ros.sensing.list_messages import MOST_OBJECTS, ObjectList, read_list

@@ -6,16 +6,16 @@ from dataclasses import replace
 import numpy as np
 
 from hps_ros.core.arrays import Floats, add_carrying
+from hps_ros.core.association.best_match import TeamMatch
 from hps_ros.core.design import Design
-from hps_ros.core.exchange.linearising import predicted, with_detections
-from hps_ros.core.filters.best_match import TeamMatch
-from hps_ros.core.filters.estimates import Estimates
-from hps_ros.core.filters.gate import Gate
-from hps_ros.core.filters.information_form import UNSEEN_VARIANCE
-from hps_ros.core.filters.payload import InformationPayload
-from hps_ros.core.locating.locator import Locator
+from hps_ros.core.estimation.estimates import Estimates
+from hps_ros.core.estimation.linearising import predicted, with_detections
+from hps_ros.core.estimation.locating.locator import Locator
+from hps_ros.core.estimation.solving import UNSEEN_VARIANCE
 from hps_ros.core.models.detection import NO_DETECTIONS, Detection, TeamDetections
 from hps_ros.core.models.observations import Observations
+from hps_ros.core.push_sum.gate import Gate
+from hps_ros.core.push_sum.payload import InformationPayload
 
 _ROUNDS_BETWEEN_CLEANINGS = 8
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from hps_ros.core.arrays import Bools
 from hps_ros.core.design import Design
-from hps_ros.core.locating.cues import Cue, CueBook, cues_of
-from hps_ros.core.locating.locator import Locator
+from hps_ros.core.estimation.locating.cues import Cue, CueBook, cues_of
+from hps_ros.core.estimation.locating.locator import Locator
 from hps_ros.core.models.detection import TeamDetections
 
 

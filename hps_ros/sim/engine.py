@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from hps_ros.core.arrays import Bools, Floats, Ints
-from hps_ros.core.exchange.linearising import with_detections
-from hps_ros.core.exchange.teams import make_fusion, make_team
+from hps_ros.core.association.shown import Tracks
+from hps_ros.core.estimation.linearising import with_detections
 from hps_ros.core.models.motion import Motion
-from hps_ros.core.tracks.shown import Tracks
+from hps_ros.core.teams import make_fusion, make_team
 from hps_ros.errors import InputError
 from hps_ros.scenario.crowd import TrueTargets
 from hps_ros.scenario.model import Scenario

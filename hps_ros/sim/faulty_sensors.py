@@ -3,7 +3,7 @@
 from collections import Counter
 from typing import Any
 
-from hps_ros.core.exchange.relay.findings import FAULTY_SENSOR, Findings, own_fault
+from hps_ros.core.relay.findings import FAULTY_SENSOR, Findings, own_fault
 from hps_ros.sim.engine import Simulation
 from hps_ros.sim.outages import Event
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hps_ros.core.filters.lookout import Lookout
+from hps_ros.core.estimation.lookout import Lookout
 from hps_ros.sim.engine import Simulation
 from hps_ros.sim.outages import Event
 

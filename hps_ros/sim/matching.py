@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from hps_ros.core.arrays import Bools
+from hps_ros.core.association.best_match import TeamMatch
 from hps_ros.core.design import Design
-from hps_ros.core.exchange.linearising import predicted
-from hps_ros.core.exchange.teams import Team
-from hps_ros.core.filters.best_match import TeamMatch
+from hps_ros.core.estimation.linearising import predicted
 from hps_ros.core.models.detection import TeamDetections
+from hps_ros.core.teams import Team
 from hps_ros.sim.outages import Event
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hps_ros.core.arrays import Ints
-from hps_ros.core.filters.estimates import Estimates
+from hps_ros.core.estimation.estimates import Estimates
 from hps_ros.formats.runs.folder import read_summary, write_summary
 from hps_ros.scenario.model import Scenario
 from hps_ros.sim.central import CentralFilter

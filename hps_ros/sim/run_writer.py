@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from hps_ros.core.arrays import Floats, Ints
-from hps_ros.core.exchange.relay.findings import FAULTY_SENSOR
-from hps_ros.core.filters.estimates import Estimates
-from hps_ros.core.filters.information_form import UNSEEN_VARIANCE
-from hps_ros.core.tracks.shown import Tracks
+from hps_ros.core.association.shown import Tracks
+from hps_ros.core.estimation.estimates import Estimates
+from hps_ros.core.estimation.solving import UNSEEN_VARIANCE
+from hps_ros.core.relay.findings import FAULTY_SENSOR
 from hps_ros.formats.runs.folder import write_summary
 from hps_ros.formats.tables.writer import (
     TableWriter,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hps_ros.core.arrays import Floats
-from hps_ros.core.exchange.relay.team import RelayFusion
+from hps_ros.core.relay.team import RelayFusion
 from hps_ros.sim.engine import Simulation
 from hps_ros.sim.outages import Event
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hps_ros.core.design import Design
-from hps_ros.core.filters.payload import make_payload
 from hps_ros.core.models.sparse_rows import RecordedRows
+from hps_ros.core.push_sum.payload import make_payload
 from hps_ros.scenario.checks.observability import observable_basis
 from hps_ros.scenario.model import Scenario, Sensors
 

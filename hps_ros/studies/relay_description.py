@@ -9,7 +9,7 @@ from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
 from hps_ros.core.arrays import Bools, Ints
-from hps_ros.core.exchange.network import Network
+from hps_ros.core.network import Network
 from hps_ros.scenario.model import Scenario
 from hps_ros.scenario.record_sizes import are_sparse, record_numbers
 from hps_ros.sim.ranges import links_in_range

@@ -12,11 +12,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hps_ros import load_scenario
-from hps_ros.core.exchange.relay.agent import RelayAgent
-from hps_ros.core.exchange.relay.ballots import Ballot, Suspect
-from hps_ros.core.exchange.relay.saved_map import restore, snapshot
-from hps_ros.core.filters.records.stores import make_store
+from hps_ros.core.estimation.sums.stores import make_store
 from hps_ros.core.models.detection import Detection, Linear
+from hps_ros.core.relay.agent import RelayAgent
+from hps_ros.core.relay.ballots import Ballot, Suspect
+from hps_ros.core.relay.saved_map import restore, snapshot
 from hps_ros.errors import Rejected
 from hps_ros.formats.map_file import MapFile
 from hps_ros.formats.saved_map import MapCodec

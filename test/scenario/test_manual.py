@@ -12,9 +12,9 @@ from jsonschema import Draft7Validator
 from hps_ros import limits
 from hps_ros.cli.commands import init
 from hps_ros.core.design import ALGORITHMS, PROFILES
-from hps_ros.core.filters.step_size import SCHEDULE_POWERS
 from hps_ros.core.models.motion import KINEMATIC_MODELS
 from hps_ros.core.models.turn import TURN_MODEL
+from hps_ros.core.push_sum.step_size import SCHEDULE_POWERS
 from hps_ros.errors import InputError
 from hps_ros.scenario.keys.loss import LOSS_KEYS
 from hps_ros.scenario.loader import bundled_scenarios, load_scenario

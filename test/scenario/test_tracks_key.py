@@ -3,7 +3,7 @@
 import pytest
 
 from hps_ros import InputError, load_scenario
-from hps_ros.core.tracks.settings import MOST_WITNESSES, TrackSettings
+from hps_ros.core.association.settings import MOST_WITNESSES, TrackSettings
 from hps_ros.scenario.shared_keys import differences, relay_keys
 from support.scenes import tracks_document
 

@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hps_ros import load_scenario, simulate
-from hps_ros.core.filters.payload import InformationPayload
 from hps_ros.core.models.observations import Observations
+from hps_ros.core.push_sum.payload import InformationPayload
 from hps_ros.scenario.model import Recording
 from hps_ros.sim.engine import Simulation
 from hps_ros.sim.scoring import Central

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from hps_ros import InputError, simulate
-from hps_ros.core.exchange.agents import NEVER
+from hps_ros.limits import NEVER
 from hps_ros.sim.engine import Simulation
 from hps_ros.sim.loss import server_deliveries
 from support.setups import scenario_for

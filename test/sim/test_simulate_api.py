@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from hps_ros import ConstraintSet, InputError, simulate
-from hps_ros.core.filters.step_size import StepSize
+from hps_ros.core.push_sum.step_size import StepSize
 from hps_ros.sim.loss import deliveries
 from support.setups import TASKS, scenario_for, window
 

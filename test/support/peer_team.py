@@ -4,9 +4,9 @@ from collections import defaultdict
 
 import numpy as np
 
-from hps_ros.core.exchange.peer import Peer
-from hps_ros.core.exchange.profiles import make_server
 from hps_ros.core.models.detection import Detection
+from hps_ros.core.push_sum.peer import Peer
+from hps_ros.core.push_sum.profiles import make_server
 from hps_ros.sim.world import World
 
 

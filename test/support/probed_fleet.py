@@ -6,11 +6,11 @@ from itertools import count
 
 import numpy as np
 
-from hps_ros.core.exchange.relay.agent import RelayAgent
-from hps_ros.core.exchange.relay.server import RelayServer
-from hps_ros.core.filters.records.stores import make_store
+from hps_ros.core.estimation.sums.stores import make_store
 from hps_ros.core.models.detection import Detection, Linear
 from hps_ros.core.models.motion import Motion
+from hps_ros.core.relay.agent import RelayAgent
+from hps_ros.core.relay.server import RelayServer
 from support.setups import scenario_for
 
 SIZE = 24  # each observation has a component of its own, whose variance tells how often it counts

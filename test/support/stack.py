@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from hps_ros.core.design import Design
-from hps_ros.core.exchange.network import Network
 from hps_ros.core.models.motion import Motion, kinematic_motion
+from hps_ros.core.network import Network
 from hps_ros.scenario.model import Scenario
 
 SECOND = 1_000_000_000

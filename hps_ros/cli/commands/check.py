@@ -10,7 +10,7 @@ import numpy as np
 from hps_ros.cli import options, relay_check
 from hps_ros.cli.experiments import print_table
 from hps_ros.cli.sensor_check import sensor_facts, with_detections_seen
-from hps_ros.core.exchange.network import Network
+from hps_ros.core.network import Network
 from hps_ros.limits import MAX_ROUNDS
 from hps_ros.report.markup import counted
 from hps_ros.scenario.keys.target import outside_paper_conditions

@@ -8,7 +8,7 @@ from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
 from hps_ros.core.arrays import Floats, Ints
-from hps_ros.core.tracks.neighbours import near_pairs, squared_distances, traces
+from hps_ros.core.association.neighbours import near_pairs, squared_distances, traces
 from hps_ros.core.tracks.scans import Scan
 from hps_ros.core.tracks.scene import Scene
 

@@ -8,7 +8,7 @@ from typing import Final, NamedTuple
 import numpy as np
 
 from hps_ros.core.arrays import Bools, Floats, Ints
-from hps_ros.core.tracks.settings import MOST_WITNESSES
+from hps_ros.core.association.settings import MOST_WITNESSES
 
 # The columns of `marks`. Times are rounds.
 KEY: Final = 0  # names the track on every robot; below 0 for one with a label

@@ -13,7 +13,7 @@ from typing import NoReturn
 import numpy as np
 
 from hps_ros.core.arrays import Bools, Floats, Ints
-from hps_ros.core.filters.records.flat import Flat
+from hps_ros.core.estimation.sums.flat import Flat
 from hps_ros.core.tracks.bundle import (
     BIAS,
     BORN,

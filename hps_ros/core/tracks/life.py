@@ -10,6 +10,7 @@ from math import ceil, log
 import numpy as np
 
 from hps_ros.core.arrays import Bools, Floats, Ints
+from hps_ros.core.association.settings import TrackSettings
 from hps_ros.core.design import Design
 from hps_ros.core.tracks.bundle import (
     CONFIRMED,
@@ -23,7 +24,6 @@ from hps_ros.core.tracks.bundle import (
 )
 from hps_ros.core.tracks.scene import Scene
 from hps_ros.core.tracks.sensor import Sensor
-from hps_ros.core.tracks.settings import TrackSettings
 
 _CONFIRMING, _CONFIRMING_FOR_EVER = 9.0, 14.0
 _LEAST_HITS = 3

@@ -3,6 +3,8 @@
 import numpy as np
 
 from hps_ros.core.arrays import Bools, Ints
+from hps_ros.core.association.neighbours import near_pairs, squared_distances, traces
+from hps_ros.core.association.settings import TrackSettings
 from hps_ros.core.design import Design
 from hps_ros.core.tracks.bundle import (
     BORN,
@@ -15,9 +17,7 @@ from hps_ros.core.tracks.bundle import (
     SEEN,
     WITNESS,
 )
-from hps_ros.core.tracks.neighbours import near_pairs, squared_distances, traces
 from hps_ros.core.tracks.scene import Scene
-from hps_ros.core.tracks.settings import TrackSettings
 
 _GATE = 9.0  # squared standard deviations
 _TOGETHER = 0.15  # the share of scans in which one target may give two detections

@@ -8,11 +8,11 @@ from functools import lru_cache
 import numpy as np
 
 from hps_ros.core.arrays import Bools, Floats, Ints
+from hps_ros.core.association.neighbours import traces
+from hps_ros.core.association.settings import LONGEST_LABEL
 from hps_ros.core.linalg import inv
 from hps_ros.core.models.detection import Detection, Linear
 from hps_ros.core.models.motion import Motion
-from hps_ros.core.tracks.neighbours import traces
-from hps_ros.core.tracks.settings import LONGEST_LABEL
 
 MOST_SCANS = 32  # in one round
 _FLATTEST = 1e-12  # of a position's information: its determinant, at a mean eigenvalue of 1

@@ -7,7 +7,7 @@ from math import hypot, log
 import numpy as np
 
 from hps_ros.core.arrays import Floats
-from hps_ros.core.tracks.neighbours import traces
+from hps_ros.core.association.neighbours import traces
 from hps_ros.core.tracks.scans import Scan
 
 _FIRST_PERIOD = 1.0  # seconds between scans, until there have been two

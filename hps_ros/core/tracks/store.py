@@ -7,11 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from hps_ros.core.arrays import Bools
+from hps_ros.core.association.settings import TrackSettings
+from hps_ros.core.association.shown import Tracks, ids_of
 from hps_ros.core.design import Design
-from hps_ros.core.filters.estimates import Estimates
-from hps_ros.core.filters.records.flat import Flat
-from hps_ros.core.filters.records.store import Parcel, RecordStore
-from hps_ros.core.filters.solving import LARGEST_VARIANCE
+from hps_ros.core.estimation.estimates import Estimates
+from hps_ros.core.estimation.solving import LARGEST_VARIANCE
+from hps_ros.core.estimation.sums.flat import Flat
+from hps_ros.core.estimation.sums.store import Parcel, RecordStore
 from hps_ros.core.models.detection import Detection
 from hps_ros.core.tracks.bundle import BIAS, CONFIRMED, FOR_EVER, HITS, KEY, UNTIL, Bundle, Share
 from hps_ros.core.tracks.flat import flattened, unflattened
@@ -21,8 +23,6 @@ from hps_ros.core.tracks.pieces import cut, patched
 from hps_ros.core.tracks.prediction import predictor_over
 from hps_ros.core.tracks.scans import scans_of
 from hps_ros.core.tracks.scene import Scene, SceneSolver
-from hps_ros.core.tracks.settings import TrackSettings
-from hps_ros.core.tracks.shown import Tracks, ids_of
 from hps_ros.core.tracks.witness import Witness
 
 

@@ -7,6 +7,8 @@ from scipy.spatial import cKDTree
 from scipy.special import expit
 
 from hps_ros.core.arrays import Bools, Floats, Ints
+from hps_ros.core.association.neighbours import traces
+from hps_ros.core.association.settings import TrackSettings
 from hps_ros.core.design import Design
 from hps_ros.core.tracks.associator import Candidates, gated
 from hps_ros.core.tracks.bundle import (
@@ -34,12 +36,10 @@ from hps_ros.core.tracks.bundle import (
     places_in,
 )
 from hps_ros.core.tracks.life import LABEL_SUPPORT, Life
-from hps_ros.core.tracks.neighbours import traces
 from hps_ros.core.tracks.own_rows import joined, offset_from_the_team, renamed
 from hps_ros.core.tracks.scans import Scan
 from hps_ros.core.tracks.scene import Scene
 from hps_ros.core.tracks.sensor import Sensor
-from hps_ros.core.tracks.settings import TrackSettings
 
 _GATE = 4.0  # standard deviations, if the scenario has no gate
 _MOST_SOURCES = 256

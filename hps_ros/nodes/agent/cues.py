@@ -8,7 +8,7 @@ from weakref import WeakKeyDictionary
 
 from rclpy.node import Node
 
-from hps_ros.core.locating.cues import CueBook
+from hps_ros.core.estimation.locating.cues import CueBook
 from hps_ros.nodes.agent.exchange import AnyPeer, Seat
 from hps_ros.nodes.shared.cue_topic import TO_ALL, TO_SERVER, CueTopics
 from hps_ros.nodes.shared.parameters import team_topic

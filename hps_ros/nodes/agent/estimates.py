@@ -5,8 +5,8 @@ from contextlib import ExitStack
 from rclpy.node import Node
 
 from hps_ros.core.arrays import to_triangle
-from hps_ros.core.filters.estimates import Estimates
-from hps_ros.core.tracks.shown import Tracks
+from hps_ros.core.association.shown import Tracks
+from hps_ros.core.estimation.estimates import Estimates
 from hps_ros.msg import Estimate, TrackArray
 from hps_ros.nodes.agent.outputs import Outputs
 from hps_ros.nodes.shared import qos

@@ -9,9 +9,9 @@ from typing import Protocol
 from rclpy.node import Node
 
 from hps_ros.core.arrays import Bools
-from hps_ros.core.filters.best_match import BestMatch
-from hps_ros.core.filters.estimates import Estimates
-from hps_ros.core.locating.locator import Locator
+from hps_ros.core.association.best_match import BestMatch
+from hps_ros.core.estimation.estimates import Estimates
+from hps_ros.core.estimation.locating.locator import Locator
 from hps_ros.core.models.detection import Detection
 from hps_ros.nodes.agent.relay.mailroom import Mailroom
 from hps_ros.scenario.model import NoLoss, Scenario

@@ -8,7 +8,7 @@ from rclpy.node import Node
 
 from hps_ros.core.arrays import Floats
 from hps_ros.core.design import Design
-from hps_ros.core.filters.lookout import LOST_AFTER_SECONDS, Lookout, position_sigma
+from hps_ros.core.estimation.lookout import LOST_AFTER_SECONDS, Lookout, position_sigma
 from hps_ros.errors import InputError
 from hps_ros.nodes.agent.exchange import AnyPeer, Assessment
 from hps_ros.nodes.shared.parameters import about, declare

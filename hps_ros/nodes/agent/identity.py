@@ -8,7 +8,7 @@ import numpy as np
 from rclpy.node import Node
 
 from hps_ros.core.arrays import Floats
-from hps_ros.core.exchange.network import Network
+from hps_ros.core.network import Network
 from hps_ros.errors import InputError
 from hps_ros.formats.names import agent_name_problem, cluster_name_problem
 from hps_ros.nodes.agent.markers import agent_positions

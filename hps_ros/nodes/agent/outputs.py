@@ -20,9 +20,9 @@ from std_msgs.msg import Header
 from visualization_msgs.msg import MarkerArray
 
 from hps_ros.core.arrays import Floats
-from hps_ros.core.filters.solving import LARGEST_VARIANCE
+from hps_ros.core.association.shown import Tracks
+from hps_ros.core.estimation.solving import LARGEST_VARIANCE
 from hps_ros.core.models.motion import Motion
-from hps_ros.core.tracks.shown import Tracks
 from hps_ros.errors import InputError
 from hps_ros.nodes.agent.markers import Markers, point
 from hps_ros.nodes.agent.track_outputs import TrackMarkers, track_poses

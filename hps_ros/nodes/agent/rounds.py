@@ -6,7 +6,7 @@ from contextlib import ExitStack
 from enum import Enum, auto
 from typing import TYPE_CHECKING, cast
 
-from hps_ros.core.filters.estimates import Estimates
+from hps_ros.core.estimation.estimates import Estimates
 from hps_ros.core.models.detection import Detection
 from hps_ros.errors import Rejected
 from hps_ros.msg import DetectionList
@@ -22,7 +22,7 @@ from hps_ros.nodes.shared.timers import round_at
 from hps_ros.scenario.keys.places import fixed_place
 
 if TYPE_CHECKING:  # it loads SciPy
-    from hps_ros.core.exchange.relay.peer import RelayPeer
+    from hps_ros.core.relay.peer import RelayPeer
 
 
 class Phase(Enum):

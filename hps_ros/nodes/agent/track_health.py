@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from hps_ros.core.exchange.relay.peer import RelayPeer
+from hps_ros.core.relay.peer import RelayPeer
 from hps_ros.core.tracks.store import TrackStore
 from hps_ros.nodes.agent.exchange import AnyPeer, Assessment
 

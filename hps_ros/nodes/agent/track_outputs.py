@@ -8,7 +8,7 @@ from geometry_msgs.msg import Pose, PoseArray
 from std_msgs.msg import Header
 from visualization_msgs.msg import Marker, MarkerArray
 
-from hps_ros.core.tracks.shown import Tracks
+from hps_ros.core.association.shown import Tracks
 from hps_ros.nodes.agent.markers import Markers, point, shape_ellipsoid
 
 _PARTS = _DOT, _ELLIPSOID, _LABEL = range(3)

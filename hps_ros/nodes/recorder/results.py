@@ -6,9 +6,9 @@ from typing import Any, Protocol
 import numpy as np
 
 from hps_ros.core.arrays import Floats, from_triangle
+from hps_ros.core.association.shown import Tracks
 from hps_ros.core.design import Design
-from hps_ros.core.filters.estimates import Estimates
-from hps_ros.core.tracks.shown import Tracks
+from hps_ros.core.estimation.estimates import Estimates
 from hps_ros.errors import Rejected
 from hps_ros.msg import Estimate, TrackArray, TrueTargets, Truth
 from hps_ros.nodes.shared import track_messages

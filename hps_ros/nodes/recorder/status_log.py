@@ -2,8 +2,8 @@
 
 from diagnostic_msgs.msg import DiagnosticStatus
 
-from hps_ros.core.exchange.network import Network
-from hps_ros.core.exchange.relay.findings import FAULTY_SENSOR
+from hps_ros.core.network import Network
+from hps_ros.core.relay.findings import FAULTY_SENSOR
 from hps_ros.nodes.shared.diagnostics import HEALTHY
 from hps_ros.nodes.shared.relay.findings import named_in
 from hps_ros.sim.faulty_sensors import FindingsLog

@@ -8,8 +8,8 @@ from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
 from rclpy.node import Node
 
 from hps_ros.core.design import Design
-from hps_ros.core.exchange.relay.ledger import MOST_CLUSTERS
-from hps_ros.core.exchange.relay.packets import Packet
+from hps_ros.core.relay.ledger import MOST_CLUSTERS
+from hps_ros.core.relay.packets import Packet
 from hps_ros.msg import Records
 from hps_ros.nodes.shared.agreement import memory_seconds
 from hps_ros.nodes.shared.relay import topics

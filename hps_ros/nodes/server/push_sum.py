@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from rclpy.node import Node
 
-from hps_ros.core.exchange.messages import Answers, Reports
-from hps_ros.core.exchange.profiles import make_server
+from hps_ros.core.push_sum.messages import Answers, Reports
+from hps_ros.core.push_sum.profiles import make_server
 from hps_ros.errors import Rejected
 from hps_ros.nodes.server.service import Service
 from hps_ros.nodes.shared import qos

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from rclpy.node import Node
 
-from hps_ros.core.exchange.relay.packets import Packet
-from hps_ros.core.exchange.relay.peer import MOST_WAITING
-from hps_ros.core.exchange.relay.server import RelayServer
-from hps_ros.core.filters.records.stores import make_store
+from hps_ros.core.estimation.sums.stores import make_store
+from hps_ros.core.relay.packets import Packet
+from hps_ros.core.relay.peer import MOST_WAITING
+from hps_ros.core.relay.server import RelayServer
 from hps_ros.errors import Rejected
 from hps_ros.msg import Records
 from hps_ros.nodes.server.answers import AnswerTopics

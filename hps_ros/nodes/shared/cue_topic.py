@@ -5,9 +5,9 @@ from typing import Any
 
 from rclpy.node import Node
 
-from hps_ros.core.exchange.agents import NEVER
-from hps_ros.core.locating.cues import CueBook
+from hps_ros.core.estimation.locating.cues import CueBook
 from hps_ros.errors import Rejected
+from hps_ros.limits import NEVER
 from hps_ros.msg import DetectionList
 from hps_ros.nodes.shared import qos
 from hps_ros.nodes.shared.detection_lists import Contents, DetectionWire

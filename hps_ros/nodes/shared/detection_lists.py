@@ -8,7 +8,7 @@ import numpy as np
 
 from hps_ros.core.arrays import Floats
 from hps_ros.core.design import Design
-from hps_ros.core.locating.cues import Cue
+from hps_ros.core.estimation.locating.cues import Cue
 from hps_ros.core.models.detection import DEFAULT_SOURCE, Detection, Linear, MeasurementModel
 from hps_ros.core.models.geometric import Bearing, Geometric, Range
 from hps_ros.errors import Rejected

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from hps_ros.core.arrays import Floats, from_triangle, to_triangle
-from hps_ros.core.tracks.shown import Tracks
+from hps_ros.core.association.shown import Tracks
 from hps_ros.errors import Rejected
 from hps_ros.msg import Track, TrackArray, TrueTargets
 from hps_ros.nodes.shared.wire import doubles

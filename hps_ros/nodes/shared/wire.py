@@ -16,8 +16,8 @@ from builtin_interfaces.msg import Time
 
 from hps_ros.core.arrays import Floats
 from hps_ros.core.design import Design
-from hps_ros.core.exchange.messages import Answers, Broadcast, Reports, View
-from hps_ros.core.filters.payload import make_payload
+from hps_ros.core.push_sum.messages import Answers, Broadcast, Reports, View
+from hps_ros.core.push_sum.payload import make_payload
 from hps_ros.errors import Rejected
 from hps_ros.msg import RunningSum
 from hps_ros.sensing.checks import frame_name

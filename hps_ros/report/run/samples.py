@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from hps_ros.core.arrays import Floats, Ints
-from hps_ros.core.filters.information_form import UNSEEN_VARIANCE
+from hps_ros.core.estimation.solving import UNSEEN_VARIANCE
 from hps_ros.formats.runs.reader import RoundFile
 
 _MOST_CELLS = 1_500_000  # read from estimates.csv, which bounds the time to draw

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hps_ros.core.exchange.network import Network
+from hps_ros.core.network import Network
 from hps_ros.core.traits import ALGORITHMS
 from hps_ros.formats.problems import Key, KeyProblem
 from hps_ros.limits import memory_excess

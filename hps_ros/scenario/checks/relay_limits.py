@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from hps_ros.core.exchange.network import Network
-from hps_ros.core.exchange.relay.ledger import (
+from hps_ros.core.network import Network
+from hps_ros.core.relay.ledger import (
     MOST_CLUSTERS,
     MOST_NEIGHBOURING_CLUSTERS,
     MOST_ORIGINS,

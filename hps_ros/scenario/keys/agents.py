@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from hps_ros.core.arrays import Floats
-from hps_ros.core.exchange.network import Network
+from hps_ros.core.network import Network
 from hps_ros.core.traits import ALGORITHMS
 from hps_ros.formats.problems import Key, KeyProblem
 from hps_ros.scenario import values

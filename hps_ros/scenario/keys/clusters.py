@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hps_ros.core.exchange.network import Network
+from hps_ros.core.network import Network
 from hps_ros.formats.names import agent_name_problem, cluster_name_problem
 from hps_ros.formats.problems import Key, KeyProblem
 from hps_ros.limits import MAX_AGENTS, MAX_LINKS

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hps_ros.core.arrays import Bools
-from hps_ros.core.exchange.network import Network
+from hps_ros.core.network import Network
 from hps_ros.formats.problems import Key, KeyProblem
 from hps_ros.scenario.keys.clusters import find_agent, find_link_ends, link_numbers
 from hps_ros.scenario.keys.ranges import with_pairs

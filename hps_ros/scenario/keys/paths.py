@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from hps_ros.core.arrays import Floats
-from hps_ros.core.exchange.network import Network
+from hps_ros.core.network import Network
 from hps_ros.formats.problems import KeyProblem
 from hps_ros.formats.tables.reader import Table, read_table
 from hps_ros.formats.tables.stamps import start_stamp, table_stamps

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from hps_ros.core.arrays import Bools, Floats, Ints
-from hps_ros.core.exchange.network import Network
+from hps_ros.core.network import Network
 from hps_ros.core.traits import DEFAULT_PROFILE
 from hps_ros.formats.problems import KeyProblem
 from hps_ros.limits import MAX_LINKS

@@ -7,8 +7,8 @@ import numpy as np
 
 from hps_ros.core.arrays import Floats
 from hps_ros.core.design import Design
-from hps_ros.core.exchange.network import Network
 from hps_ros.core.models.motion import Motion
+from hps_ros.core.network import Network
 from hps_ros.formats.problems import Key, KeyProblem
 from hps_ros.scenario.checks.memory import check_rows_fit
 from hps_ros.scenario.checks.observability import describe_unobserved

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from hps_ros.core.arrays import Floats, Ints
-from hps_ros.core.exchange.network import Network
+from hps_ros.core.network import Network
 from hps_ros.formats.problems import KeyProblem
 from hps_ros.limits import MAX_AGENTS, MAX_LINKS
 from hps_ros.scenario.graphs import is_strongly_connected

@@ -2,9 +2,9 @@
 
 from dataclasses import asdict, replace
 
+from hps_ros.core.association.settings import TrackSettings
 from hps_ros.core.design import Design
 from hps_ros.core.models.motion import Motion
-from hps_ros.core.tracks.settings import TrackSettings
 from hps_ros.core.traits import ALGORITHMS, PROFILES
 from hps_ros.formats.problems import KeyProblem
 from hps_ros.scenario.values import Document

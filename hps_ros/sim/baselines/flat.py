@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from hps_ros.core.arrays import Ints
-from hps_ros.core.exchange.network import Network
+from hps_ros.core.network import Network
 from hps_ros.limits import MAX_ROUNDS
 from hps_ros.scenario.model import Fault, Scenario
 from hps_ros.sim.streams import Stream, generator

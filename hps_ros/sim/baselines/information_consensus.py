@@ -3,8 +3,8 @@
 import numpy as np
 
 from hps_ros.core.arrays import Floats, add_rows
-from hps_ros.core.filters.payload import InformationPayload
 from hps_ros.core.models.observations import Observations
+from hps_ros.core.push_sum.payload import InformationPayload
 from hps_ros.scenario.model import Scenario
 from hps_ros.sim.baselines.flat import flat_scenario
 from hps_ros.sim.baselines.linearised_world import LinearisedWorld

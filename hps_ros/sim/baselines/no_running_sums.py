@@ -1,7 +1,7 @@
 """Plain push-sum: a message holds only the newest share, so a dropped one is gone for good."""
 
-from hps_ros.core.exchange.paper import PaperAgents
-from hps_ros.core.exchange.robust import RobustAgents
+from hps_ros.core.push_sum.paper import PaperAgents
+from hps_ros.core.push_sum.robust import RobustAgents
 from hps_ros.scenario.model import Scenario
 from hps_ros.sim.scoring import PushSum
 

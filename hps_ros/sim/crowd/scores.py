@@ -10,7 +10,7 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 from hps_ros.core.arrays import Floats
-from hps_ros.core.tracks.shown import Tracks
+from hps_ros.core.association.shown import Tracks
 from hps_ros.scenario.crowd import TrueTargets
 
 MATCH_DISTANCE = 1.0  # metres

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from hps_ros.core.arrays import Floats
+from hps_ros.core.association.shown import Tracks
 from hps_ros.core.design import Design
-from hps_ros.core.tracks.shown import Tracks
 from hps_ros.formats.tables.writer import TableWriter, csv_cell
 from hps_ros.scenario.crowd import TrueTargets
 

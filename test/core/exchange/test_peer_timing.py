@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from hps_ros.core.exchange.peer import Peer
 from hps_ros.core.models.detection import Detection, Linear
+from hps_ros.core.push_sum.peer import Peer
 from support.peer_team import PeerTeam, perfect, radio
 from support.setups import rms, scenario_for
 

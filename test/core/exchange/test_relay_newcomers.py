@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from hps_ros import load_scenario
-from hps_ros.core.exchange.relay.team import RelayTeam
+from hps_ros.core.relay.team import RelayTeam
 from hps_ros.sim.world import World
 
 # Sensors that mix positions and velocities, so that the team knows far more than any member.

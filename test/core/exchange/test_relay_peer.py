@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from hps_ros import load_scenario
-from hps_ros.core.exchange.relay import peer as peers
-from hps_ros.core.exchange.relay.agent import RelayAgent
-from hps_ros.core.exchange.relay.namesakes import Namesakes
-from hps_ros.core.exchange.relay.peer import RelayPeer, Route
-from hps_ros.core.filters.records.stores import make_store
+from hps_ros.core.estimation.sums.stores import make_store
 from hps_ros.core.models.detection import Detection, Linear
+from hps_ros.core.relay import peer as peers
+from hps_ros.core.relay.agent import RelayAgent
+from hps_ros.core.relay.namesakes import Namesakes
+from hps_ros.core.relay.peer import RelayPeer, Route
 
 KEYS = {"algorithm": "information", "profile": "relay", "observations": {"live": True}}
 DESIGN = load_scenario({"format": 1, "target": {"dimension": 1}, **KEYS}).design

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from hps_ros.core.exchange.relay.rhythm import Rhythm
+from hps_ros.core.relay.rhythm import Rhythm
 
 LONGEST = 18
 

@@ -6,10 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hps_ros import load_scenario
-from hps_ros.core.exchange.relay.agent import RelayAgent
-from hps_ros.core.exchange.relay.saved_map import restore, snapshot
-from hps_ros.core.exchange.relay.team import RelayTeam
 from hps_ros.core.models.detection import Detection, Linear
+from hps_ros.core.relay.agent import RelayAgent
+from hps_ros.core.relay.saved_map import restore, snapshot
+from hps_ros.core.relay.team import RelayTeam
 from hps_ros.formats.saved_map import MapCodec
 from support.probed_fleet import CLUSTERS, EVERY_LINK, NAMES, SIZE, Fleet, design_for
 

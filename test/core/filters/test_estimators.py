@@ -6,7 +6,7 @@ from types import ModuleType
 import numpy as np
 import pytest
 
-from hps_ros.core.exchange.agents import Agents
+from hps_ros.core.push_sum.agents import Agents
 from hps_ros.sim.engine import Simulation
 from support.setups import TASKS, scenario_for
 

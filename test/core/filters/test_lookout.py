@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from hps_ros.cli.main import main
-from hps_ros.core.filters.lookout import Lookout, position_sigma
+from hps_ros.core.estimation.lookout import Lookout, position_sigma
 from hps_ros.core.models.motion import kinematic_motion
 from hps_ros.scenario.loader import load_scenario
 from hps_ros.sim.engine import Simulation

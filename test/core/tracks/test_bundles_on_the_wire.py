@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from hps_ros.core.filters.records.flat import Flat
+from hps_ros.core.estimation.sums.flat import Flat
 from hps_ros.errors import Rejected
 from support.scenes import LANDMARKS, Watchers
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy.optimize import linear_sum_assignment
 
+from hps_ros.core.association.shown import ids_of
 from hps_ros.core.tracks.associator import best_pairs
 from hps_ros.core.tracks.scans import MOST_SCANS
-from hps_ros.core.tracks.shown import ids_of
 from support.scenes import Watchers
 
 

@@ -10,7 +10,7 @@ from nav_msgs.msg import Odometry
 from scipy.spatial.transform import Rotation
 from visualization_msgs.msg import Marker, MarkerArray
 
-from hps_ros.core.filters.solving import LARGEST_VARIANCE
+from hps_ros.core.estimation.solving import LARGEST_VARIANCE
 from hps_ros.errors import InputError
 from hps_ros.nodes.agent.markers import Markers, agent_positions
 from hps_ros.nodes.agent.outputs import UNKNOWN_VARIANCE, Outputs

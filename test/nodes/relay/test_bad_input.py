@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from hps_ros import load_scenario
-from hps_ros.core.exchange.relay.ledger import MOST_ORIGINS
-from hps_ros.core.exchange.relay.packets import AGENT, Label, Origin, Packet
-from hps_ros.core.filters.records.sparse import SparseRecord
-from hps_ros.core.filters.records.store import Parcel
+from hps_ros.core.estimation.sums.sparse import SparseRecord
+from hps_ros.core.estimation.sums.store import Parcel
+from hps_ros.core.relay.ledger import MOST_ORIGINS
+from hps_ros.core.relay.packets import AGENT, Label, Origin, Packet
 from hps_ros.msg import Records
 from hps_ros.nodes.shared.relay import topics
 from hps_ros.nodes.shared.relay.wire import MOST_BYTES, RelayWire

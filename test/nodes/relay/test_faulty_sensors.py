@@ -7,7 +7,7 @@ from dataclasses import replace
 import pytest
 
 from hps_ros import load_scenario
-from hps_ros.core.exchange.relay.ballots import Ballot, Suspect
+from hps_ros.core.relay.ballots import Ballot, Suspect
 from hps_ros.errors import Rejected
 from hps_ros.nodes.shared.relay.wire import RelayWire
 from hps_ros.sim.engine import Simulation

@@ -12,8 +12,8 @@ from rclpy.serialization import deserialize_message, serialize_message
 from rclpy.validate_full_topic_name import validate_full_topic_name
 
 from hps_ros import load_scenario
-from hps_ros.core.exchange.relay.agent import RelayAgent
-from hps_ros.core.filters.records.stores import make_store
+from hps_ros.core.estimation.sums.stores import make_store
+from hps_ros.core.relay.agent import RelayAgent
 from hps_ros.errors import Rejected
 from hps_ros.msg import Records
 from hps_ros.nodes.shared.relay import topics

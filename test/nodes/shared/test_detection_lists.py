@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from hps_ros.core.locating.cues import Cue
+from hps_ros.core.estimation.locating.cues import Cue
 from hps_ros.core.models.detection import Detection, Linear
 from hps_ros.core.models.geometric import Bearing, Range
 from hps_ros.errors import Rejected

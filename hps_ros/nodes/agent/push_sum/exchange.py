@@ -4,8 +4,8 @@ from abc import abstractmethod
 from collections import Counter, defaultdict
 from contextlib import ExitStack
 
-from hps_ros.core.exchange.messages import Answers, Broadcast, Reports
-from hps_ros.core.exchange.peer import Peer
+from hps_ros.core.push_sum.messages import Answers, Broadcast, Reports
+from hps_ros.core.push_sum.peer import Peer
 from hps_ros.nodes.agent.exchange import Assessment, Exchange, Pace, Seat
 from hps_ros.nodes.agent.push_sum.health import PushSumHealth
 from hps_ros.nodes.agent.push_sum.topics import PushSumTopics

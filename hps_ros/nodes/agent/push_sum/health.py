@@ -4,10 +4,10 @@ from collections import Counter
 
 import numpy as np
 
-from hps_ros.core.exchange.agents import NEVER
-from hps_ros.core.exchange.peer import Peer
-from hps_ros.core.exchange.relay.findings import Findings, own_fault
-from hps_ros.core.exchange.robust import RobustAgents
+from hps_ros.core.push_sum.peer import Peer
+from hps_ros.core.push_sum.robust import RobustAgents
+from hps_ros.core.relay.findings import Findings, own_fault
+from hps_ros.limits import NEVER
 from hps_ros.nodes.agent.exchange import Assessment
 from hps_ros.nodes.agent.health import rate_gain
 from hps_ros.nodes.shared.relay.findings import described

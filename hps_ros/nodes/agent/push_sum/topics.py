@@ -9,7 +9,7 @@ from typing import Any
 
 from rclpy.task import Future
 
-from hps_ros.core.exchange.messages import Answers, Broadcast, Reports
+from hps_ros.core.push_sum.messages import Answers, Broadcast, Reports
 from hps_ros.errors import Rejected
 from hps_ros.msg import RunningSum
 from hps_ros.nodes.agent.exchange import Seat

@@ -4,10 +4,10 @@ from abc import abstractmethod
 from collections import Counter
 from contextlib import ExitStack
 
-from hps_ros.core.exchange.relay.agent import RelayAgent
-from hps_ros.core.exchange.relay.packets import Packet
-from hps_ros.core.exchange.relay.peer import RelayPeer, Route
-from hps_ros.core.filters.records.stores import make_store
+from hps_ros.core.estimation.sums.stores import make_store
+from hps_ros.core.relay.agent import RelayAgent
+from hps_ros.core.relay.packets import Packet
+from hps_ros.core.relay.peer import RelayPeer, Route
 from hps_ros.nodes.agent.exchange import Assessment, Exchange, Pace, Seat
 from hps_ros.nodes.agent.map_settings import declare_map_file
 from hps_ros.nodes.agent.relay.health import RelayHealth

@@ -1,7 +1,7 @@
 """Reads off a relay agent's records whom it is in touch with."""
 
-from hps_ros.core.exchange.relay.agent import RelayAgent
-from hps_ros.core.exchange.relay.packets import CLUSTER, REST, SPLIT, Label
+from hps_ros.core.relay.agent import RelayAgent
+from hps_ros.core.relay.packets import CLUSTER, REST, SPLIT, Label
 from hps_ros.nodes.agent.exchange import Assessment
 from hps_ros.nodes.shared.admission import SERVER
 from hps_ros.nodes.shared.diagnostics import printable

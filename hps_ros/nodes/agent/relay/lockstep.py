@@ -5,9 +5,9 @@ from contextlib import ExitStack
 from functools import partial
 
 from hps_ros.core.arrays import Bools
-from hps_ros.core.exchange.relay.packets import Packet
-from hps_ros.core.exchange.relay.peer import Route
 from hps_ros.core.models.detection import Detection
+from hps_ros.core.relay.packets import Packet
+from hps_ros.core.relay.peer import Route
 from hps_ros.nodes.agent.exchange import Pace, Seat
 from hps_ros.nodes.agent.relay.exchange import Relay
 from hps_ros.nodes.agent.relay.neighbours import listed_links

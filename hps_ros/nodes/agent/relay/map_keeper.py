@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from hps_ros.core.exchange.relay.agent import RelayAgent
-from hps_ros.core.exchange.relay.saved_map import SavedMap, restore, snapshot
-from hps_ros.core.filters.records.stores import make_store
+from hps_ros.core.estimation.sums.stores import make_store
+from hps_ros.core.relay.agent import RelayAgent
+from hps_ros.core.relay.saved_map import SavedMap, restore, snapshot
 from hps_ros.errors import Rejected
 from hps_ros.formats.map_file import IN_USE, UNREADABLE, UNWRITABLE, MapFile
 from hps_ros.formats.saved_map import MapCodec

@@ -3,8 +3,8 @@
 from collections import Counter
 from dataclasses import dataclass
 
-from hps_ros.core.exchange.agents import NEVER
-from hps_ros.core.exchange.relay.ledger import MOST_ORIGINS
+from hps_ros.core.relay.ledger import MOST_ORIGINS
+from hps_ros.limits import NEVER
 from hps_ros.nodes.agent.exchange import Seat
 from hps_ros.nodes.agent.health import rate_gain
 

@@ -2,11 +2,11 @@
 
 from contextlib import ExitStack
 
-from hps_ros.core.exchange.agents import NEVER
-from hps_ros.core.exchange.relay.packets import Packet
-from hps_ros.core.exchange.relay.peer import RelayPeer, Route
 from hps_ros.core.models.detection import Detection
+from hps_ros.core.relay.packets import Packet
+from hps_ros.core.relay.peer import RelayPeer, Route
 from hps_ros.core.tracks.store import TrackStore
+from hps_ros.limits import NEVER
 from hps_ros.nodes.agent.exchange import Assessment, Pace, Seat
 from hps_ros.nodes.agent.relay.exchange import Relay
 from hps_ros.nodes.agent.relay.neighbours import listed_links

@@ -5,7 +5,7 @@ from contextlib import ExitStack
 from functools import partial
 from typing import Any
 
-from hps_ros.core.exchange.relay.packets import Packet
+from hps_ros.core.relay.packets import Packet
 from hps_ros.errors import Rejected
 from hps_ros.msg import Records
 from hps_ros.nodes.agent.exchange import Seat

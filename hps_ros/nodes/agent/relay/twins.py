@@ -7,9 +7,9 @@ its own out for as long as it hears the other.
 import time
 
 from hps_ros.core.design import Design
-from hps_ros.core.exchange.relay.agent import RelayAgent
-from hps_ros.core.exchange.relay.namesakes import Namesakes
-from hps_ros.core.exchange.relay.packets import AGENT
+from hps_ros.core.relay.agent import RelayAgent
+from hps_ros.core.relay.namesakes import Namesakes
+from hps_ros.core.relay.packets import AGENT
 from hps_ros.nodes.agent.relay.topics import Handler, RelayTopics
 from hps_ros.nodes.shared.diagnostics import PERIOD_SECONDS
 from hps_ros.nodes.shared.relay.topics import namesake_topic

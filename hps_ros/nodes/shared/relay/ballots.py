@@ -8,9 +8,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hps_ros.core.exchange.relay.ballots import MOST_SUSPECTS, Ballot, Suspect
-from hps_ros.core.exchange.relay.packets import AGENT, Label
-from hps_ros.core.filters.records.flat import Flat
+from hps_ros.core.estimation.sums.flat import Flat
+from hps_ros.core.relay.ballots import MOST_SUSPECTS, Ballot, Suspect
+from hps_ros.core.relay.packets import AGENT, Label
 from hps_ros.errors import Rejected
 
 _HEAD = 8

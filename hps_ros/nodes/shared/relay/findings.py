@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping
 
-from hps_ros.core.exchange.relay.ballots import Suspect
-from hps_ros.core.exchange.relay.findings import FAULTY_SENSOR, Findings
+from hps_ros.core.relay.ballots import Suspect
+from hps_ros.core.relay.findings import FAULTY_SENSOR, Findings
 from hps_ros.nodes.shared.diagnostics import printable
 
 _SENSOR, _INPUT = f"{FAULTY_SENSOR}/", "faulty_input/"

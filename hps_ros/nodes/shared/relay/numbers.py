@@ -5,7 +5,7 @@ from array import array
 import numpy as np
 
 from hps_ros.core.arrays import Floats, Ints
-from hps_ros.core.filters.records.flat import NO_INTEGERS
+from hps_ros.core.estimation.sums.flat import NO_INTEGERS
 from hps_ros.errors import Rejected
 from hps_ros.nodes.shared.wire import doubles
 

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hps_ros.core.exchange.relay.ledger import MOST_CLUSTERS, MOST_ORIGINS
-from hps_ros.core.exchange.relay.packets import AGENT, REST, SAVED, Label, Origin, Packet
-from hps_ros.core.filters.records.flat import Flat
-from hps_ros.core.filters.records.store import Parcel
-from hps_ros.core.filters.records.stores import make_store
+from hps_ros.core.estimation.sums.flat import Flat
+from hps_ros.core.estimation.sums.store import Parcel
+from hps_ros.core.estimation.sums.stores import make_store
+from hps_ros.core.relay.ledger import MOST_CLUSTERS, MOST_ORIGINS
+from hps_ros.core.relay.packets import AGENT, REST, SAVED, Label, Origin, Packet
 from hps_ros.errors import Rejected
 from hps_ros.formats.names import agent_name_problem
 from hps_ros.limits import MAX_NAME_LENGTH

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from hps_ros import load_scenario, simulate
-from hps_ros.core.filters.records.stores import make_store
+from hps_ros.core.estimation.sums.stores import make_store
 from hps_ros.core.models.detection import Detection, Linear
 from hps_ros.scenario.model import Truth
 from hps_ros.sim.engine import Simulation

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from hps_ros import simulate
-from hps_ros.core.filters.health.linearised import Linearised
-from hps_ros.core.filters.records.stores import make_store
+from hps_ros.core.estimation.sums.stores import make_store
+from hps_ros.core.faults.linearised import Linearised
 from hps_ros.core.models.detection import Detection, Linear
 from hps_ros.errors import Rejected
 from hps_ros.sim.engine import Simulation

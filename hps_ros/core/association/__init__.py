@@ -1,0 +1,1 @@
+"""Labels: which track a detection belongs to, and the life of tracks."""

@@ -1,1 +1,0 @@
-"""How the sums travel: the profiles, membership, an agent's queues and the server."""

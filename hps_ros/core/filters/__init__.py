@@ -1,1 +1,0 @@
-"""What the sums mean: the estimators, the information form and the gate."""

@@ -1,0 +1,1 @@
+"""`profile: paper` and `profile: robust`, with their estimators."""
