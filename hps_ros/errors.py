@@ -1,6 +1,7 @@
 """The errors for bad input: a user's, and a message's."""
 
 BAD_INPUT = 2  # the exit status
+OTHER_SCENARIO = "it is from another scenario"
 
 
 class InputError(Exception):
@@ -14,3 +15,11 @@ class Rejected(Exception):
         super().__init__(detail)
         self.cause = cause
         self.detail = detail
+
+
+class OtherScenario(Rejected):
+    """`stamp` is the sender's seal, or its fingerprint if it gave no frame."""
+
+    def __init__(self, stamp: int, only_frame: bool) -> None:
+        super().__init__("other_scenario", OTHER_SCENARIO)
+        self.stamp, self.only_frame = stamp, only_frame

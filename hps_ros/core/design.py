@@ -46,9 +46,15 @@ class Design:
     def dimension(self) -> int:
         return self.motion.dimension
 
+    @cached_property
+    def relays_sightings(self) -> bool:
+        """Otherwise running sums travel, which are exact only for one state that stands still."""
+        needs_stamps = self.tracks is not None or not self.motion.is_static
+        return self.profile_traits.relays and self.algorithm_traits.observes and needs_stamps
+
     @property
     def exchanges_at_start(self) -> bool:
-        """Whether round 0's sums go out before round 1, so that all make one first prediction."""
+        """Whether round 0's sightings go out before round 1."""
         return self.profile_traits.relays and not self.motion.is_static
 
     @property

@@ -19,8 +19,6 @@ def refusal_of_law(design: Design) -> str | None:
             "push-sum's running sums must move alike on every agent. Change those, or use a linear "
             "model such as constant_velocity_2d."
         )
-    if design.tracks is not None:
-        return "tracks need a linear motion. Use constant_velocity_2d, or remove `tracks`."
     return None
 
 
@@ -37,8 +35,8 @@ def checked_variances(design: Design, model: SensorModel, variance: ArrayLike, c
     """One for each number that the sensor measures."""
     if not isinstance(model, SensorModel):
         raise InputError(f"{call}: expected a SensorModel; found {type(model).__name__}.")
-    if not design.algorithm_traits.has_covariance or design.tracks is not None:
-        raise InputError(f"{call}: a SensorModel needs algorithm: information, and no `tracks`.")
+    if not design.algorithm_traits.has_covariance:
+        raise InputError(f"{call}: a SensorModel needs algorithm: information.")
     variances = np.array(variance, np.float64, ndmin=1)
     in_range = (variances >= SMALLEST_VARIANCE) & (variances <= LARGEST_VARIANCE)
     if variances.ndim > 1 or not len(variances) or not in_range.all():

@@ -10,11 +10,6 @@ def refusal_of_nonlinear(design: Design) -> str | None:
             f"ranges and bearings need a covariance, and {design.algorithm} has none. "
             "Use algorithm: information."
         )
-    if design.tracks is not None:
-        return (
-            "tracks need positions, as a range or a bearing alone cannot tell targets apart. "
-            "Remove the tracks section, or give positions."
-        )
     return None
 
 
@@ -24,8 +19,6 @@ def refusal_of_bias(design: Design) -> str | None:
             f"profile: {design.profile} mixes all sensors' sums, so it cannot follow one's "
             "lasting error. Use profile: relay, or remove the bias."
         )
-    if design.tracks is not None:
-        return "tracks keep no account of lasting errors. Remove the bias, or raise the variance."
     return None
 
 

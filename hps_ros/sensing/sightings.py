@@ -8,7 +8,7 @@ import numpy as np
 
 from hps_ros.core.arrays import Bools, Floats
 from hps_ros.core.models.detection import Detection
-from hps_ros.core.models.motion import Motion
+from hps_ros.core.models.motion import Motion, position_axes
 from hps_ros.core.models.observations import Observations
 from hps_ros.errors import InputError, Rejected
 from hps_ros.sensing.checks import (
@@ -38,10 +38,6 @@ INPUT_TYPES = {
 VELOCITY_SPAN_NS = 100_000_000
 UNKNOWN_VARIANCE = -1.0  # as a covariance's first entry, by the convention of sensor_msgs
 VERTICAL_WITHIN = 1e-6  # radians; a quaternion made in single precision is this far off
-
-
-def position_axes(motion: Motion) -> int:
-    return motion.axes or (3 if motion.dimension == 3 else 2)
 
 
 def observation_rows(message: Any, dimension: int, shared_frame: str) -> Observations:

@@ -66,6 +66,8 @@ class TeamLocators:
 
     def guided(self, round_: int, detections: TeamDetections) -> TeamDetections:
         design, locators = self._design, self._locators
+        if design.relays_sightings:  # a replay linearises for itself
+            return detections
         for agent, own in detections.items():
             if agent not in locators and not all(each.model.is_linear for each in own):
                 locators[agent] = Locator(design, design.network.agents[agent])

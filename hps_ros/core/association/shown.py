@@ -1,11 +1,10 @@
 """The tracks that an agent shows."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 from hps_ros.core.arrays import Floats, Ints
 
-_FIRST_ID, _IDS = 10**8, 9 * 10**8
+_FIRST_NUMBER, _NUMBERS = 10**8, 9 * 10**8
 
 
 @dataclass(eq=False, slots=True)
@@ -24,17 +23,5 @@ class Tracks:
         return len(self.ids)
 
 
-def ids_of(keys: Ints, labels: Mapping[int, str]) -> tuple[str, ...]:
-    """If two keys give the same digits, the later one takes the next free number."""
-    taken = set(labels.values())
-    ids = []
-    for key in keys.tolist():
-        if key in labels:
-            ids.append(labels[key])
-            continue
-        number = key
-        while (text := str(_FIRST_ID + number % _IDS)) in taken:
-            number += 1
-        taken.add(text)
-        ids.append(text)
-    return tuple(ids)
+def track_number(seed: int) -> int:
+    return _FIRST_NUMBER + seed % _NUMBERS

@@ -18,6 +18,7 @@ class DetectionQueue:
         self.locator = Locator(design, agent)
         self.rejected: Counter[str] = Counter()
         self._horizon, self._is_static = design.horizon, design.motion.is_static
+        self._needs_guide = not design.relays_sightings  # a replay linearises for itself
         self._waiting: list[tuple[int, Detection]] = []
 
     def post(self, made_in: int, detections: Sequence[Detection], present: int) -> str | None:
@@ -47,4 +48,7 @@ class DetectionQueue:
             else:
                 due.append(replace(detection, age=round_ - made_in))
         self._waiting = waiting
-        return self.locator.guided(round_, due)
+        return self.guided(round_, due)
+
+    def guided(self, round_: int, detections: Sequence[Detection]) -> Sequence[Detection]:
+        return self.locator.guided(round_, detections) if self._needs_guide else detections

@@ -19,7 +19,7 @@ UNSEEN_VARIANCE = 1e12  # one of this order means that nothing is known
 # Well above the rounding noise that running sums leave in Y, relative to its diagonal.
 RELATIVE_NOISE = 1e-11
 # The share of the estimate that the quick way's ridge may take. A second pass squares it.
-_HARMLESS_PULL = 1e-5
+HARMLESS_PULL = 1e-5
 
 
 @dataclass(eq=False, slots=True)
@@ -90,7 +90,7 @@ def solve_if_well_seen(matrix: Floats, vector: Floats) -> Solution | None:
     size = len(matrix)
     factor, ridge = _ridges(size)
     seen = inv(matrix * factor + ridge)
-    if not abs(size - float(seen.ravel().dot(matrix.ravel()))) <= _HARMLESS_PULL:
+    if not abs(size - float(seen.ravel().dot(matrix.ravel()))) <= HARMLESS_PULL:
         return None
     mean = seen.dot(vector)
     return Solution((mean + seen.dot(vector - matrix.dot(mean))).T, seen[None])
@@ -114,12 +114,17 @@ def without_noise(matrices: Floats, vectors: Floats, means: Floats) -> tuple[Int
     return agents, np.concatenate((cleaned, vectors), axis=2)
 
 
+def ridged(matrices: Floats) -> Floats:
+    """Just enough that each can be inverted."""
+    factor, ridge = _ridges(matrices.shape[-1])
+    return matrices * factor + ridge
+
+
 def _ridged_inverses(matrices: Floats) -> tuple[Floats, Bools]:
     """And for which of them the ridge matters: the trace of PY falls short by its pull."""
-    factor, ridge = _ridges(matrices.shape[-1])
-    inverses = inv(matrices * factor + ridge)
-    pulls = len(ridge) - np.einsum("aij,aij->a", inverses, matrices)
-    return inverses, ~(np.abs(pulls) <= _HARMLESS_PULL)
+    inverses = inv(ridged(matrices))
+    pulls = matrices.shape[-1] - np.einsum("aij,aij->a", inverses, matrices)
+    return inverses, ~(np.abs(pulls) <= HARMLESS_PULL)
 
 
 def _solve_from(

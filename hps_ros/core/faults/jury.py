@@ -19,7 +19,6 @@ _LARGEST_PUSH, _LARGEST_LEANING, _CLEAR_FAULT, _SUSPECT, _CLEARED = 4.0, 1.5, 0.
 _HEARINGS_TO_CLEAR, _HEARINGS_TO_NAME, _HEARINGS_TO_DISPUTE = 3, 4, 6
 _HEARINGS_IN_A_REST = 2
 _HEARINGS_TO_FORGET = 50  # a suspect that has stopped observing
-_HEARINGS_BETWEEN_CALIBRATIONS = 16
 _FEWEST_WITNESSES = 2
 _LEAST_WITNESS_SHARE = 0.1  # of what its votes would lead one to expect
 _ABSTAINERS_PULL = 0.01
@@ -65,9 +64,7 @@ class Jury:
     _leanings: Floats = field(default_factory=lambda: np.zeros((0, 0)))
     _is_calm: bool = True
     _averaging: float = 1.0  # the share of the noise's variance that smoothing leaves
-    _memory: float = _MEMORY
     _rate: float = 1.0  # of the smoothing, in this hearing
-    _hearings: int = 0
     _unsettled: int = 0
 
     @property
@@ -95,11 +92,10 @@ class Jury:
         size = panel.residuals.shape[1]
         if keys != self._keys:
             self._reseat(keys, size)
-        hearings, self._hearings = self._hearings, self._hearings + 1
-        if hearings % _HEARINGS_BETWEEN_CALIBRATIONS == 0 or hearings in (1, 2, 4, 8):
-            self._calibrate(panel)
+        memory = _STATIC_MEMORY if panel.keeps_the_past else _MEMORY
         periods = rounds / self.period or 1  # a saved map gets all its hearings in one round
-        self._rate = 1 - (1 - 1 / self._memory) ** min(periods, _HEARINGS_IN_A_REST)
+        self._rate = 1 - (1 - 1 / memory) ** min(periods, _HEARINGS_IN_A_REST)
+        self._averaging = 1.0 if panel.keeps_the_past else self._rate / (2 - self._rate)
         limit = _limit(size) * tolerance
         try:
             if not (self._is_calm and self._stays_calm(panel, limit)):
@@ -213,13 +209,6 @@ class Jury:
         if found.bias is not None:
             variances += found.bias * limit
         return found.pulls / np.sqrt(variances)[:, None]
-
-    def _calibrate(self, panel: Panel) -> None:
-        retention = panel.retention()
-        self._memory = _MEMORY if retention < 1.0 else _STATIC_MEMORY
-        rate = 1 / self._memory
-        kept = retention**self.period * (1 - rate)
-        self._averaging = rate / (2 - rate) * (1 + kept) / (1 - kept)
 
     def _reseat(self, keys: Sequence[Hashable], size: int) -> None:
         known, blank = dict(zip(self._keys, self._leanings, strict=False)), np.zeros(size)

@@ -17,6 +17,7 @@ class Panel(ABC):
 
     residuals: Floats
     spreads: Floats | None = None
+    keeps_the_past = True  # so that smoothing over tests gains nothing
 
     @abstractmethod
     def matrix(self, weights: Floats) -> Floats:
@@ -26,16 +27,14 @@ class Panel(ABC):
     def times(self, vectors: Floats) -> Floats:
         """Each D times its own row of `vectors`, or all times one vector."""
 
-    def retention(self) -> float:
-        """The share of a record's noise that is still there a round later, at most."""
-        return 1.0
-
 
 class DensePanel(Panel):
-    """`gain` is what the last prediction multiplied each r by."""
+    """Each record is of one origin's sightings since the last test, so no two tests share noise."""
 
-    def __init__(self, pairs: Floats, gain: Floats | None) -> None:
-        self._pairs, self._gain = pairs, gain
+    keeps_the_past = False
+
+    def __init__(self, pairs: Floats) -> None:
+        self._pairs = pairs
         self._matrices, self.residuals = pairs[:, :, :-1], pairs[:, :, -1]
 
     def matrix(self, weights: Floats) -> Floats:
@@ -47,11 +46,6 @@ class DensePanel(Panel):
         if vectors.ndim == 1:
             return self._matrices @ vectors
         return (self._matrices @ vectors[:, :, None])[:, :, 0]
-
-    def retention(self) -> float:
-        if self._gain is None or not np.isfinite(self._gain).all():
-            return 1.0
-        return min(float(np.abs(np.linalg.eigvals(self._gain)).max()), 1.0)
 
 
 class SparsePanel(Panel):

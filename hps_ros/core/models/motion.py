@@ -112,6 +112,11 @@ class Motion:
         return Motion(dynamics, noise, self.axes)
 
 
+def position_axes(motion: Motion) -> int:
+    """How many leading components a sensor of places sees."""
+    return motion.axes or (3 if motion.dimension == 3 else 2)
+
+
 def kinematic_motion(model: str, period: float, noise_density: float) -> Motion:
     """A named model whose highest derivative is driven by white noise of this density."""
     axes, order = KINEMATIC_MODELS[model]

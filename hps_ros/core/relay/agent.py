@@ -1,9 +1,9 @@
 """One agent of `profile: relay`: what it counts, what it sends, and to whom."""
 
+from collections import Counter
 from collections.abc import Sequence
 
 from hps_ros.core.association.best_match import BestMatch
-from hps_ros.core.association.shown import Tracks
 from hps_ros.core.design import Design
 from hps_ros.core.estimation.estimates import Estimates
 from hps_ros.core.estimation.linearising import predicted
@@ -11,7 +11,6 @@ from hps_ros.core.estimation.sums.store import Parcel, Record, RecordStore
 from hps_ros.core.models.detection import Detection
 from hps_ros.core.relay.agent_watch import AgentWatch
 from hps_ros.core.relay.ballots import LEAVE_OUT
-from hps_ros.core.relay.earshot import Earshot
 from hps_ros.core.relay.findings import Findings
 from hps_ros.core.relay.ledger import MOST_NEIGHBOURING_CLUSTERS, ROUNDING, Ledger
 from hps_ros.core.relay.packets import (
@@ -29,7 +28,6 @@ from hps_ros.core.relay.packets import (
 )
 from hps_ros.core.relay.patience import Patience
 from hps_ros.core.relay.rhythm import Rhythm
-from hps_ros.core.tracks.store import TrackStore
 from hps_ros.limits import NEVER
 
 _HEARINGS_FOR_A_VERDICT = 10
@@ -57,13 +55,10 @@ class RelayAgent:
     ) -> None:
         self._keeps_map = KEEPS_MAP * keeps_map
         self.design, self.store, self.name = design, store, name
-        store.introduce(name, start_round)
         self.patience = Patience.of(design)
         self.match = BestMatch(design, name)
         self.ledger = Ledger(store, self.patience, MOST_NEIGHBOURING_CLUSTERS, start_round)
-        store.are_current = self.ledger.are_current
         self.watch = AgentWatch(design, self.ledger)
-        self._earshot = Earshot(name, self.ledger, self.patience) if store.comes_in_pieces else None
         self.round = self.first_round = self._started_at = start_round
         self._join(cluster, life, designated)
 
@@ -138,8 +133,6 @@ class RelayAgent:
         ledger.advance(round_)
         self.round = round_
         flags = self._flags | SERVED * (round_ - self._served_at <= self.patience.takeover)
-        if self._earshot is not None:
-            flags |= self._earshot.flags()
         ledger.labels[self._own] = Label(self._origin, round_, flags | self.watch.flags)
         if ledger.revision != self._plan_revision or self._totals:
             self._plan()
@@ -149,9 +142,7 @@ class RelayAgent:
     def broadcast(self) -> Packet:
         """For its own cluster."""
         labels, slots = self.ledger.labels, self._sent
-        if self._earshot is not None:
-            slots = self._earshot.needed(slots, self._own)
-        return self._packet([labels[slot] for slot in slots], self.store.pack(slots))
+        return self._packet([labels[slot] for slot in slots], Parcel([*map(self.store.get, slots)]))
 
     def is_bridging(self) -> bool:
         """Whether to send `bridge` in this round. With nobody to answer, only now and then."""
@@ -192,8 +183,6 @@ class RelayAgent:
     def receive(self, packet: Packet) -> None:
         """Take a broadcast of its own cluster, or an answer, of this round or an earlier one."""
         if packet.cluster == self.cluster:  # some may still come for the cluster that it has left
-            if self._earshot is not None:
-                self._earshot.hear(packet)
             self._take(packet)
 
     def receive_answer(self, packet: Packet) -> None:
@@ -213,10 +202,16 @@ class RelayAgent:
     def estimate(self) -> Estimates:
         return self.store.estimate()
 
-    def tracks(self) -> Tracks:
-        """With `design.tracks`, these stand in for the estimate."""
-        assert isinstance(self.store, TrackStore)
-        return self.store.tracks()
+    def set_gate(self, gate: float | None) -> None:
+        if self.store.intake is not None:
+            self.store.intake.gate = gate
+
+    def rejected(self) -> Counter[str]:
+        """Its own observations that the gate has refused, by input."""
+        return Counter() if self.store.intake is None else self.store.intake.rejected
+
+    def _drop_prior(self) -> None:
+        """The team is older than this agent. A prior about a static state holds all the same."""
 
     def _server_heard_at(self) -> int:
         return NEVER if self._rest is None else self.ledger.heard_at[self._rest]
@@ -251,7 +246,7 @@ class RelayAgent:
         if first_round < self.first_round:
             self.first_round = first_round
             if first_round < self._started_at - self.design.max_skew:
-                self.store.drop_prior()
+                self._drop_prior()
         self.ledger.take(packet)
         if self.ledger.revision != self._plan_revision or self._totals:
             self._plan()
@@ -267,7 +262,7 @@ class RelayAgent:
         label, total = self._cluster_total()
         return self._packet(
             [label, *(labels[slot] for slot in relayed)],
-            store.wrap([total, *map(store.get, relayed)]),
+            Parcel([total, *map(store.get, relayed)]),
         )
 
     def _cluster_total(self) -> tuple[Label, Record]:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from hps_ros.core.relay.ballots import Suspect
 
 FAULTY_SENSOR = "faulty_sensor"
+OTHER_CLUSTERS = "other clusters"  # the name of a server's total, as a suspect
 
 
 class Findings(NamedTuple):
@@ -13,11 +14,17 @@ class Findings(NamedTuple):
     suspects: tuple[Suspect, ...] = ()
     inputs: tuple[str, ...] = ()  # the agent's own that are to blame
     is_disputed: bool = False  # sensors keep disagreeing, and no majority can say which is wrong
+    disagrees: bool = False  # the agent's own sightings keep falling far from its estimate
 
     def warnings(self) -> list[str]:
         """Why the estimate is not to be trusted."""
         is_dragged = any(suspect.is_counted for suspect in self.suspects)
-        return ["may_be_dragged"] * is_dragged + ["sensors_disagree"] * self.is_disputed
+        holds = {
+            "may_be_dragged": is_dragged,
+            "sensors_disagree": self.is_disputed,
+            "sightings_disagree": self.disagrees,
+        }
+        return [name for name, held in holds.items() if held]
 
 
 def own_fault(agent: str) -> Findings:

@@ -46,18 +46,10 @@ class Ledger:
         self._own = self._open(label)
         return self._own
 
-    def are_current(self) -> bool:
-        return all(label.round == self.round or not label.members for label in self.labels.values())
-
     def of_kind(self, kind: int) -> list[int]:
         return [slot for slot, label in self.labels.items() if label.origin.kind == kind]
 
     def advance(self, round_: int) -> None:
-        self.store.predict(round_ - self.round)
-        self.follow(round_)
-
-    def follow(self, round_: int) -> None:
-        """Move on with a store that another ledger has advanced."""
         self.round = round_
         if round_ >= self._next_review:
             self._review()
@@ -66,8 +58,6 @@ class Ledger:
         """Keep what is newer or better in a packet of this round or an earlier one."""
         labels, heard_at, by_origin = self.labels, self.heard_at, self._by_origin
         now = self.round
-        if self.store.comes_in_pieces:
-            self._fill_in(packet)
         places: list[int] = []
         slots: list[int] = []
         for place, label in enumerate(packet.labels):
@@ -87,7 +77,8 @@ class Ledger:
             places.append(place)
             slots.append(slot)
         if slots:
-            self.store.unpack(packet.parcel, places, slots, now - packet.round)
+            for place, slot in zip(places, slots, strict=True):
+                self.store.put(slot, packet.parcel.records[place])
             if self.silent and not self.silent.isdisjoint(slots):
                 self._review()
 
@@ -108,13 +99,6 @@ class Ledger:
         self._room[origin.kind] += 1
         self.store.close_slot(slot)
         self.revision += 1
-
-    def _fill_in(self, packet: Packet) -> None:
-        for label, record in zip(packet.labels, packet.parcel.records, strict=True):
-            for slot in self._by_name.get(label.origin[:2], ()):
-                held = self.labels[slot]
-                if held[:2] == label[:2] and held.author == label.author:
-                    self.store.fill_in(slot, record, self.round - packet.round)
 
     def _open(self, label: Label) -> int:
         origin, slot = label.origin, self.store.open_slot()
@@ -230,9 +214,9 @@ class Ledger:
         if silent != self.silent:
             self.silent = silent
             self.revision += 1
-        for slot in [slot for slot in sorted(silent) if self.store.is_spent(slot)]:
+        for slot in () if self.store.keeps_the_past else sorted(silent):
             self._forget(slot)
-        if not self.store.one_life_per_name:
+        if self.store.keeps_the_past:
             for namesakes in [slots for slots in self._by_name.values() if len(slots) > 2]:
                 self._merge_past_lives(namesakes)
         if self._forgotten:

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Final, NamedTuple
 
+from hps_ros.core.estimation.entries import Entry
+from hps_ros.core.estimation.summaries import Summaries
 from hps_ros.core.estimation.sums.store import Parcel
 from hps_ros.core.relay.ballots import Ballot
 
@@ -15,7 +17,6 @@ REST: Final = 2  # a server's total of everything outside the cluster that it na
 # An agent's flags, which tell its cluster whether another should speak to the server.
 DESIGNATED: Final = 1
 SERVED: Final = 2  # a server has lately both heard it and answered it
-HEARS_ALL: Final = 1024  # it hears each member of its cluster at first hand
 # A REST's flag: the cluster has several speakers, and the server wants their agents' records.
 SPLIT: Final = 4
 # Of an agent or a cluster's total: someone in it keeps the map in a file, and needs every total.
@@ -52,6 +53,15 @@ class Label(NamedTuple):
     ballot: Ballot | None = None  # of a total, unless all its members observe and agree
 
 
+class News(NamedTuple):
+    """What a packet tells of a moving state."""
+
+    entries: Sequence[Entry] = ()
+    summaries: Summaries | None = None
+    left_out: frozenset[int] = frozenset()  # the origins that the summaries do not count
+    suspects: tuple[tuple[str, bool, int], ...] = ()  # a name, whether it counts, and since when
+
+
 @dataclass(eq=False, slots=True)
 class Packet:
     """Records with a label each. Any part of a packet is a packet too."""
@@ -64,7 +74,16 @@ class Packet:
     parcel: Parcel
     # In an answer: the server hears the receiver. Between clusters: the sender has a server.
     served: bool = False
+    news: News | None = None
 
     def part(self, places: Sequence[int]) -> "Packet":
         labels = [self.labels[place] for place in places]
         return replace(self, labels=labels, parcel=self.parcel.part(places))
+
+
+class Received(NamedTuple):
+    """A packet as it came. One with no records and no news only says that its sender is there."""
+
+    packet: Packet
+    life: int
+    parts_left: int

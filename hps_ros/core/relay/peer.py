@@ -58,7 +58,7 @@ class RelayPeer:
     def post_detection(self, round_: int, *detections: Detection) -> str | None:
         """Returns the cause if they are dropped."""
         if round_ == self.agent.round == self._start_round:
-            self.agent.observe_start(self.locator.guided(round_, detections))
+            self.agent.observe_start(self._detections.guided(round_, detections))
             return None
         return self._detections.post(round_, detections, self.agent.round)
 

@@ -35,21 +35,15 @@ def snapshot(agent: RelayAgent) -> SavedMap:
     held, store, totals = agent.ledger.labels, agent.store, agent.bridge()
     records = [totals.parcel.records[0], *map(store.get, held)]
     labels = [
-        # What came only in part is dated back, so that a whole copy will replace it.
-        label._replace(
-            round=label.round - (not store.is_whole(record)),
-            flags=label.flags & _LASTING_FLAGS | SAVED,
-        )
-        for label, record in zip((totals.labels[0], *held.values()), records, strict=True)
+        label._replace(flags=label.flags & _LASTING_FLAGS | SAVED)
+        for label in (totals.labels[0], *held.values())
     ]
-    return SavedMap(agent.name, agent.cluster, labels, store.wrap(records))
+    return SavedMap(agent.name, agent.cluster, labels, Parcel(records))
 
 
 def restore(agent: RelayAgent, saved: SavedMap) -> None:
     """Any agent may take any map of its team, at any time."""
-    store = agent.store
-    parcel = store.wrap([store.lasting(record) for record in saved.parcel.records])
-    packet = Packet(saved.agent, agent.cluster, agent.round, 0, saved.labels, parcel)
+    packet = Packet(saved.agent, agent.cluster, agent.round, 0, saved.labels, saved.parcel)
     if saved.cluster == agent.cluster:
         places = list(range(1, len(saved.labels)))
     else:  # as after a move: what it has observed stays with the old cluster

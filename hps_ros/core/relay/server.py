@@ -6,7 +6,8 @@ from itertools import accumulate, islice
 from typing import NamedTuple
 
 from hps_ros.core.design import Design
-from hps_ros.core.estimation.sums.store import RecordStore
+from hps_ros.core.estimation.sums.store import Parcel, RecordStore
+from hps_ros.core.relay.findings import Findings
 from hps_ros.core.relay.go_between import GoBetween
 from hps_ros.core.relay.ledger import MOST_CLUSTERS, MOST_NEIGHBOURING_CLUSTERS, Ledger
 from hps_ros.core.relay.packets import (
@@ -44,7 +45,6 @@ class RelayServer:
     """
 
     def __init__(self, design: Design, store: RecordStore, life: int, start_round: int) -> None:
-        store.introduce("", start_round)
         self.patience = Patience.of(design)
         self.ledger = Ledger(store, self.patience, MOST_CLUSTERS, start_round)
         self.watch = ServerWatch(design, self.ledger)
@@ -53,7 +53,6 @@ class RelayServer:
         self._first_round = start_round
         self._counted_revision = -1
         self._split: dict[str, GoBetween] = {}
-        store.drop_prior()
 
     @property
     def round(self) -> int:
@@ -133,10 +132,13 @@ class RelayServer:
                 self.round,
                 self.round - self._first_round,
                 [label, *forwarded],
-                store.wrap([rest, *records]),
+                Parcel([rest, *records]),
                 served=self.round - heard_at <= self.patience.takeover,
             )
         return answers
+
+    def findings(self) -> Findings:
+        return self.watch.findings()
 
     def _outside(self, cluster: str, first_life: int) -> list[int]:
         """The totals that make up a speaker's answer, as far as an agent has room for them."""
@@ -153,7 +155,7 @@ class RelayServer:
         for cluster in [cluster for cluster in self._split if voices[cluster] < 2]:
             self._split.pop(cluster).close()
         for go_between in self._split.values():
-            go_between.ledger.follow(self.round)
+            go_between.ledger.advance(self.round)
         for cluster, count in voices.items():
             if count > 1 and cluster not in self._split and len(self._split) < _MOST_SPLIT:
                 self._split[cluster] = GoBetween(self._store, self.patience, self.round)

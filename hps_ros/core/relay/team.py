@@ -8,7 +8,6 @@ import numpy as np
 from hps_ros.core.arrays import Bools, Ints
 from hps_ros.core.design import Design
 from hps_ros.core.estimation.estimates import Estimates
-from hps_ros.core.estimation.sums.stores import make_store
 from hps_ros.core.models.detection import (
     DEFAULT_SOURCE,
     NO_DETECTIONS,
@@ -18,8 +17,8 @@ from hps_ros.core.models.detection import (
 )
 from hps_ros.core.models.observations import Observations
 from hps_ros.core.relay.agent import RelayAgent
+from hps_ros.core.relay.holders import make_agent, make_server
 from hps_ros.core.relay.packets import Packet
-from hps_ros.core.relay.server import RelayServer
 
 
 class RelayTeam:
@@ -36,8 +35,7 @@ class RelayTeam:
         # By link, the rounds with nothing to send: between clusters, while a server answers.
         self.idle_rounds = np.zeros_like(self.deliveries)
         self._idle = np.zeros(len(network.senders), bool)
-        # Copies of one version differ by who predicted them, and the first to come is kept.
-        # So agents take them in the order of the senders' names, as nodes do.
+        # Agents take packets in the order of the senders' names, as nodes do, to round alike.
         places = np.argsort(np.argsort(network.agents))
         self._ranks = places[network.senders]
 
@@ -105,13 +103,13 @@ class RelayTeam:
 
     def _new_agent(self, agent: int) -> RelayAgent:
         design, network = self.design, self.design.network
-        return RelayAgent(
+        return make_agent(
             design,
-            make_store(design, design.initial[agent]),
             network.agents[agent],
             network.clusters[self._cluster_of[agent]],
             next(self._lives),
             self.round,
+            value=design.initial[agent],
             designated=self._is_designated(agent),
         )
 
@@ -141,8 +139,7 @@ class RelayFusion:
     """The server of a `RelayTeam`."""
 
     def __init__(self, design: Design, start_round: int) -> None:
-        store = make_store(design, np.zeros(design.dimension))
-        self.server = RelayServer(design, store, start_round + 1, start_round)
+        self.server = make_server(design, start_round + 1, start_round)
         self._index = design.network.agent_index
 
     def fuse(self, team: RelayTeam, heard: Bools | None, answered: Bools | None) -> None:

@@ -19,10 +19,10 @@ from hps_ros.core.relay.ballots import (
     cluster_named,
     shortlist,
 )
+from hps_ros.core.relay.findings import OTHER_CLUSTERS
 from hps_ros.core.relay.ledger import Ledger
 from hps_ros.core.relay.packets import AGENT, CLUSTER, Label
 
-OTHER_CLUSTERS = "other clusters"
 _ROUNDS_BETWEEN_HEARINGS = 8
 _CALM_ROUNDS = 16  # between hearings while all agree: one costs as much as a whole round
 _COMPONENTS_FOR_EACH_ROUND_OF_REST = 3  # a hearing takes a factorisation, which a round may not

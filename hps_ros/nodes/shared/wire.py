@@ -18,7 +18,7 @@ from hps_ros.core.arrays import Floats
 from hps_ros.core.design import Design
 from hps_ros.core.push_sum.messages import Answers, Broadcast, Reports, View
 from hps_ros.core.push_sum.payload import make_payload
-from hps_ros.errors import Rejected
+from hps_ros.errors import OTHER_SCENARIO, OtherScenario, Rejected
 from hps_ros.msg import RunningSum
 from hps_ros.sensing.checks import frame_name
 from hps_ros.srv import Fuse
@@ -28,16 +28,7 @@ _LARGEST_STEP = 2**53
 _LARGEST_VERSION = 2**32 - 2**16
 _CARRIES_FRAME = 1 << 63  # release 0.1.0 draws 63 bits
 _RANDOM_BITS, _FRAME_BITS = 32, 31
-OTHER_SCENARIO = "it is from another scenario"
 _UNREAD_SEAL = f"{OTHER_SCENARIO}; give every node the same one"  # in 0.1.0's words
-
-
-class OtherScenario(Rejected):
-    """`stamp` is the sender's seal, or its fingerprint if it gave no frame."""
-
-    def __init__(self, stamp: int, only_frame: bool) -> None:
-        super().__init__("other_scenario", OTHER_SCENARIO)
-        self.stamp, self.only_frame = stamp, only_frame
 
 
 def carries_frame(incarnation: int) -> bool:

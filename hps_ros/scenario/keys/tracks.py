@@ -24,12 +24,6 @@ def check_tracks_can_run(document: Document, algorithm: str, profile: str) -> No
 def with_tracks(design: Design, document: Document, warnings: list[str]) -> Design:
     if "tracks" not in document:
         return design
-    if document.get("exclude_faulty"):
-        raise KeyProblem(
-            ("exclude_faulty",),
-            "this does not work with tracks, where a sensor that is off makes tracks of its own. "
-            "Remove it. With tracks: {min_agents: 2}, what only one agent sees is not shown.",
-        )
     settings = _settings(document["tracks"])
     if 0 < (count := len(design.network.agents)) < settings.min_agents:
         warnings.append(

@@ -7,7 +7,7 @@ import numpy as np
 
 from hps_ros.core.arrays import Bools, Floats
 from hps_ros.core.models.detection import DEFAULT_SOURCE, Detection, Linear
-from hps_ros.core.tracks.scans import empty_scan
+from hps_ros.core.association.scans import empty_scan
 from hps_ros.scenario.crowd import TrueTargets
 from hps_ros.scenario.model import Scenario
 from hps_ros.sim.crowd.targets import Targets

@@ -1,16 +1,19 @@
-"""How well candidate positions of the target explain the cues, many candidates at once."""
+"""How well candidate positions of the target explain its ranges and bearings, many candidates at once."""
 
 from functools import lru_cache
 
 import numpy as np
 
 from hps_ros.core.arrays import Floats
+from hps_ros.core.design import Design
+from hps_ros.core.estimation import rows as r
 from hps_ros.core.estimation.locating.cues import Cue
 from hps_ros.core.models.geometric import Range, ray_and_normals
-from hps_ros.core.models.motion import Motion
+from hps_ros.core.models.motion import Motion, position_axes
 
 _TAIL = 8.0  # the score at which a residual's weight is halved
 _MOST_SAMPLES = 3.0  # that one sensor counts for, as part of its error persists
+_MOST_SERIES = 32
 _LIKELY_SPEED = 30.0  # metres a second
 _TINY = 1e-18
 
@@ -18,22 +21,13 @@ _TINY = 1e-18
 class Fit:
     """A candidate is a position, and then a velocity unless the target only wanders or stays.
 
-    Each scalar of a cue is a row. Its cost is ν·log(1 + z²/ν), where z is its residual in standard
+    Each number of a reading is a row. Its cost is ν·log(1 + z²/ν), where z is its residual in standard
     deviations: a square for small ones, which no wild reading can dominate.
     """
 
-    def __init__(
-        self, histories: list[list[Cue]], present: int, motion: Motion, rate_hz: float
-    ) -> None:
-        rows = []
-        for history in histories:
-            weight = min(1.0, _MOST_SAMPLES / len(history))
-            for cue in history:
-                age = max(present - cue.round, 0)
-                shared = weight, age / rate_hz, _wander(motion, age), *cue.detection.model.place  # type: ignore[attr-defined]
-                rows += [(*shared, *row) for row in _rows_of(cue)]
-        table = np.array(rows)
-        self.axes: int = histories[0][0].detection.model.axes  # type: ignore[attr-defined]
+    def __init__(self, table: Floats, axes: int, motion: Motion) -> None:
+        """A row: weight, age in seconds, wander, place, ray, normal, range, and variance."""
+        self.axes = axes
         self.size = self.axes if motion.is_identity else 2 * self.axes
         self.weights, self._ages, self._wander = table[:, :3].T
         self.places, self.rays, self._normals = table[:, 3:6], table[:, 6:9], table[:, 9:12]
@@ -96,6 +90,44 @@ class Fit:
         # What a tangent leaves out, in a range's deviations; and the width beside the distance.
         bends = np.where(self.is_range, across / np.sqrt(2 * squares * self._variances), 0.0)
         return typical(np.maximum(bends, np.sqrt(abs(widest) / squares) / 0.25))
+
+
+def fit_to_cues(histories: list[list[Cue]], present: int, design: Design) -> Fit:
+    rows = []
+    for history in histories:
+        weight = min(1.0, _MOST_SAMPLES / len(history))
+        for cue in history:
+            age = max(present - cue.round, 0)
+            shared = weight, age / design.rate_hz, _wander(design.motion, age)
+            place = cue.detection.model.place  # type: ignore[attr-defined]
+            rows += [(*shared, *place, *row) for row in _rows_of(cue)]
+    return Fit(np.array(rows), position_axes(design.motion), design.motion)
+
+
+def fit_to_rows(rows: Floats, present: int, design: Design) -> Fit:
+    """Of a track's ranges and bearings. It takes a few of each series, at gaps that grow with age."""
+    rows = rows[np.lexsort((-rows[:, r.ROUND], rows[:, r.SENSOR]))]
+    scans = (np.diff(rows[:, [r.SENSOR, r.ROUND]], axis=0, prepend=np.nan) != 0).any(axis=1)
+    places = np.arange(len(rows))
+    within = places - np.maximum.accumulate(places * scans)
+    _, newest, series = np.unique(
+        rows[:, r.SENSOR] * len(rows) + within, return_index=True, return_inverse=True
+    )
+    lags = rows[newest[series], r.ROUND] - rows[:, r.ROUND]
+    kept = np.unique(series * 64 + np.frexp(lags)[1], return_index=True)[1]
+    is_fresh = np.argsort(np.argsort(-rows[newest, r.ROUND], kind="stable")) < _MOST_SERIES
+    kept = kept[is_fresh[series[kept]]]
+    rows, series = rows[kept], series[kept]
+    ages = (present - rows[:, r.ROUND]).astype(np.int64)
+    lasting = rows[:, r.BIAS] ** 2 + (rows[:, r.KIND] == r.RANGE) * rows[:, r.PLACE_BIAS] ** 2
+    columns = (
+        np.minimum(1.0, _MOST_SAMPLES / np.bincount(series)[series]),
+        ages / design.rate_hz,
+        [_wander(design.motion, age) for age in ages.tolist()],
+        rows[:, r.PLACE.start : r.DISTANCE + 1],
+        rows[:, r.VARIANCE] + _MOST_SAMPLES * lasting,
+    )
+    return Fit(np.column_stack(columns), position_axes(design.motion), design.motion)
 
 
 def typical(values: Floats) -> float:

@@ -43,9 +43,6 @@ class MeanStore(RecordStore):
     def amount(self, record: Floats) -> float:
         return float(record[-1])
 
-    def wrap(self, records: Sequence[Floats]) -> Parcel:
-        return Parcel(records)
-
     def flatten(self, parcel: Parcel) -> Flat:
         return Flat(np.concatenate(parcel.records))
 
@@ -54,7 +51,7 @@ class MeanStore(RecordStore):
         records = flat.values.reshape(count, -1)
         if (records[:, -1] < 0.0).any():
             raise Rejected("malformed", "it counts fewer than no agents")
-        return Parcel(records)
+        return Parcel(list(records))
 
     def count(self, slots: Sequence[int]) -> None:
         self._counted = slots

@@ -97,9 +97,6 @@ class StaticStore(RecordStore):
     def amount(self, record: SparseRecord) -> float:
         return float(record.diagonal.sum())
 
-    def wrap(self, records: Sequence[SparseRecord]) -> Parcel:
-        return Parcel(records)
-
     def flatten(self, parcel: Parcel) -> Flat:
         return flatten_sparse(list(parcel.records))
 

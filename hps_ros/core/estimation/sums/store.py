@@ -1,13 +1,12 @@
 """What the exchange may ask of the numbers that it relays."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from hps_ros.core.arrays import Floats
 from hps_ros.core.estimation.estimates import Estimates
 from hps_ros.core.estimation.sums.flat import Flat
 from hps_ros.core.estimation.sums.intake import Intake
@@ -22,14 +21,10 @@ Record = Any
 class Parcel:
     """Records on their way from one store to another."""
 
-    records: Sequence[Record] | Floats
-    reference: Floats | None = None  # the state that their residuals are measured from
+    records: Sequence[Record]
 
     def part(self, places: Sequence[int]) -> "Parcel":
-        records = self.records
-        if isinstance(records, np.ndarray):
-            return Parcel(records.take(places, 0), self.reference)
-        return Parcel([records[place] for place in places], self.reference)
+        return Parcel([self.records[place] for place in places])
 
 
 class RecordStore(ABC):
@@ -38,11 +33,8 @@ class RecordStore(ABC):
     keeps_the_past = False  # a record is worth as much however old it is
     one_life_per_name = False  # a restart replaces an origin's record, and does not add to it
     intake: Intake | None = None  # of a store that observes one state
-    comes_in_pieces = False  # a record may be too large for a datagram, and can be `cut`
 
     def __init__(self) -> None:
-        # Whether every record that counts is of this round. Only the holder knows.
-        self.are_current: Callable[[], bool] = lambda: False
         self._free: list[int] = []
         self._slots_made = 0
 
@@ -61,17 +53,8 @@ class RecordStore(ABC):
     def total(self, slots: Sequence[int]) -> Record:
         return sum((self.get(slot) for slot in slots), self.empty())
 
-    def introduce(self, holder: str, round_: int) -> None:  # noqa: B027
-        """Before all else: the holder's name, which is empty for a server, and the round."""
-
     def begin_life(self, slot: int) -> None:  # noqa: B027
         """Give the holder's own record what it starts with."""
-
-    def drop_prior(self) -> None:  # noqa: B027
-        """The team is older than this holder, so a prior about the first round would mislead."""
-
-    def predict(self, rounds: int) -> None:  # noqa: B027
-        """Carry every record forward."""
 
     def observe(self, slot: int, detections: Sequence[Detection]) -> None:  # noqa: B027
         """Add this round's detections to the holder's own record."""
@@ -79,18 +62,6 @@ class RecordStore(ABC):
     def panel(self, slots: Sequence[int]) -> Panel:
         """Of a store with an `intake`: the records, to be tested against each other."""
         raise NotImplementedError
-
-    def is_whole(self, record: Record) -> bool:
-        """False while some of a record that `comes_in_pieces` is of an earlier version."""
-        return True
-
-    def lasting(self, record: Record) -> Record:
-        """Of a store that `keeps_the_past`: what still holds of a record that was saved."""
-        return record
-
-    def is_spent(self, slot: int) -> bool:
-        """Whether the record of an origin that has fallen silent can go."""
-        return not self.keeps_the_past
 
     @abstractmethod
     def _add_slot(self) -> None: ...
@@ -107,25 +78,6 @@ class RecordStore(ABC):
     @abstractmethod
     def amount(self, record: Record) -> float:
         """How much a record knows. Amounts add up as records do."""
-
-    @abstractmethod
-    def wrap(self, records: Sequence[Record]) -> Parcel:
-        """A parcel of records that came from `get` or `total` in this round."""
-
-    def pack(self, slots: Sequence[int]) -> Parcel:
-        return self.wrap([self.get(slot) for slot in slots])
-
-    def unpack(self, parcel: Parcel, places: list[int], slots: list[int], age: int) -> None:
-        """Put the records at these places of a parcel, packed `age` rounds ago, in the slots."""
-        for place, slot in zip(places, slots, strict=True):
-            self.put(slot, parcel.records[place])
-
-    def cut(self, parcel: Parcel, count: int) -> list[Parcel]:
-        """A parcel of one record as about `count` parcels, each of which can be unpacked alone."""
-        return [parcel]
-
-    def fill_in(self, slot: int, record: Record, age: int) -> None:  # noqa: B027
-        """Take any pieces that the slot lacks from another copy of the version that it holds."""
 
     @abstractmethod
     def flatten(self, parcel: Parcel) -> Flat:
@@ -145,3 +97,34 @@ class RecordStore(ABC):
     @abstractmethod
     def estimate(self) -> Estimates:
         """With one row."""
+
+
+class NoRecords(RecordStore):
+    """Where sightings are relayed, a record only says that its origin is there."""
+
+    def _add_slot(self) -> None:
+        """There is nothing to hold."""
+
+    def empty(self) -> int:
+        return 0
+
+    def get(self, slot: int) -> int:
+        return 0
+
+    def put(self, slot: int, record: Record) -> None:
+        """There is nothing to hold."""
+
+    def amount(self, record: Record) -> float:
+        return 0.0
+
+    def flatten(self, parcel: Parcel) -> Flat:
+        return Flat(np.zeros(0))
+
+    def unflatten(self, flat: Flat, count: int) -> Parcel:
+        return Parcel([0] * count)
+
+    def count(self, slots: Sequence[int]) -> None:
+        """The estimate is a tracker's."""
+
+    def estimate(self) -> Estimates:
+        raise NotImplementedError

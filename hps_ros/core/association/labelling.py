@@ -1,0 +1,174 @@
+"""An observer labels each detection of a scan, against its own picture of the team's tracks."""
+
+from collections import Counter
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import cKDTree
+from scipy.special import expit
+
+from hps_ros.core.arrays import Bools, Floats, Ints
+from hps_ros.core.association import marks, settings
+from hps_ros.core.association.assignment import Candidates, Prospects, gated
+from hps_ros.core.association.life import Lives
+from hps_ros.core.association.scans import Scan
+from hps_ros.core.association.sensor import Sensor
+from hps_ros.core.association.settings import TrackSettings
+from hps_ros.core.design import Design
+from hps_ros.core.models.detection import Detection
+from hps_ros.limits import NEVER
+
+NO_TRACK = -1
+_MOST_SOURCES = 256
+
+
+class Labelled(NamedTuple):
+    """By detection."""
+
+    detections: list[Detection]  # less the sensor's offset
+    slots: Ints  # or NO_TRACK
+    starts: Bools  # it begins a track
+    is_private: Bools  # its track is probably clutter, so it is not sent
+    marks: Ints
+    patience: int  # of the scan
+
+
+class Labeller:
+    """`dropped` counts detections by cause."""
+
+    def __init__(
+        self, design: Design, chosen: TrackSettings, lives: Lives, dropped: Counter[str]
+    ) -> None:
+        self._design, self._settings, self._lives, self._dropped = design, chosen, lives, dropped
+        self._sensors: dict[str, Sensor] = {}
+
+    def within_limit(self, scan: Scan, states: Floats) -> Scan:
+        """Keep the detections that have ids, and then those nearest to confirmed tracks."""
+        most, confirmed = self._settings.max_detections, self._lives.tracks["confirmed"]
+        if len(scan) <= most:
+            return scan
+        self._dropped["too_many_detections"] += len(scan) - most
+        distances = np.zeros(len(scan))
+        if confirmed.any():
+            distances = cKDTree(states[confirmed] @ scan.sight.T).query(scan.positions)[0]
+        distances[[detection.label is not None for detection in scan.detections]] = -1.0
+        return scan.rows(distances.argsort(kind="stable")[:most])
+
+    def doubts(self) -> Floats:
+        """By track, the odds against it."""
+        lives = self._lives
+        tentative = settings.DOUBT + np.logaddexp(0.0, -lives.tracks["score"])
+        return np.where(lives.tracks["confirmed"], settings.DOUBT * (lives.seen_by == 0), tentative)
+
+    def label(
+        self, scan: Scan, column: int, named: Ints, tracks: Prospects, gate: float
+    ) -> Labelled:
+        """`named` has the slot of each detection with an id. `column` is its sensor's."""
+        lives, sensor = self._lives, self._sensor(scan.source)
+        has_id = np.array([each.label is not None for each in scan.detections], bool)
+        offset = sensor.offset()
+        corrected = replace(scan, positions=scan.positions - offset)
+        candidates = gated(corrected, (~has_id).nonzero()[0], tracks, self._design.motion, gate)
+        chosen = candidates.assigned()
+        matches = candidates.at(chosen)
+        confirmed = lives.tracks["confirmed"][matches.tracks]
+        unexplained = int((~has_id).sum() - confirmed.sum())
+        sensor.note_scan(scan, lives.round - scan.age, unexplained)
+
+        ratios = sensor.log_ratios(scan, candidates.detections, candidates.log_densities)
+        chances = np.ones(len(scan))
+        found = candidates.chances(ratios - sensor.log_miss())[chosen]
+        chances[matches.detections[confirmed]] = found[confirmed]
+        hits = sensor.hit_scores(ratios[chosen], confirmed)
+        real = expit(lives.tracks["score"][matches.tracks] + hits)
+        sensor.note_clutter(unexplained - real[~confirmed].sum())
+        if not self._design.motion.is_static:  # an early error would stay in a map
+            self._learn_offset(sensor, scan, matches, tracks, found * confirmed)
+
+        slots = named.copy()
+        slots[matches.detections] = matches.tracks
+        said = np.full(len(scan), sensor.first_score())
+        said[matches.detections] = self._rescore(sensor, column, matches.tracks, hits)
+        is_confirmed = has_id.copy()
+        is_confirmed[matches.detections] = confirmed
+        totals = said.copy()
+        totals[matches.detections] += lives.tracks["score"][matches.tracks]
+        made = marks.marks_of(chances, said, has_id | ~is_confirmed | (said > 0), is_confirmed)
+        # What rounding leaves of the evidence goes with the next sighting.
+        tentative = matches.detections[~confirmed]
+        lives.cells["support"][slots[tentative], column] -= marks.evidence_of(made[tentative])
+        detections = scan.detections
+        if offset.any():
+            detections = [
+                _shifted(each, offset) if shifts else each
+                for each, shifts in zip(detections, scan.is_position & ~has_id, strict=True)
+            ]
+        return Labelled(
+            detections,
+            slots,
+            self._with_room((slots == NO_TRACK) & (scan.is_position | has_id), has_id),
+            ~is_confirmed & scan.is_position & (totals <= settings.WORTH_SENDING),
+            made,
+            max(lives.lately, sensor.patience()) + scan.age,
+        )
+
+    def _sensor(self, source: str) -> Sensor:
+        if source not in self._sensors:
+            if len(self._sensors) >= _MOST_SOURCES:
+                del self._sensors[next(iter(self._sensors))]
+            design = self._design
+            speed = self._settings.max_speed * (design.dimension > design.motion.axes)
+            self._sensors[source] = Sensor(design.rate_hz, design.motion.axes, speed)
+        return self._sensors[source]
+
+    def _learn_offset(
+        self, sensor: Sensor, scan: Scan, matches: Candidates, tracks: Prospects, weights: Floats
+    ) -> None:
+        expected = tracks.states[tracks.slots.searchsorted(matches.tracks)] @ scan.sight.T
+        is_shared = (self._lives.seen_by[matches.tracks] > 1) & scan.is_position[matches.detections]
+        sensor.note_innovations(scan.positions[matches.detections] - expected, weights * is_shared)
+
+    def _rescore(self, sensor: Sensor, column: int, slots: Ints, hits: Floats) -> Floats:
+        """Follow the sensor's hits and misses. Returns the support of the tracks that it has hit."""
+        lives = self._lives
+        cells, confirmed = lives.cells[:, column], lives.tracks["confirmed"]
+        support, has_seen = cells["support"], (cells["history"] > 0) | (cells["seen"] > NEVER)
+        # What it had of a track that has since been confirmed is full support.
+        is_fresh = confirmed & cells["was_tentative"]
+        support[is_fresh], cells["was_tentative"] = settings.MOST_SUPPORT, ~confirmed & has_seen
+        cells["was_tentative"][slots] = ~confirmed[slots]
+        in_view = confirmed & (support > 0)
+        sensor.note_detected(in_view[slots].sum(), in_view.sum())
+        changes = sensor.miss_scores(confirmed) * has_seen
+        # One detection does not make a sensor a witness of a confirmed track.
+        changes[slots] = hits * (has_seen | ~confirmed)[slots]
+        support += changes
+        support[confirmed] = np.clip(
+            support[confirmed], settings.LEAST_SUPPORT, settings.MOST_SUPPORT
+        )
+        return np.asarray(support[slots])
+
+    def _with_room(self, starts: Bools, has_id: Bools) -> Bools:
+        """Other agents' tentative tracks take no room, so one sensor's flood stops no other."""
+        lives = self._lives
+        room = self._settings.max_tracks - int(lives.tracks["confirmed"].sum())
+        for_tentative = room - int(lives.own_tentative().sum())
+        fit: Bools = starts & (starts.cumsum() <= np.where(has_id, room, for_tentative))
+        if refused := int(starts.sum() - fit.sum()):
+            self._dropped["too_many_tracks"] += refused
+        return fit
+
+
+def _shifted(detection: Detection, offset: Floats) -> Detection:
+    h = detection.model.h  # type: ignore[attr-defined]
+    measurement = detection.measurement - h[:, : len(offset)] @ offset
+    return Detection(
+        detection.source,
+        detection.stamp_ns,
+        measurement,
+        detection.variance,
+        detection.model,
+        detection.age,
+        bias=detection.bias,
+    )

@@ -1,1 +1,0 @@
-"""Several targets under `profile: relay`: association, and the life of tracks."""
