@@ -213,6 +213,7 @@ loss: {model: bernoulli, probability: 0.3}
 #>       use_pose_covariance: true  # under relay, the pose's covariance counts as a bias
 #>     - agent: a1
 #>       topic: /a1/uwb        # sensor_msgs/Range
+#>       id: tag1              # the one target that the input is about
 #>       place: [40, 0, 2, 0, 0, 0]  # a sensor that stands still, in the shared frame
 #>       range_scale: 0.98
 #>       range_offset: -0.12

@@ -128,6 +128,9 @@
       # With tracks, a Detection3D's id names its track. Turn it off if each robot numbers its own.
       use_ids: true
 
+      # The id of the one target that the input is about, such as a UWB tag's. Default: none.
+      id: ""
+
       # The robot's own pose, which places sightings that are not in the shared frame.
       # Default: "", which leaves that to tf2.
       pose_topic: localization/odometry

@@ -4,6 +4,9 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
+
+from hps_ros.core.arrays import Bools, Floats
 from hps_ros.errors import Rejected
 
 # Within these bounds no product that the filter forms can overflow.
@@ -12,6 +15,7 @@ SMALLEST_VARIANCE = 1e-24
 LARGEST_VARIANCE = LARGEST_VALUE**2
 VALUE_RULE = f"must be at most {LARGEST_VALUE:g} in size"
 VARIANCE_RULE = f"must be from {SMALLEST_VARIANCE:g} to {LARGEST_VARIANCE:g}"
+_FLATTEST = 1e-13  # a covariance's least eigenvalue over its greatest, below which it is rounding
 
 
 def check_values(what: str, values: Iterable[float], largest: float = LARGEST_VALUE) -> None:
@@ -30,6 +34,12 @@ def check_variances(what: str, variances: Iterable[float]) -> None:
                 "bad_covariance",
                 f"{what} holds {variance:g}; a variance must be at least {SMALLEST_VARIANCE:g}",
             )
+
+
+def is_flat(eigenvalues: Floats) -> Bools:
+    """By covariance, from its rising eigenvalues: whether it is not positive definite."""
+    least = np.maximum(_FLATTEST * eigenvalues[:, -1], SMALLEST_VARIANCE)
+    return np.asarray(eigenvalues[:, 0] < least)
 
 
 def stamp_of(header: Any) -> int:

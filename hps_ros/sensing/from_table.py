@@ -67,13 +67,13 @@ def read_observations(
         log = replace(log, source=replace(columns, has_lists=True))
     if settings.keeps_scans or log.source.has_lists or not _is_plain(columns):
         return Found(stamps, Observations.empty(design.dimension), log)
-    count = columns.values.shape[1]
+    count, (h, y) = columns.values.shape[1], columns.position_rows(numbers)
     return Found(
         replace(stamps, offsets=stamps.offsets.repeat(count)),
         Observations(
             log.agent.repeat(count),
-            np.tile(np.eye(count, design.dimension), (len(log), 1)),
-            columns.values[numbers].ravel(),
+            h.reshape(-1, design.dimension),
+            y.ravel(),
             columns.variances[numbers].ravel(),
         ),
     )
@@ -93,7 +93,8 @@ def _digests(agents: Ints, columns: Columns) -> Observations:
         codes = {label: code for code, label in enumerate(sorted(set(columns.labels)))}
         labels = np.array([codes[label] for label in columns.labels])
     mixed = labels.astype(np.uint64)
-    for part in (columns.values, columns.variances, columns.places):
+    turns = None if columns.directions is None else columns.directions[:, 0]
+    for part in (columns.values, columns.variances, columns.places, turns):
         for column in () if part is None else part.T:
             mixed = (mixed ^ (column + 0.0).view(np.uint64)) * _ODD_MULTIPLIER
             mixed ^= mixed >> np.uint64(29)

@@ -62,6 +62,7 @@ class RangeReader(SightingReader):
         check_values("the sensor's place", place)
         value, variance = sighting.position.value, sighting.position.covariance
         detection = Detection(source, sighting.stamp, value, variance, Range(place, self.axes))
+        detection.label = self.label
         lasting = self.bias**2
         if (spread := self.pose_error(sighting, place)) is not None:
             # The target may lie in any direction.
@@ -101,6 +102,7 @@ class BearingReader(SightingReader):
         model = Bearing(sensor.translation, self.axes)
         variance = self.variance * scales[:count] ** 2  # near the zenith the azimuth says little
         detection = Detection(source, sighting.stamp, angles[:count], variance, model)
+        detection.label = self.label
         lasting = self.bias**2 * np.eye(2)
         if (spread := self.pose_error(sighting, sensor.translation)) is not None:
             turning = np.cross(direction, normals)

@@ -11,11 +11,10 @@ from hps_ros.core.models.detection import Detection, Linear
 from hps_ros.core.models.observations import Observations
 from hps_ros.core.tracks.settings import LONGEST_LABEL
 from hps_ros.errors import Rejected
-from hps_ros.sensing.checks import LARGEST_VALUE, SMALLEST_VARIANCE
+from hps_ros.sensing.checks import LARGEST_VALUE, is_flat
 from hps_ros.sensing.list_messages import MOST_OBJECTS, ObjectList, read_list
 from hps_ros.sensing.sightings import UNKNOWN_VARIANCE, VERTICAL_WITHIN, SightingReader
 
-_FLATTEST = 1e-13  # a covariance's least eigenvalue over its greatest, below which it is rounding
 _MOST_POSE_ERRORS = 64  # that are worked out one by one
 _NO_VARIANCE = "a covariance of all zeros, or -1 for unknown; give the input a variance"
 _NOT_DEFINITE = "a covariance that is not symmetric and positive definite"
@@ -67,7 +66,7 @@ class ListReader(SightingReader):
         h[:, :, self.offset : self.offset + axes] = directions
         lasting = self._lasting_errors(scan, points)
         biases = None if lasting is None else directions @ lasting @ columns
-        is_flat = variances[:, 0] < np.maximum(_FLATTEST * variances[:, -1], SMALLEST_VARIANCE)
+        flat = is_flat(variances)
         return [
             Detection(
                 source,
@@ -79,7 +78,7 @@ class ListReader(SightingReader):
                 bias=None if biases is None else biases[row],
                 listed=True,
             )
-            for row in _sound([("bad_covariance", _NOT_DEFINITE, is_flat)], faults).tolist()
+            for row in _sound([("bad_covariance", _NOT_DEFINITE, flat)], faults).tolist()
         ]
 
     def _filled_in(self, covariances: Floats, used: Bools) -> Floats:

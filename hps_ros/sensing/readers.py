@@ -44,6 +44,7 @@ def make_reader(
     _check_options(kind, design, options, prefix, corrects_range=ranging != _RANGE_DEFAULTS)
     keeps_biases = refusal_of_bias(design) is None
     settings["use_pose_covariance"] = keeps_biases and options.get("use_pose_covariance", True)
+    settings["label"] = str(options.get("id", "")) or None
     if options.get("place"):
         frames = replace(frames, fixed=mount_transform(options["place"]))
     reader: SightingReader

@@ -10,6 +10,7 @@ from hps_ros.core.arrays import Bools, Floats
 from hps_ros.core.models.detection import Detection
 from hps_ros.core.models.motion import Motion
 from hps_ros.core.models.observations import Observations
+from hps_ros.core.tracks.settings import LONGEST_LABEL
 from hps_ros.errors import InputError, Rejected
 from hps_ros.sensing.checks import (
     LARGEST_VALUE,
@@ -116,6 +117,7 @@ class SightingReader:
     use_velocity: bool = False
     bias: float = 0.0  # the standard deviation of an error that does not average out
     use_pose_covariance: bool = False
+    label: str | None = None  # of the one target that the input is about
 
     @property
     def axes(self) -> int:
@@ -129,6 +131,10 @@ class SightingReader:
                 f"{prefix}variance is {self.variance:g}. "
                 f"Give a value from {SMALLEST_VARIANCE:g} to {LARGEST_VARIANCE:g}."
             )
+        if self.label and not (
+            self.label.isprintable() and len(self.label.encode()) <= LONGEST_LABEL
+        ):
+            raise InputError(f"{prefix}id must be printable, and at most {LONGEST_LABEL} bytes.")
         if self.kind in ("point", "pose", "pose_array") and not self.variance:
             raise InputError(
                 f"{prefix}variance is needed, as {INPUT_TYPES[self.kind]} has no covariance. "
@@ -171,6 +177,7 @@ class SightingReader:
     def detections(self, source: str, sighting: Sighting) -> list[Detection]:
         """Raises Unresolved while the sighting's frame has no place."""
         detection = Detection.linear(source, sighting.stamp, rows := self.rows(sighting))
+        detection.label = self.label
         lasting = self.bias**2 * np.eye(3) if self.bias else None
         if self.use_pose_covariance and self.frames.poses and sighting.frame != self.frames.shared:
             frame = self.frames.to_shared(sighting.frame, sighting.stamp)

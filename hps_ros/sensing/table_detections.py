@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hps_ros.core.arrays import Floats
+from hps_ros.core.arrays import Floats, Ints
 from hps_ros.core.models.detection import DEFAULT_SOURCE, Detection, Linear, MeasurementModel
 from hps_ros.core.models.geometric import Bearing, Range, ray_and_normals
 
@@ -23,17 +23,30 @@ class Columns:
     labels: list[str] | None
     places: Floats | None  # the sensor's, where the file gives it
     agent_places: Callable[[float], Floats]  # by agent, at a time of the run
+    directions: Floats | None = None  # of `variances`, where a position's errors are correlated
     has_lists: bool = False  # its positions are those of several objects
 
     @property
     def is_linear(self) -> bool:
         return self.kind not in ("range", "bearing")
 
+    def position_rows(self, numbers: Ints | int) -> tuple[Floats, Floats]:
+        """h and y, by row of the file and then by independent component."""
+        values = self.values[numbers]
+        count = values.shape[-1]
+        h = np.zeros((*values.shape, self.dimension))
+        if self.directions is None:
+            h[..., :count] = np.eye(count)
+            return h, values
+        h[..., :count] = directions = self.directions[numbers]
+        return h, (directions @ values[..., None])[..., 0]
+
     def detection(self, number: int, agent: int, stamp_ns: int) -> Detection:
         values, variances = self.values[number], self.variances[number]
         model: MeasurementModel
         if self.kind == "position":
-            model = Linear(np.eye(len(values), self.dimension))
+            h, values = self.position_rows(number)
+            model = Linear(h)
         else:
             place = (
                 self.agent_places(stamp_ns / 1e9)[agent]

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from hps_ros.sensing.checks import (
     SMALLEST_VARIANCE,
     VALUE_RULE,
     VARIANCE_RULE,
+    is_flat,
 )
 from hps_ros.sensing.geodesy import Datum
 from hps_ros.sensing.sightings import position_axes
@@ -47,6 +49,8 @@ def numeric_columns(header: list[str], axes: int) -> list[str]:
     """Those that are read, of a header that has one of the forms."""
     measured = _measured(header, axes)
     wanted = [*measured, "variance", "bias", *(f"{name}_variance" for name in measured)]
+    if measured[0] == "x":
+        wanted += [f"{first}{second}_covariance" for first, second in combinations(measured, 2)]
     if measured[0] in ("range", "bearing"):
         wanted += [*_PLACE, *["sensor_yaw"] * ("bearing" in measured)]
     return [name for name in wanted if name in header]
@@ -76,10 +80,16 @@ def read_columns(
     values = np.column_stack([table.numbers[name] for name in names])
     variances = np.column_stack([_variance(table, name, kind, settings) for name in names])
     usable = np.ones(len(table), bool)
+    directions = None
+    if any(name.endswith("_covariance") and cells.any() for name, cells in table.numbers.items()):
+        variances, directions = _principal_axes(table, names, variances)
     if "latitude" in names:
         values, usable = _from_fixes(table, settings.datum, warnings)
         count = min(axes, len(names))
         values, variances = values[:, :count], variances[:, [1, 0, 2][:count]]
+        if settings.datum and settings.datum.yaw:  # the variances are eastwards and northwards
+            turn = settings.datum.turn_from(settings.datum.latitude, settings.datum.longitude)
+            directions = np.broadcast_to(turn.T[:count, :count], (len(table), count, count))
     if "range" in names:
         usable = _skipped(table, values[:, 0] <= 0, "bad_range", "is not above zero", warnings)
         values[:, 0] = np.maximum(values[:, 0] * settings.range_scale + settings.range_offset, 1e-6)
@@ -88,7 +98,7 @@ def read_columns(
         values[:, names.index("bearing")] += table.numbers.get("sensor_yaw", 0.0)
     places = None if kind == "position" else _places(table, design, settings)
     extras = _biases(table, settings.bias), _labels(table), places, settings.agent_places
-    return Columns(kind, axes, design.dimension, values, variances, *extras), usable
+    return Columns(kind, axes, design.dimension, values, variances, *extras, directions), usable
 
 
 def _variance(table: Table, name: str, kind: str, settings: TableSettings) -> Floats:
@@ -114,6 +124,24 @@ def _variance(table: Table, name: str, kind: str, settings: TableSettings) -> Fl
             f"scenario, such as observations.variance: {key}.",
         )
     return np.full(len(table), float(default))
+
+
+def _principal_axes(table: Table, names: list[str], variances: Floats) -> tuple[Floats, Floats]:
+    """By row: the variances, and the directions in which the errors are independent."""
+    covariances = variances[:, :, None] * np.eye(len(names))
+    for first, second in combinations(range(len(names)), 2):
+        column = f"{names[first]}{names[second]}_covariance"
+        if (given := table.numbers.get(column)) is not None:
+            rule = "must be smaller in size than the product of the two standard deviations"
+            table.require(
+                abs(given) < np.sqrt(variances[:, first] * variances[:, second]), column, rule
+            )
+            covariances[:, first, second] = covariances[:, second, first] = given
+    variances, columns = np.linalg.eigh(covariances)
+    if (flat := is_flat(variances)).any():
+        cause = "the covariance is not positive definite. Correct or remove the row."
+        raise table.error(int(flat.argmax()), cause)
+    return variances, columns.transpose(0, 2, 1)
 
 
 def _from_fixes(table: Table, datum: Datum | None, warnings: list[str]) -> tuple[Floats, Bools]:

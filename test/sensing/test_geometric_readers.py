@@ -158,3 +158,9 @@ def test_a_bag_gives_all_three_and_reads_humbles_range(tmp_path):
     assert seen == {"/old": (0, 6, 8), "/new": (1, 4, 1), "/camera": (1, pytest.approx(AT[5]), 1)}
     assert found.rows.agent.tolist() == [2, 2]
     assert "1 rejected as no_reading" in found.warnings[0]
+
+
+def test_an_input_names_its_target():
+    assert detect("range", make.range(4, 1), place=AT, id=0).label == "0"
+    assert detect("bearing", make.direction((1, 0, 0)), place=AT, variance=1, id="p").label == "p"
+    assert detect("range", make.range(4, 1), place=AT).label is None

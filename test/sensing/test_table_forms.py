@@ -71,6 +71,7 @@ def test_fixes_are_metres_about_the_datum(write, load):
         ("latitude,longitude,variance\n0,a,45,7,1", (), "datum: {latitude: 45.00000"),
         ("x,y,variance\n0,a,1,2,0", (), "rows.csv:2: variance must be above zero"),
         ("x,y,variance,bias\n0,a,1,2,1,1", (), "profile: relay"),
+        ("x,y,variance,xy_covariance\n0,a,1,2,1,-1", (), "rows.csv:2: xy_covariance must be"),
         ("distance\n0,a,1", (), "time, agent, range"),
     ],
 )
@@ -104,3 +105,37 @@ def test_clocks_and_passes_are_told_apart(save, load, refusal):
     save(*((t, "a", value) for value in (3, 4) for t in range(1, 5)))
     second = detections(load(*FILE, PLACED, "observations.pass=2"))
     assert [each.measurement[0] in (4, 0.4) for each in second] == [True] * 4
+
+
+@pytest.mark.parametrize("tag", ["", "tag"])
+def test_a_position_may_have_a_whole_covariance(write, load, tag):
+    header = "time,agent,id,x,y,z,x_variance,y_variance,z_variance,xy_covariance,yz_covariance"
+    write("rows.csv", f"{header}\n0,a,{tag},1,2,3,4,5,6,-2,1\n")
+    whole = np.array([[4, -2, 0], [-2, 5, 1], [0, 1, 6]])
+    for axes in (2, 3):
+        scenario = load(*FILE, f"target.dimension={axes}")
+        rows = detections(scenario)[0].observations(None, None) if tag else scenario.recording.rows
+        mean, covariance = solve(rows)
+        np.testing.assert_allclose(mean, [1, 2, 3][:axes])
+        np.testing.assert_allclose(covariance, whole[:axes, :axes], atol=1e-12)
+
+
+def test_a_fixs_variances_turn_with_the_datum(write, load):
+    write("rows.csv", "time,agent,latitude,longitude,latitude_variance,variance\n0,a,45,7,9,1\n")
+    scenario = load(*FILE, f"datum={{latitude: 45, longitude: 7, yaw: {math.pi / 2}}}")
+    np.testing.assert_allclose(solve(scenario.recording.rows)[1], np.diag([9, 1]), atol=1e-9)
+
+
+@pytest.mark.parametrize("column", ["range", "bearing"])
+def test_an_agents_rows_at_one_time_are_a_scan_with_their_ids(write, load, column):
+    rows = "".join(f"{UNIX}.1,a,{tag},{value},1\n" for tag, value in (("p", 1), ("", 2)))
+    write("rows.csv", f"time,agent,id,{column},variance\n{rows}")
+    scan = detections(load(*FILE, PLACED))
+    assert {each.measurement.item(): each.label for each in scan} == {1: "p", 2: None}
+    assert len({(each.source, each.stamp_ns) for each in scan}) == 1
+
+
+def test_ranges_with_bearings_at_one_time_are_a_list(write, load):
+    write("rows.csv", "time,agent,range,bearing\n0,b,10,1\n0,b,5,2\n")
+    scan = detections(load(*FILE, PLACED, "observations.variance={range: 1, bearing: 0.0004}"))
+    assert [each.listed for each in scan] == [True, True]

@@ -25,7 +25,7 @@ DEFAULT_TOPIC = "observations"
 COMMON_KEYS = ("type", "topic", "timeout")
 SIGHTING_KEYS = (
     *("variance", "bias", "offset", "use_velocity", "use_ids", "range_scale", "range_offset"),
-    *("pose_topic", "pose_type", "use_pose_covariance", "mount", "place"),
+    *("pose_topic", "pose_type", "use_pose_covariance", "mount", "place", "id"),
 )
 _POSE_LABELS = ("x", "y", "z", "roll", "pitch", "yaw")
 _ABOUT_PLACE = (
@@ -53,6 +53,7 @@ class InputSettings:
     use_pose_covariance: bool = True
     place: tuple[float, ...] = ()
     use_ids: bool = True
+    id: str = ""
 
 
 def declare_input_timeout(node: Node, rate_hz: float) -> float:
@@ -180,6 +181,7 @@ def _declare_input(node: Node, name: str, timeout: float) -> InputSettings:
         **_declare_errors(node, name),
         place=tuple(declare_numbers(node, f"{name}.place", _POSE_LABELS, _ABOUT_PLACE)),
         use_ids=declare(node, f"{name}.use_ids", True, "A Detection3D's id names its track."),
+        id=declare(node, f"{name}.id", "", "The id of the one target that the input is about."),
     )
 
 
