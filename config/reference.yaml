@@ -189,6 +189,13 @@ loss: {model: bernoulli, probability: 0.3}
 #>   bias: 0                   # the standard deviation of an error that does not average out
 #>   range_scale: 0.98         # the true range is range_scale · reading + range_offset
 #>   range_offset: -0.12
+#>   unit: mm                  # of the file's lengths: m, cm or mm
+#>   angle_unit: rad           # of its bearings: rad or deg
+#>   id: tag1                  # the one target whose rows are read
+#>   use_ids: true             # the column id names the targets
+#>   min_score: 0.5            # by the column score
+#>   classes: [person]         # by the column class
+#>   keep_zeros: false         # a position of all zeros is always a reading
 
 # The origin of the shared frame, for GPS fixes. Its x axis is `yaw` radians from east.
 #> datum: {latitude: 47.3977, longitude: 8.5456, altitude: 488, yaw: 0}
@@ -209,6 +216,12 @@ loss: {model: bernoulli, probability: 0.3}
 #>       tf_namespace: /a0     # whose tf and tf_static to use; by default the topic's
 #>       offset: 0             # the index of the target's x in the state
 #>       use_ids: true         # with tracks, a Detection3D's id names its track
+#>       min_score: 0.5        # detections with a lower score are left out
+#>       classes: [person]     # and so are those of other classes
+#>       keep_zeros: false     # a position of all zeros is always a reading
+#>       unit: m               # of the messages' lengths: m, cm or mm
+#>       angle_unit: rad       # of a RangeBearing's bearing: rad or deg
+#>       hold_pose: false      # pose_topic is silent while the robot stands still, as AMCL's is
 #>       use_velocity: false   # also take the velocity from Odometry
 #>       use_pose_covariance: true  # under relay, the pose's covariance counts as a bias
 #>     - agent: a1
@@ -221,6 +234,9 @@ loss: {model: bernoulli, probability: 0.3}
 
 # Rows of time,w0,w1,... to score the run against. One row is a constant. With tracks, add id.
 #> truth: {file: truth.csv}
+
+# Or a path from TUM, EuRoC, `ros2 topic echo --csv` or PlotJuggler, whose file may have several topics.
+#> truth: {file: plotjuggler.csv, topic: /mocap/pose, unit: m}
 
 # Outages in hps sim, from the round `from` up to, not including, the round `until`.
 faults:

@@ -95,6 +95,7 @@
       # range_bearing         hps_ros/RangeBearing
       # pose_array            geometry_msgs/PoseArray, a list of objects
       # detection_3d_array    vision_msgs/Detection3DArray, where that package is installed
+      # detection_2d_array    vision_msgs/Detection2DArray, whose results have positions
       # range                 sensor_msgs/Range
       # bearing               geometry_msgs/Vector3Stamped, the direction to the target
       # gps                   sensor_msgs/NavSatFix of the target; the scenario needs a `datum`
@@ -131,12 +132,27 @@
       # The id of the one target that the input is about, such as a UWB tag's. Default: none.
       id: ""
 
+      # For vision_msgs: detections with a lower score, or of other classes, are left out.
+      min_score: 0.0
+      classes: [""]
+
+      # Take every position of all zeros as a reading, and none as "nothing seen".
+      keep_zeros: false
+
+      # Of the messages: m, cm or mm, and for `range_bearing` rad or deg. The parameters stay in
+      # metres and radians. Default: "", which is m and rad, unless the readings rule those out.
+      unit: ""
+      angle_unit: ""
+
       # The robot's own pose, which places sightings that are not in the shared frame.
       # Default: "", which leaves that to tf2.
       pose_topic: localization/odometry
 
       # The message on pose_topic: odometry (the default), pose or pose_with_covariance.
       pose_type: odometry
+
+      # pose_topic is silent while the robot stands still. Default: true if its name has amcl in it.
+      hold_pose: false
 
       # Under relay, the pose's covariance counts as a bias. Turn it off if it means nothing.
       use_pose_covariance: true

@@ -18,6 +18,13 @@ VARIANCE_RULE = f"must be from {SMALLEST_VARIANCE:g} to {LARGEST_VARIANCE:g}"
 _FLATTEST = 1e-13  # a covariance's least eigenvalue over its greatest, below which it is rounding
 
 
+class NoReading(Rejected):
+    """The sensor works, and has nothing to say of the target. That is counted, but is no fault."""
+
+    def __init__(self, detail: str, cause: str = "no_reading") -> None:
+        super().__init__(cause, detail)
+
+
 def check_values(what: str, values: Iterable[float], largest: float = LARGEST_VALUE) -> None:
     for value in values:
         if not math.isfinite(value):

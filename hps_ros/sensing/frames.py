@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_left, insort
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -20,6 +20,10 @@ POSE_TYPES = {
 }
 LONGEST_POSE_GAP_NS = 2_000_000_000
 LONGEST_TF_GAP_NS = 10_000_000_000  # tf2's own cache time
+# Metres and radians: twice what Nav2's AMCL lets a robot move before it publishes a pose.
+_UNREPORTED_MOVE = np.array([0.5, 0.4])
+_UNEVEN_STEPS = 1.5
+_STILL = 1e-3  # metres and radians
 
 
 class Unresolved(Rejected):
@@ -36,15 +40,17 @@ class Transform:
 
     rotation: Floats
     translation: Floats
+    moves: bool = False  # tf gives it anew all the time, unlike a static one
 
     def apply(self, point: Floats) -> Floats:
         return self.rotation @ point + self.translation
 
     def __matmul__(self, inner: "Transform") -> "Transform":
-        return Transform(self.rotation @ inner.rotation, self.apply(inner.translation))
+        moves = self.moves or inner.moves
+        return Transform(self.rotation @ inner.rotation, self.apply(inner.translation), moves)
 
     def inverse(self) -> "Transform":
-        return Transform(self.rotation.T, -self.rotation.T @ self.translation)
+        return Transform(self.rotation.T, -self.rotation.T @ self.translation, self.moves)
 
 
 IDENTITY = Transform(np.eye(3), np.zeros(3))
@@ -74,10 +80,11 @@ class Pose(NamedTuple):
     child: str  # empty when the message does not name it
     position: tuple[float, ...]
     quaternion: tuple[float, ...]
+    moves: bool = False
 
     @property
     def transform(self) -> Transform:
-        return Transform(rotation_of(self.quaternion), np.array(self.position))
+        return Transform(rotation_of(self.quaternion), np.array(self.position), self.moves)
 
 
 def read_pose(message: Any, plane: str | None = None) -> Pose:
@@ -104,8 +111,23 @@ def _between(before: Pose, after: Pose, share: float) -> Pose:
     return before._replace(position=tuple(position), quaternion=quaternion)
 
 
+def _step(before: Pose, after: Pose) -> Floats:
+    """The distance and the angle between them."""
+    cosine = min(abs(float(np.dot(before.quaternion, after.quaternion))), 1.0)
+    return np.array([math.dist(before.position, after.position), 2 * math.acos(cosine)])
+
+
+def holds_pose(options: Mapping[str, Any]) -> bool:
+    """Whether an input's pose_topic is silent while its robot stands still, as AMCL's is."""
+    given = options.get("hold_pose")
+    return "amcl" in options.get("pose_topic", "") if given is None else bool(given)
+
+
 class PoseHistory:
-    """One frame's poses, which may arrive in any order. Never extrapolates."""
+    """One frame's poses, which may arrive in any order. Never extrapolates.
+
+    With `holds`, a pose that is overdue means that the robot has stopped at the last one.
+    """
 
     def __init__(
         self,
@@ -114,6 +136,9 @@ class PoseHistory:
         longest_gap: int = LONGEST_POSE_GAP_NS,
         plane: str | None = None,
     ) -> None:
+        self.holds = False
+        self.patience = longest_gap  # the longest that a pose is waited for
+        self.heard_until = 0  # the stamp of the robot's latest sighting
         self._plane = plane
         self._source = source
         self._capacity = capacity
@@ -136,14 +161,21 @@ class PoseHistory:
             self._covariances.pop(first, None)
             del self._stamps[bisect_left(self._stamps, first)]
 
+    @property
+    def held_for(self) -> float:
+        """The seconds for which the last pose has stood in for later ones."""
+        return (self.heard_until - self._stamps[-1]) / 1e9 if self.holds and self._stamps else 0.0
+
     def clear(self) -> None:
         self._poses.clear()
         self._covariances.clear()
         self._stamps.clear()
+        self.heard_until = 0
 
     def covariance_at(self, stamp: int) -> Floats | None:
         """6 × 6, of the pose that `at` ends on. None if it is all zeros, or no covariance."""
-        given = self._covariances.get(self._stamps[bisect_left(self._stamps, stamp)])
+        index = min(bisect_left(self._stamps, stamp), len(self._stamps) - 1)
+        given = self._covariances.get(self._stamps[index])
         if given is None or not (matrix := np.array(given, np.float64).reshape(6, 6)).any():
             return None
         if self._plane is not None:  # drivers put huge numbers, or worse, where they do not measure
@@ -159,6 +191,10 @@ class PoseHistory:
         if not self._stamps:
             raise Unresolved(f"no pose has come from {self._source}")
         index = bisect_left(self._stamps, stamp)
+        if index == len(self._stamps) and self.holds:
+            silence = max(stamp, self.heard_until) - self._stamps[-1]
+            if silence > min(2 * self._interval(index - 1), self.patience):
+                return self._poses[self._stamps[-1]]
         if index in (0, len(self._stamps)):
             nearest = self._stamps[0 if index == 0 else -1]
             side = "before the first" if index == 0 else "after the last"
@@ -168,12 +204,31 @@ class PoseHistory:
         start, end = self._stamps[index - 1], self._stamps[index]
         before, after = self._poses[start], self._poses[end]
         if end - start > self._longest_gap:
-            raise Unresolved(
-                f"the poses from {self._source} have a gap of {(end - start) / 1e9:.3g} s here"
-            )
+            if not self._stood_still(index):
+                raise Unresolved(
+                    f"the poses from {self._source} have a gap of {(end - start) / 1e9:.3g} s here"
+                )
+            start = end - self._interval(index + 1)  # when it set off again
         if (before.parent, before.child) != (after.parent, after.child):
             raise Unresolved(f"the poses from {self._source} change their frames here")
-        return _between(before, after, (stamp - start) / (end - start))
+        return _between(before, after, max(stamp - start, 0) / (end - start))
+
+    def _interval(self, index: int) -> int:
+        """From the pose before to this one, but no longer than a gap may be."""
+        if not 0 < index < len(self._stamps):
+            return self._longest_gap
+        return min(self._stamps[index] - self._stamps[index - 1], self._longest_gap)
+
+    def _stood_still(self, index: int) -> bool:
+        """Whether it moved no further in the gap before this pose than between two others."""
+
+        def step(to: int) -> Floats:
+            return _step(self._poses[self._stamps[to - 1]], self._poses[self._stamps[to]])
+
+        beside = [to for to in (index - 1, index + 1) if self._interval(to) < self._longest_gap]
+        allowed = [_UNEVEN_STEPS * step(to) + _STILL for to in beside]
+        allowed += [_UNREPORTED_MOVE] * self.holds
+        return bool(allowed) and bool((step(index) <= np.max(allowed, axis=0)).all())
 
 
 class TransformTree:
@@ -205,7 +260,7 @@ class TransformTree:
     def pose(self, child: str, stamp: int) -> Pose | None:
         """In its parent frame, if it has one. Raises Unresolved where its poses have a gap."""
         if child in self._moving:
-            return self._moving[child].at(stamp)
+            return self._moving[child].at(stamp)._replace(moves=True)
         if values := self._fixed.get(child):
             return next((pose for since, pose in reversed(values) if since <= stamp), values[0][1])
         return None
@@ -245,6 +300,10 @@ class Frames:
     fixed: Transform | None = None  # a sensor that stands still
     agent_place: Floats | None = None  # the scenario's, for a range or a bearing with no other
 
+    def note_sighting(self, stamp: int) -> None:
+        if self.poses is not None:
+            self.poses.heard_until = stamp
+
     def sensor(self, frame: str, stamp: int, *, needs_turn: bool) -> Transform:
         """Where a range or a bearing is from, and its axes. The shared frame gives only axes."""
         if frame and frame != self.shared:
@@ -272,7 +331,8 @@ class Frames:
         if self.poses is None:
             return None
         base, pose = self._pose(stamp)
-        if (covariance := self.poses.covariance_at(stamp)) is None:
+        # By REP 105 odometry drifts without bound, and map → odom takes that drift out again.
+        if base.moves or (covariance := self.poses.covariance_at(stamp)) is None:
             return None
         carried = np.kron(np.eye(2), base.rotation)
         lever = point - base.apply(np.array(pose.position))

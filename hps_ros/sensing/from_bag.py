@@ -18,7 +18,14 @@ from hps_ros.formats.bags.reader import Bag, full_name, open_bag
 from hps_ros.sensing.bag_frames import BagFrames, SightingTimes, Source, namespace_of
 from hps_ros.sensing.checks import frame_name, stamp_of
 from hps_ros.sensing.detection_log import DetectionLog, ListedDetections
-from hps_ros.sensing.frames import POSE_TYPES, Frames, Unresolved, mount_transform, read_pose
+from hps_ros.sensing.frames import (
+    POSE_TYPES,
+    Frames,
+    Unresolved,
+    holds_pose,
+    mount_transform,
+    read_pose,
+)
 from hps_ros.sensing.geodesy import Datum
 from hps_ros.sensing.readers import make_reader
 from hps_ros.sensing.repeats import Repeats, rows_identity
@@ -114,7 +121,8 @@ def read_bag(
             replay = _Replay(*settings)
             replay.read(passes, chosen_pass)
     notes, parts, whole = replay.check(), replay.parts, replay.detections
-    if not any(len(rows) for rows in parts) and not whole:
+    has_detections = any(len(each.measurement) or not notes for _, each in whole)
+    if not any(map(len, parts)) and not has_detections:
         raise InputError(" ".join([f"{path}: the inputs hold no usable observation.", *notes]))
     times = np.repeat(
         [stamp / SECOND_NS for stamp in replay.stamps], np.array([len(rows) for rows in parts], int)
@@ -180,6 +188,7 @@ class _Replay:
         self._static: list[tuple[str, Any, int]] = []
         self._silent: list[str] = []
         self._unplaced: set[str] = set()
+        self._class_names: set[str] = set()
         self.stamps: list[int] = []
         self.parts: list[Observations] = []
         self.detections: list[tuple[int, Detection]] = []  # by agent, what rows cannot say
@@ -225,6 +234,17 @@ class _Replay:
                 raise InputError(f"{self._bag.path}: {cause} {_ONE_CLOCK}")
         return [
             *self._rejections.lines(),
+            *(
+                f"{topic}: {doubt.text}"
+                for topic, (first, *_) in self._inputs.items()
+                if first.reader and (doubt := first.reader.history.scatter.doubt())
+            ),
+            *(
+                f"{topic} ends {poses.held_for:.3g} s before the sightings, so the robot is taken "
+                "to have stood still. If it did not, set hold_pose: false."
+                for topic, poses in self._frames.histories.items()
+                if poses.held_for * SECOND_NS > poses.patience
+            ),
             *(f"{topic} has no messages." for topic in self._silent),
             *self._times.skews([*self._sources, *sorted(self._frame_sources())]),
         ]
@@ -265,6 +285,8 @@ class _Replay:
                     if entry.reader
                     else observation_rows(message, self._design.dimension, self._frame)
                 )
+                if entry.reader:
+                    entry.reader.frames.note_sighting(stamp)
                 heard.append(_Heard(place, topic, stamp, entry, content))
         if heard:
             self._times.add((topic, ""), place, stamp, recorded, _identity(heard[0]))
@@ -345,6 +367,7 @@ class _Replay:
             place = None if places is None or np.isnan(places[agent, 0]) else places[agent]
             frames = self._frames_of(entry, namespaces, taken, where)
             site: dict[str, Any] = {"datum": datum, "agent_place": place}
+            site["class_names"] = self._class_names
             reject = partial(self._rejections.count, topic)
             reader = make_reader(kind, self._design, frames, entry, where, **site, reject=reject)
         elif unused := [key for key in entry if key not in ("agent", "topic") and entry[key]]:
@@ -359,6 +382,7 @@ class _Replay:
             pose_topic = full_name(entry["pose_topic"])
             self._bag.type_of(pose_topic, POSE_TYPES.values())
             poses = self._frames.history(pose_topic, topic)
+            poses.holds |= holds_pose(entry)
         elif entry.get("mount"):
             raise InputError(f"{where}mount needs a pose_topic. Add one, or remove the mount.")
         return Frames(

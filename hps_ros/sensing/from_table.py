@@ -19,12 +19,22 @@ from hps_ros.sensing.checks import (
     VARIANCE_RULE,
 )
 from hps_ros.sensing.detection_log import DetectionLog, Found
+from hps_ros.sensing.labels import several_targets
 from hps_ros.sensing.sightings import position_axes
 from hps_ros.sensing.sparse_table import read_sparse_h
 from hps_ros.sensing.table_detections import Columns
-from hps_ros.sensing.table_forms import FORMS, TableSettings, numeric_columns, read_columns
+from hps_ros.sensing.table_forms import (
+    FORMS,
+    MAY_LACK_A_NUMBER,
+    READING_KEYS,
+    TableSettings,
+    numeric_columns,
+    read_columns,
+)
+from hps_ros.sensing.table_readings import scatter_warnings, wanted_rows, without_repeated_ids
 from hps_ros.sensing.times.clocks import RunSpan
 from hps_ros.sensing.times.table_times import screened_rows
+from hps_ros.wording import show, some
 
 _COMMON_COLUMNS = ("time", "agent", "y", "variance")
 # A file of columns h0, h1, … is held sparse too, if it is large and mostly zeros.
@@ -43,7 +53,9 @@ def read_observations(
     def numeric(header: list[str]) -> str:
         if _is_linear(header):
             return r"y|variance|h\d+"
-        return "|".join(numeric_columns(header, position_axes(design.motion)))
+        names = numeric_columns(header, position_axes(design.motion))
+        names += ["score"] * bool(settings.min_score)
+        return "|".join(name for name in names if name not in MAY_LACK_A_NUMBER)
 
     table = read_table(
         path, (*_COMMON_COLUMNS, "h0"), numeric, other_forms=[(*_COMMON_COLUMNS, "h"), *FORMS]
@@ -52,19 +64,42 @@ def read_observations(
         raise table.error(None, "there are no rows below the header. Add the observations.")
     screening = design.network.agents, run, chosen_pass, warnings
     if _is_linear(table.columns):
+        for key in READING_KEYS:
+            if getattr(settings, key) != getattr(TableSettings, key):
+                raise table.error(
+                    None, f"observations.{key} has no effect on linear rows. Remove it."
+                )
         rows = _linear_rows(table, design, warnings)
         stamps, kept = screened_rows(table, rows, *screening)
         return Found(stamps, rows if len(kept) == len(rows) else rows[kept])
     columns, usable = read_columns(table, design, settings, warnings)
-    agents, numbers = table.agents("agent", design.network.agent_index), usable.nonzero()[0]
+    agents = table.agents("agent", design.network.agent_index)
+    usable = wanted_rows(table, columns, agents, usable, settings, warnings)
+    numbers = usable.nonzero()[0]
     digests = _digests(agents, columns)
     stamps, kept = screened_rows(
         table if usable.all() else table.only(usable), digests[numbers], *screening
     )
     numbers = numbers[kept]
     log = DetectionLog(columns, numbers, agents[numbers], digests.y[numbers], stamps.offsets)
-    if columns.is_linear and _has_several_objects(columns, log):
-        log = replace(log, source=replace(columns, has_lists=True))
+    ids = {columns.labels[row] for row in numbers.tolist()} if columns.labels else set()
+    if design.tracks is None and not columns.is_linear and (cause := several_targets(ids)):
+        raise table.error(
+            None,
+            f"{cause}, or choose one with observations.id. If the ids are not the targets', set "
+            "observations.use_ids: false.",
+        )
+    columns, repeated = without_repeated_ids(columns, log)
+    if repeated and design.tracks is not None:
+        warnings.append(
+            f"{path}: ids that repeat within a scan name no target there: "
+            f"{some(list(map(show, sorted(repeated))))}."
+        )
+    warnings += [
+        f"{path}: {each}" for each in scatter_warnings(columns, log, design.network.agents)
+    ]
+    has_lists = columns.is_linear and (len(ids - {""}) > 1 or _has_scan_of_several(log))
+    log = replace(log, source=replace(columns, has_lists=has_lists))
     if settings.keeps_scans or log.source.has_lists or not _is_plain(columns):
         return Found(stamps, Observations.empty(design.dimension), log)
     count, (h, y) = columns.values.shape[1], columns.position_rows(numbers)
@@ -105,13 +140,11 @@ def _digests(agents: Ints, columns: Columns) -> Observations:
 
 def _is_plain(columns: Columns) -> bool:
     """Whether linear rows say it all. They are quicker, and every algorithm takes them."""
-    return columns.kind == "position" and columns.labels is None and columns.biases is None
+    is_whole = columns.kind == "position" and bool(np.isfinite(columns.variances).all())
+    return is_whole and columns.labels is None and columns.biases is None
 
 
-def _has_several_objects(columns: Columns, log: DetectionLog) -> bool:
-    """By their ids, or as one agent's rows share a time."""
-    if len(set(filter(None, columns.labels or ()))) > 1:
-        return True
+def _has_scan_of_several(log: DetectionLog) -> bool:
     order = np.lexsort((log.times, log.agent))
     return bool(((np.diff(log.agent[order]) == 0) & (np.diff(log.times[order]) == 0)).any())
 

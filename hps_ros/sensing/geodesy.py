@@ -7,9 +7,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hps_ros.core.arrays import Floats
+from hps_ros.core.arrays import Bools, Floats
 
 _EQUATORIAL_RADIUS = 6_378_137.0
+_SITE = 0.01  # degrees, or about a kilometre
 _FLATTENING = 1 / 298.257223563
 _ECCENTRICITY_SQUARED = _FLATTENING * (2 - _FLATTENING)
 
@@ -27,6 +28,11 @@ class Datum:
         """x, y and z along the last axis."""
         origin = _earth_centred(self.latitude, self.longitude, self.altitude)
         return np.asarray((_earth_centred(latitude, longitude, altitude) - origin) @ self._axes.T)
+
+    def is_blank(self, latitude: ArrayLike, longitude: ArrayLike) -> Bools:
+        """Receivers write 0°, 0° for no fix. It is a place only in a world that is set there."""
+        is_far = math.hypot(self.latitude, self.longitude) > _SITE
+        return np.asarray(np.equal(latitude, 0) & np.equal(longitude, 0) & is_far)
 
     def turn_from(self, latitude: float, longitude: float) -> Floats:
         """The rotation from east, north and up at a place into the shared frame."""

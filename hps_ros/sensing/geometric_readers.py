@@ -9,20 +9,22 @@ import numpy as np
 from hps_ros.core.models.detection import Detection
 from hps_ros.core.models.geometric import Bearing, Range, angles_of, ray_and_normals
 from hps_ros.errors import InputError, Rejected
-from hps_ros.sensing.checks import check_values, check_variances, frame_name, stamp_of
+from hps_ros.sensing.checks import (
+    LARGEST_VARIANCE,
+    NoReading,
+    check_values,
+    check_variances,
+    frame_name,
+    stamp_of,
+)
 from hps_ros.sensing.geodesy import Datum
-from hps_ros.sensing.sightings import Measured, Sighting, SightingReader
+from hps_ros.sensing.sightings import SIGNS_OF_A_UNIT, Measured, Sighting, SightingReader
+from hps_ros.sensing.units import METRES, UNIT_NAMES
 
 _NO_FIX, _STATUS_NOT_SET = -1, -2  # of NavSatStatus
 _UNKNOWN_COVARIANCE, _WHOLE_COVARIANCE = 0, 3  # of NavSatFix; those between give the diagonal
 _SHORTEST = 1e-6  # metres
-
-
-class NoReading(Rejected):
-    """The sensor works, and says that it sees nothing. That is no fault."""
-
-    def __init__(self, detail: str) -> None:
-        super().__init__("no_reading", detail)
+_LEAST_REACH = 0.25  # metres; limits that would give a sensor less are in metres already
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,8 +45,13 @@ class RangeReader(SightingReader):
 
     def read(self, message: Any) -> Sighting:
         reading, least, most = float(message.range), message.min_range, message.max_range
+        if least == most > 0:
+            raise NoReading(f"both its limits are {most:g}, so it is a switch", "proximity_switch")
+        if most * self.metres < _LEAST_REACH:
+            least, most = least / self.metres, most / self.metres
         # By REP 117, infinity means too near or too far. Some drivers leave the limits at zero.
-        if math.isinf(reading) or reading < least or least < most <= reading:
+        if math.isinf(reading) or reading < least or least < most < reading:
+            self._check_metres(reading, least, most)
             raise NoReading(f"the range is {reading:g}, and its limits {least:g} and {most:g}")
         check_values("the range", (reading,))
         if reading <= 0:
@@ -52,10 +59,30 @@ class RangeReader(SightingReader):
         stated = float(getattr(message, "variance", 0.0))  # Humble's has no such field
         if stated in (0.0, -1.0) and not self.variance:
             raise Rejected("bad_covariance", "the range has no variance; give the input one")
-        variance = self.variance if stated in (0.0, -1.0) else stated * self.range_scale**2
+        scale = self.range_scale * self.metres
+        variance = self.variance if stated in (0.0, -1.0) else stated * scale**2
         check_variances("the range's variance", (variance,))
-        distance = max(reading * self.range_scale + self.range_offset, _SHORTEST)
-        return _sighting(message, Measured(np.array([distance]), np.array([variance])))
+        distance = max(reading * scale + self.range_offset, _SHORTEST)
+        sighting = _sighting(message, Measured(np.array([distance]), np.array([variance])))
+        self.history.has_had_range = True
+        self.history.scatter.add(sighting.stamp / 1e9, ("range",), (distance,), (variance,))
+        return sighting
+
+    def _check_metres(self, reading: float, least: float, most: float) -> None:
+        """A code for "no echo" is far past the limit too, but it is always the same."""
+        if self.unit or self.history.has_had_range or reading < 10 * most:
+            return
+        units = [unit for unit in UNIT_NAMES if least <= reading * METRES[unit] <= most]
+        odd = self.history.odd_readings
+        if units and len(odd) < SIGNS_OF_A_UNIT:
+            odd.add(reading)
+        if units and len(odd) == SIGNS_OF_A_UNIT:
+            words = " or ".join(UNIT_NAMES[unit] for unit in units)
+            raise Rejected(
+                "wrong_unit",
+                f"the range is {reading:g} and its limit {most:g}, so it is probably in "
+                f"{words}; set unit to {' or '.join(units)}",
+            )
 
     def detections(self, source: str, sighting: Sighting) -> list[Detection]:
         place = self.frames.sensor(sighting.frame, sighting.stamp, needs_turn=False).translation
@@ -90,6 +117,9 @@ class BearingReader(SightingReader):
         check_values("the direction", parts)
         if not (length := math.hypot(*parts)):
             raise NoReading("the direction has no length")
+        if math.hypot(*parts[:2]) > abs(parts[2]):  # nearer its frame's z, the azimuth says little
+            azimuth, time = math.atan2(parts[1], parts[0]), stamp_of(message.header) / 1e9
+            self.history.scatter.add(time, ("bearing",), (azimuth,), (self.variance,))
         return _sighting(message, Measured(np.array(parts) / length, np.zeros(0)))
 
     def detections(self, source: str, sighting: Sighting) -> list[Detection]:
@@ -132,6 +162,8 @@ class GpsReader(SightingReader):
         latitude, longitude, status = message.latitude, message.longitude, message.status.status
         if status == _NO_FIX or (status == _STATUS_NOT_SET and latitude == longitude == 0):
             raise Rejected("no_gps_fix", f"the receiver has no fix: its status is {status}")
+        if self.datum.is_blank(latitude, longitude):
+            raise Rejected("no_gps_fix", "the fix is at latitude 0 and longitude 0")
         check_values("the latitude or longitude", (latitude, longitude))
         if abs(latitude) > 90 or abs(longitude) > 360:
             raise Rejected("too_large", f"{latitude:g}, {longitude:g} are no degrees on the Earth")
@@ -148,6 +180,8 @@ class GpsReader(SightingReader):
             covariance[:] = 0.0
         elif message.position_covariance_type != _WHOLE_COVARIANCE:
             covariance = np.diag(covariance.diagonal())
+        if covariance[0, 0] > 0 and not 0 < covariance[2, 2] <= LARGEST_VARIANCE:
+            has_height = False
         if not has_height or self.axes == 2:
             covariance[2] = covariance[:, 2] = 0.0
         if covariance.diagonal().min() >= 0:  # the rest is refused or replaced as any other is
@@ -155,6 +189,7 @@ class GpsReader(SightingReader):
             covariance = turn @ covariance @ turn.T
         position = Measured(self.datum.to_shared(latitude, longitude, altitude), covariance)
         stamp = stamp_of(message.header)
+        self.note_scatter(stamp, self.frames.shared, position.value, covariance)
         return Sighting(stamp, self.frames.shared, position, measured_axes=2 + has_height)
 
 

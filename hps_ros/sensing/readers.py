@@ -11,13 +11,21 @@ from hps_ros.sensing.checks import LARGEST_VALUE
 from hps_ros.sensing.frames import Frames, mount_transform
 from hps_ros.sensing.geodesy import Datum
 from hps_ros.sensing.geometric_readers import BearingReader, GpsReader, RangeReader
-from hps_ros.sensing.list_messages import LIST_TYPES
+from hps_ros.sensing.labels import RepeatedIds
+from hps_ros.sensing.list_messages import DETECTION_TYPES, LIST_TYPES
 from hps_ros.sensing.list_reader import ListReader
 from hps_ros.sensing.refusals import refusal_of_bias, refusal_of_lists, refusal_of_nonlinear
-from hps_ros.sensing.sightings import SightingReader
+from hps_ros.sensing.sightings import INPUT_TYPES, SightingReader
 
 _GEOMETRIC = {"range": RangeReader, "bearing": BearingReader}
 _RANGE_DEFAULTS = {"range_scale": 1.0, "range_offset": 0.0}
+_KINDS_BY_KEY = {
+    "min_score": set(DETECTION_TYPES),
+    "classes": set(DETECTION_TYPES),
+    "angle_unit": {"range_bearing"},
+    "unit": INPUT_TYPES.keys() - {"bearing", "gps"},
+    "id": INPUT_TYPES.keys() - {"pose_array"},
+}
 
 
 def make_reader(
@@ -30,14 +38,24 @@ def make_reader(
     datum: Datum | None = None,
     agent_place: Floats | None = None,
     reject: Callable[[Rejected], None] = lambda _: None,
+    class_names: set[str] | None = None,
 ) -> SightingReader:
     """`options` are the input's keys, and `prefix` is what comes before one's name in an error.
 
-    `reject` is told of the objects that are left out of a list.
+    `reject` is told of the objects that are left out of a list. `class_names` gathers the ids
+    that prove to be no identities, for inputs that share what they learn.
     """
     settings = {
         name: options[name]
-        for name in ("variance", "offset", "use_velocity", "bias")
+        for name in (
+            "variance",
+            "offset",
+            "use_velocity",
+            "bias",
+            "unit",
+            "angle_unit",
+            "keep_zeros",
+        )
         if options.get(name)
     }
     ranging = {name: options.get(name, default) for name, default in _RANGE_DEFAULTS.items()}
@@ -54,8 +72,17 @@ def make_reader(
             kind, design.motion, frames, **settings, **(ranging if kind == "range" else {})
         )
     elif kind in LIST_TYPES:
-        use_ids = options.get("use_ids", True)
-        reader = ListReader(kind, design.motion, frames, **settings, use_ids=use_ids, reject=reject)
+        reader = ListReader(
+            kind,
+            design.motion,
+            frames,
+            **settings,
+            use_ids=options.get("use_ids", True),
+            min_score=options.get("min_score", 0.0),
+            classes=tuple(map(str, options.get("classes", ()))),
+            reject=reject,
+            repeated_ids=RepeatedIds(class_names),
+        )
     elif kind == "gps":
         reader = GpsReader(kind, design.motion, frames, **settings, datum=datum)
     else:
@@ -71,6 +98,12 @@ def _check_options(
         raise InputError(f"{prefix}topic: {cause}")
     if kind in LIST_TYPES and (cause := refusal_of_lists(design)):
         raise InputError(f"{prefix}topic: {cause}")
+    for key, kinds in _KINDS_BY_KEY.items():
+        is_set = options.get(key) or (key == "id" and options.get(key) == 0)
+        if is_set and kind not in kinds:
+            raise InputError(f"{prefix}{key} has no effect on {INPUT_TYPES[kind]}. Remove it.")
+    if options.get("hold_pose") and not options.get("pose_topic"):
+        raise InputError(f"{prefix}hold_pose is about a pose_topic. Add one, or remove it.")
     if corrects_range and kind != "range":
         raise InputError(f"{prefix}range_scale and range_offset are for a Range. Remove them.")
     if options.get("bias") and (cause := refusal_of_bias(design)):

@@ -29,4 +29,5 @@ class SharedStamps:
             if earlier is detection:
                 return
             self._gives_lists = earlier.listed = True
-        detection.listed = True
+            earlier.label = None
+        detection.listed, detection.label = True, None

@@ -1,7 +1,8 @@
 """From a detector's messages to detections. Works on any object shaped like the message."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from hps_ros.sensing.checks import (
     LARGEST_VALUE,
     LARGEST_VARIANCE,
     SMALLEST_VARIANCE,
+    NoReading,
     check_values,
     check_variances,
     frame_name,
@@ -24,6 +26,8 @@ from hps_ros.sensing.checks import (
 from hps_ros.sensing.frames import POSE_TYPES, Frames, Transform, unit_quaternion
 from hps_ros.sensing.list_messages import LIST_TYPES
 from hps_ros.sensing.rotations import rotation_of
+from hps_ros.sensing.units import LARGEST_ANGLE, METRES, RADIANS, Scatter
+from hps_ros.sensing.zeros import Approach, has_no_depth, is_optical
 
 INPUT_TYPES = {
     "observation": "hps_ros/msg/Observation",
@@ -39,6 +43,7 @@ INPUT_TYPES = {
 VELOCITY_SPAN_NS = 100_000_000
 UNKNOWN_VARIANCE = -1.0  # as a covariance's first entry, by the convention of sensor_msgs
 VERTICAL_WITHIN = 1e-6  # radians; a quaternion made in single precision is this far off
+SIGNS_OF_A_UNIT = 3  # readings in a row, as one may be a spike
 
 
 def position_axes(motion: Motion) -> int:
@@ -96,6 +101,7 @@ class Sighting:
     position: Measured
     velocity: Measured | None = None
     measured_axes: int = 3  # 2 when it says nothing about the frame's z
+    is_blank: bool = False  # its zeros stand for "no reading"
 
     @property
     def identity(self) -> int:
@@ -103,6 +109,17 @@ class Sighting:
         parts = [part for part in (self.position, self.velocity) if part is not None]
         numbers = b"".join(part.value.tobytes() + part.covariance.tobytes() for part in parts)
         return hash((self.stamp, self.frame, numbers))
+
+
+@dataclass(eq=False)
+class History:
+    """What an input's earlier messages have shown."""
+
+    approach: Approach = field(default_factory=Approach)
+    scatter: Scatter = field(default_factory=Scatter)
+    has_pixel_boxes: bool = False
+    has_had_range: bool = False
+    odd_readings: set[float] = field(default_factory=set)  # that only another unit explains
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,6 +135,14 @@ class SightingReader:
     bias: float = 0.0  # the standard deviation of an error that does not average out
     use_pose_covariance: bool = False
     label: str | None = None  # of the one target that the input is about
+    unit: str = ""  # of lengths in messages; if empty, metres unless the readings deny it
+    angle_unit: str = ""
+    keep_zeros: bool = False
+    history: History = field(default_factory=History)
+
+    @property
+    def metres(self) -> float:
+        return METRES[self.unit or "m"]
 
     @property
     def axes(self) -> int:
@@ -158,25 +183,69 @@ class SightingReader:
     def read(self, message: Any) -> Sighting:
         stamp, frame = stamp_of(message.header), frame_name(message.header.frame_id)
         if self.kind == "range_bearing":
-            return Sighting(stamp, frame, self._from_polar(message), measured_axes=2)
-        if self.kind in ("point", "pose"):
-            point = message.point if self.kind == "point" else message.pose.position
-            return Sighting(stamp, frame, _measured(point, np.zeros(36)))
+            return Sighting(stamp, frame, self._from_polar(message, stamp), measured_axes=2)
+        if self.kind == "point":
+            return self._of_position(stamp, frame, message.point)
         pose = message.pose
-        position = _measured(pose.pose.position, pose.covariance)
+        if self.kind == "pose":
+            return self._of_position(stamp, frame, pose.position)
+        sighting = self._of_position(stamp, frame, pose.pose.position, pose.covariance)
+        if self.kind == "odometry" and not sighting.position.value.any():
+            q = pose.pose.orientation  # visual odometry that is lost writes zeros here too
+            sighting = replace(
+                sighting, is_blank=sighting.is_blank or not (q.x or q.y or q.z or q.w)
+            )
         twist = message.twist if self.use_velocity else None
         if twist is None or (twist.covariance[0] == UNKNOWN_VARIANCE and not self.variance):
-            return Sighting(stamp, frame, position)
+            return sighting
         turn = None
         if frame_name(message.child_frame_id) != frame:
             turn = rotation_of(unit_quaternion(pose.pose.orientation))
-        return Sighting(
-            stamp, frame, position, _measured(twist.twist.linear, twist.covariance, turn)
-        )
+        velocity = self._measured(twist.twist.linear, twist.covariance, turn)
+        return replace(sighting, velocity=velocity)
+
+    def admits_zero(self, frame: str) -> bool:
+        """Any frame but the shared one is a sensor's, and no target is inside the sensor."""
+        approach = self.history.approach
+        if self.kind == "odometry":  # which starts from zero, in a frame of its own
+            return self.keep_zeros or not approach.has_readings or approach.admits_zero()
+        return self.keep_zeros or (frame == self.frames.shared and approach.admits_zero())
+
+    def note_approach(self, position: Sequence[float], variance: float) -> None:
+        """Both as the message has them."""
+        deviation = math.sqrt(variance) * self.metres if variance > 0 else math.sqrt(self.variance)
+        self.history.approach.note(math.hypot(*position) * self.metres, deviation)
+
+    def note_scatter(self, stamp: int, frame: str, position: Floats, covariance: Floats) -> None:
+        """A 2-D state ignores the vertical axis, which may hold anything."""
+        variances = [each if each > 0 else self.variance for each in covariance.diagonal().tolist()]
+        if self.axes == 2:
+            variances[1 if is_optical(frame) else 2] = math.nan
+        self.history.scatter.add(stamp / 1e9, "xyz", position.tolist(), variances)
+
+    def _of_position(
+        self, stamp: int, frame: str, point: Any, covariance: Any = (0.0,) * 36
+    ) -> Sighting:
+        position = self._measured(point, covariance)
+        is_blank = has_no_depth(frame, point.z) and not self.keep_zeros
+        if not (point.x or point.y or point.z):
+            is_blank = is_blank or not self.admits_zero(frame)
+        elif not is_blank:
+            self.note_approach((point.x, point.y, point.z), covariance[0])
+            self.note_scatter(stamp, frame, position.value, position.covariance)
+        return Sighting(stamp, frame, position, is_blank=is_blank)
+
+    def _measured(self, vector: Any, six_by_six: Any, turn: Floats | None = None) -> Measured:
+        covariance = np.array(six_by_six, np.float64).reshape(6, 6)[:3, :3]
+        value = np.array((vector.x, vector.y, vector.z), np.float64) * self.metres
+        return Measured(value, scaled_covariance(covariance, self.metres), turn)
 
     def detections(self, source: str, sighting: Sighting) -> list[Detection]:
         """Raises Unresolved while the sighting's frame has no place."""
         detection = Detection.linear(source, sighting.stamp, rows := self.rows(sighting))
+        if sighting.is_blank:
+            detail = "the position or its depth is zero; if a target is there, set keep_zeros"
+            raise NoReading(detail, "zero_position")
         detection.label = self.label
         lasting = self.bias**2 * np.eye(3) if self.bias else None
         if self.use_pose_covariance and self.frames.poses and sighting.frame != self.frames.shared:
@@ -251,21 +320,40 @@ class SightingReader:
             raise Rejected("bad_covariance", f"the {what}'s covariance is not symmetric")
         return np.asarray((covariance + covariance.T) / 2)
 
-    def _from_polar(self, message: Any) -> Measured:
-        distance, bearing = message.range, message.bearing
+    def _from_polar(self, message: Any, stamp: int) -> Measured:
+        radians = RADIANS[self.angle_unit or "rad"]
+        distance, bearing = message.range * self.metres, message.bearing * radians
         check_values("the range or bearing", (distance, bearing))
         if distance <= 0:
             raise Rejected("bad_range", f"the range is {distance:g}; it must be above zero")
+        if not self.angle_unit:
+            self._check_radians(bearing)
         along = np.array([math.cos(bearing), math.sin(bearing), 0.0])
         variances = (message.range_variance, message.bearing_variance)
         if variances == (0, 0) or variances[0] == UNKNOWN_VARIANCE:
             return Measured(distance * along, self._stand_in("sighting") * [1.0, 1.0, 0.0])
         check_variances("range_variance", (message.range_variance,))
         check_variances("bearing_variance", (message.bearing_variance,))
+        variances = variances[0] * self.metres**2, variances[1] * radians**2
+        self.history.scatter.add(stamp / 1e9, ("range", "bearing"), (distance, bearing), variances)
         across = distance * np.array([-along[1], along[0], 0.0])
-        covariance = message.range_variance * np.outer(along, along)
-        covariance += message.bearing_variance * np.outer(across, across)
+        covariance = variances[0] * np.outer(along, along) + variances[1] * np.outer(across, across)
         return Measured(distance * along, covariance)
+
+    def _check_radians(self, bearing: float) -> None:
+        """Once an input has shown degrees, its small angles are degrees too."""
+        odd = self.history.odd_readings
+        if len(odd) < SIGNS_OF_A_UNIT:
+            if abs(bearing) > LARGEST_ANGLE:
+                odd.add(bearing)
+            else:
+                odd.clear()
+        if odd:
+            raise Rejected(
+                "wrong_unit",
+                f"a bearing of {max(odd, key=abs):g} is more than a turn, so the angles are "
+                "probably in degrees; set angle_unit to deg, or to rad if they are not",
+            )
 
     def _stand_in(self, what: str) -> Floats:
         if not self.variance:
@@ -277,9 +365,12 @@ class SightingReader:
         return self.variance * np.eye(3)
 
 
-def _measured(vector: Any, six_by_six: Any, turn: Floats | None = None) -> Measured:
-    covariance = np.array(six_by_six, np.float64).reshape(6, 6)[:3, :3]
-    return Measured(np.array((vector.x, vector.y, vector.z), np.float64), covariance, turn)
+def scaled_covariance(covariance: Floats, metres: float) -> Floats:
+    """In m², with the mark of an unknown one kept."""
+    if metres == 1:
+        return covariance
+    is_mark = (covariance == UNKNOWN_VARIANCE) & np.eye(3, dtype=bool)
+    return np.where(is_mark, covariance, covariance * metres**2)
 
 
 def _principal_axes(covariance: Floats) -> tuple[Floats, Floats]:

@@ -1,6 +1,6 @@
 """The columns of a file of positions, ranges or bearings, as detections."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,10 +15,11 @@ class Columns:
     """By row of the file."""
 
     kind: str  # position, range, bearing or range_bearing
+    names: Sequence[str]  # of the values
     axes: int
     dimension: int
     values: Floats  # x, y[, z]; or [range][, azimuth[, elevation]]
-    variances: Floats
+    variances: Floats  # infinite for the height of a fix that has none
     biases: Floats | None  # standard deviations
     labels: list[str] | None
     places: Floats | None  # the sensor's, where the file gives it
@@ -46,6 +47,8 @@ class Columns:
         model: MeasurementModel
         if self.kind == "position":
             h, values = self.position_rows(number)
+            if variances[-1] == np.inf:
+                h, values, variances = h[:-1], values[:-1], variances[:-1]
             model = Linear(h)
         else:
             place = (

@@ -1,7 +1,8 @@
 """Files as people have them: a row is a position, a GPS fix, a range or a bearing."""
 
 import math
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -19,8 +20,10 @@ from hps_ros.sensing.checks import (
     is_flat,
 )
 from hps_ros.sensing.geodesy import Datum
+from hps_ros.sensing.labels import label_of
 from hps_ros.sensing.sightings import position_axes
 from hps_ros.sensing.table_detections import Columns
+from hps_ros.sensing.units import METRES, RADIANS
 from hps_ros.wording import some
 
 # A header that has several is read as the first.
@@ -30,6 +33,11 @@ FORMS = [
 ] + [("time", "agent", "latitude", "longitude")]
 _PLACE = ("sensor_x", "sensor_y", "sensor_z")
 _LONGEST_LABEL = 64  # bytes
+READING_KEYS = ("id", "use_ids", "min_score", "classes", "keep_zeros", "unit", "angle_unit")
+# Drivers write NaN or infinity in these when they have nothing to say.
+MAY_LACK_A_NUMBER = ("range", "altitude", "altitude_variance")
+_NO_NUMBER = re.compile(r"[-+]?\.?(nan|inf|infinity)", re.IGNORECASE)
+_ANGLES = ("bearing", "elevation", "sensor_yaw")
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +51,13 @@ class TableSettings:
     range_scale: float = 1.0
     range_offset: float = 0.0
     keeps_scans: bool = False  # every position stays a detection of its own
+    id: str | int = ""
+    use_ids: bool = True
+    min_score: float = 0.0
+    classes: Sequence[str | int] = ()
+    keep_zeros: bool = False
+    unit: str = "m"
+    angle_unit: str = "rad"
 
 
 def numeric_columns(header: list[str], axes: int) -> list[str]:
@@ -72,7 +87,9 @@ def read_columns(
     if design.dimension < axes:
         raise table.error(None, "the state has one component, so it is no position. Use h0.")
     names = _measured(table.columns, axes)
-    warnings += table.unused_columns({"time", "agent", "id", *table.numbers})
+    lacking = _read_optional_numbers(table, numeric_columns(table.columns, axes), settings)
+    warnings += table.unused_columns({"time", "agent", "id", "class", *table.numbers})
+    _to_si_units(table, names, settings)
     for name, column in table.numbers.items():
         if not name.endswith("variance"):
             table.require(np.abs(column) <= LARGEST_VALUE, name, VALUE_RULE)
@@ -85,20 +102,55 @@ def read_columns(
         variances, directions = _principal_axes(table, names, variances)
     if "latitude" in names:
         values, usable = _from_fixes(table, settings.datum, warnings)
+        variances[lacking, 2:] = np.inf
         count = min(axes, len(names))
         values, variances = values[:, :count], variances[:, [1, 0, 2][:count]]
         if settings.datum and settings.datum.yaw:  # the variances are eastwards and northwards
             turn = settings.datum.turn_from(settings.datum.latitude, settings.datum.longitude)
             directions = np.broadcast_to(turn.T[:count, :count], (len(table), count, count))
     if "range" in names:
-        usable = _skipped(table, values[:, 0] <= 0, "bad_range", "is not above zero", warnings)
+        usable = skipped(table, usable, lacking, "no_reading", "is not a number", warnings)
+        low = values[:, 0] <= 0
+        usable = skipped(table, usable, low, "bad_range", "is not above zero", warnings)
         values[:, 0] = np.maximum(values[:, 0] * settings.range_scale + settings.range_offset, 1e-6)
     if "bearing" in names:
         _check_angles(table, names, kind, axes)
         values[:, names.index("bearing")] += table.numbers.get("sensor_yaw", 0.0)
     places = None if kind == "position" else _places(table, design, settings)
-    extras = _biases(table, settings.bias), _labels(table), places, settings.agent_places
-    return Columns(kind, axes, design.dimension, values, variances, *extras, directions), usable
+    extras = _biases(table, settings.bias), _labels(table, settings), places, settings.agent_places
+    if kind == "position":
+        names = [*"xyz"][: values.shape[1]]
+    return Columns(
+        kind, names, axes, design.dimension, values, variances, *extras, directions
+    ), usable
+
+
+def _read_optional_numbers(table: Table, wanted: list[str], settings: TableSettings) -> Bools:
+    """The rows that lack one. A harmless number stands in there."""
+    lacking = np.zeros(len(table), bool)
+    for name in (name for name in MAY_LACK_A_NUMBER if name in wanted):
+        cells = table.text.pop(name)
+        is_none = [_NO_NUMBER.fullmatch(cell) is not None for cell in cells]
+        cells = ["1" if none else cell for cell, none in zip(cells, is_none, strict=True)]
+        table.numbers[name] = table.decimals.convert(name, cells, table.lines)
+        if name == "altitude" and settings.datum:
+            table.numbers[name][is_none] = settings.datum.altitude
+        lacking |= is_none
+    table.decimals.check_marks()
+    return lacking
+
+
+def _to_si_units(table: Table, names: list[str], settings: TableSettings) -> None:
+    """Every column of the file is in its units, and the scenario's own keys are not."""
+    metres, radians = METRES[settings.unit], RADIANS[settings.angle_unit]
+    if "latitude" in names and metres != 1:
+        raise table.error(None, "observations.unit has no effect on GPS fixes. Remove it.")
+    if "bearing" not in names and radians != 1:
+        raise table.error(None, "observations.angle_unit is for bearings. Remove it.")
+    for column in table.numbers.keys() - {"score"}:
+        of = names[0] if column in ("variance", "bias") else column.removesuffix("_variance")
+        factor = radians if of in _ANGLES else metres
+        table.numbers[column] *= factor**2 if column.endswith("variance") else factor
 
 
 def _variance(table: Table, name: str, kind: str, settings: TableSettings) -> Floats:
@@ -155,28 +207,33 @@ def _from_fixes(table: Table, datum: Datum | None, warnings: list[str]) -> tuple
     table.require(np.abs(latitude) <= 90, "latitude", "must be in degrees, from -90 to 90")
     table.require(np.abs(longitude) <= 360, "longitude", "must be in degrees, from -360 to 360")
     altitude = table.numbers.get("altitude", np.full(len(table), datum.altitude))
-    lost = (latitude == 0) & (longitude == 0) & (abs(datum.latitude) + abs(datum.longitude) > 1)
-    usable = _skipped(table, lost, "no_fix", "is at latitude 0 and longitude 0", warnings)
+    lost, every = datum.is_blank(latitude, longitude), np.ones(len(table), bool)
+    usable = skipped(table, every, lost, "no_fix", "is at latitude 0 and longitude 0", warnings)
     return datum.to_shared(latitude, longitude, altitude), usable
 
 
-def _skipped(table: Table, bad: Bools, cause: str, detail: str, warnings: list[str]) -> Bools:
-    """Devices write such values when they have no reading."""
-    if bad.all():
-        raise table.error(0, f"every reading {detail}, as this one. Check the columns' names.")
+def skipped(
+    table: Table, usable: Bools, bad: Bools, cause: str, detail: str, warnings: list[str]
+) -> Bools:
+    """The usable rows without the bad ones, which are counted in a warning."""
+    bad = bad & usable
+    if (bad == usable).all():
+        cause = f"every reading {detail}, as this one. Check the columns' names."
+        raise table.error(int(bad.argmax()), cause)
     if bad.any():
         warnings.append(
             f"{table.path}: {bad.sum():,} rejected as {cause}; the first: the reading on line "
             f"{table.lines[bad.argmax()]} {detail}."
         )
-    return ~bad
+    return usable & ~bad
 
 
 def _check_angles(table: Table, names: list[str], kind: str, axes: int) -> None:
     for name, turns in (("bearing", 1), ("elevation", 0.25)):
         if name in names:
             within = np.abs(table.numbers[name]) <= turns * math.tau + 0.5
-            table.require(within, name, "must be in radians, not degrees")
+            rule = "must be in radians, not degrees, unless observations.angle_unit is deg"
+            table.require(within, name, rule)
     if kind == "range_bearing" and axes == 3 and "elevation" not in names:
         raise table.error(None, "a range and a bearing are no position in 3-D. Add elevation.")
 
@@ -205,12 +262,13 @@ def _biases(table: Table, default: float) -> Floats | None:
     return table.numbers["bias"] if table.numbers["bias"].any() else None
 
 
-def _labels(table: Table) -> list[str] | None:
-    if not any(table.text.get("id", ())):
-        return None
-    shared = {label: label for label in table.text["id"]}  # one string for all of a label's rows
-    for label in shared:
+def _labels(table: Table, settings: TableSettings) -> list[str] | None:
+    if "id" not in table.text or not settings.use_ids:
+        return [str(settings.id)] * len(table) if settings.id != "" else None
+    cells = list(zip(table.text["id"], table.text.get("class", [""] * len(table)), strict=True))
+    shared = {cell: label_of(*cell) for cell in set(cells)}  # one string for all of a label's rows
+    for label in shared.values():
         if len(label.encode()) > _LONGEST_LABEL:
             cause = f"the id is longer than {_LONGEST_LABEL} bytes. Shorten it."
             raise table.error(table.text["id"].index(label), cause)
-    return [shared[label] for label in table.text["id"]]
+    return [shared[cell] for cell in cells] if any(shared.values()) else None

@@ -6,6 +6,7 @@ from contextlib import closing
 
 import numpy as np
 import pytest
+import yaml
 
 from hps_ros.errors import InputError
 from hps_ros.formats.bags.message_types import typestore
@@ -175,3 +176,45 @@ def test_a_missing_rosbags_is_explained():
         [sys.executable, "-c", code], capture_output=True, text=True, check=False
     )
     assert result.stderr.endswith("which is not installed. Run: pip install rosbags\n")
+
+
+@both_storages
+@pytest.mark.parametrize(
+    "field",
+    ["storage_identifier", "relative_file_paths", "serialization_format", "type", "duration"],
+)
+def test_what_the_metadata_leaves_empty_is_taken_from_the_files(tmp_path, storage, field):
+    def emptied(node):
+        if isinstance(node, dict):
+            return {key: "" if key == field else emptied(value) for key, value in node.items()}
+        return [emptied(each) for each in node] if isinstance(node, list) else node
+
+    metadata = record(tmp_path, [("/seen", OBSERVATION)], storage) / "metadata.yaml"
+    metadata.write_text(yaml.safe_dump(emptied(yaml.safe_load(metadata.read_bytes()))))
+    assert read(metadata.parent, {"topic": "/seen"})[1].y.tolist() == [3, 4]
+
+
+def test_a_split_bag_is_read_whole_or_not_at_all(tmp_path):
+    for part in (1, 2):
+        seen = make.point((part, 0, 0), stamp=EPOCH + part)
+        file = storage_file(record(tmp_path / str(part), [("/seen", seen)]))
+        file.rename(tmp_path / f"part_{part}.mcap")
+    listing = "rosbag2_bagfile_information: {relative_file_paths: [part_1.mcap, part_2.mcap]}"
+    (tmp_path / "metadata.yaml").write_text(listing)
+    assert read(tmp_path, {"topic": "/seen", "variance": 1})[1].y.tolist() == [1, 0, 2, 0]
+    (tmp_path / "part_2.mcap").unlink()
+    with pytest.raises(InputError, match=r"part_2\.mcap, which the folder lacks"):
+        read(tmp_path, {"topic": "/seen", "variance": 1})
+
+
+def test_a_bag_tells_of_a_held_pose_and_of_a_wrong_unit(tmp_path):
+    noise = np.random.default_rng(0).normal(5000, 50, 60)
+    messages = [("/amcl_pose", make.pose((1, 0, 0)))] + [
+        ("/seen", make.point((x, 0, 0), "base", EPOCH + step * SECOND // 10))
+        for step, x in enumerate(noise)
+    ]
+    entry = {"topic": "/seen", "variance": 0.0025, "pose_topic": "/amcl_pose"}
+    _, rows, warnings = read(record(tmp_path, messages), entry)
+    np.testing.assert_allclose(rows.y[::2], noise + 1)
+    assert "probably in millimetres" in warnings[0]
+    assert "/amcl_pose ends 5.9 s before" in warnings[1]

@@ -49,7 +49,8 @@ def test_a_range_is_corrected_and_takes_its_own_variance_first():
 @pytest.mark.parametrize(
     ("reading", "limits", "cause"),
     [
-        *((reading, (0.5, 30), "no_reading") for reading in (math.inf, -math.inf, 0.2, 30, 31)),
+        *((reading, (0.5, 30), "no_reading") for reading in (math.inf, -math.inf, 0.2, 31)),
+        *((reading, (0.5, 0.5), "proximity_switch") for reading in (0.5, -math.inf)),
         (math.nan, (0.5, 30), "not_finite"),
         (0, (0, 0), "bad_range"),
     ],

@@ -109,8 +109,10 @@ class Messages:
         poses = [self._pose(position, (0, 0, 0, 1)) for position in positions]
         return self._new("PoseArray", header=self.header(frame, stamp), poses=poses)
 
-    def object_3d(self, position, covariance=((0,),), id_="", score=1.0, box=(0, 0, 0)):
-        kind = self._new("vision_msgs/ObjectHypothesis", class_id="person", score=score)
+    def object_3d(
+        self, position, covariance=((0,),), id_="", score=1.0, box=(0, 0, 0), kind="person"
+    ):
+        kind = self._new("vision_msgs/ObjectHypothesis", class_id=kind, score=score)
         pose = self.pose(position, covariance).pose
         centre, size = self._pose(box, (0, 0, 0, 1)), self._parts("Vector3", (1, 1, 1))
         return self._new(

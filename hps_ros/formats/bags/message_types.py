@@ -26,6 +26,16 @@ _VISION_FIELDS = {
         "string id",
     ),
     "Detection3DArray": ("std_msgs/Header header", "Detection3D[] detections"),
+    "Point2D": ("float64 x", "float64 y"),
+    "Pose2D": ("Point2D position", "float64 theta"),
+    "BoundingBox2D": ("Pose2D center", "float64 size_x", "float64 size_y"),
+    "Detection2D": (
+        "std_msgs/Header header",
+        "ObjectHypothesisWithPose[] results",
+        "BoundingBox2D bbox",
+        "string id",
+    ),
+    "Detection2DArray": ("std_msgs/Header header", "Detection2D[] detections"),
 }
 
 

@@ -1,14 +1,17 @@
 """A rosbag2 recording, MCAP or SQLite, whose faults come out as InputError."""
 
+import re
 import shutil
 from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from difflib import get_close_matches
 from importlib import import_module
 from io import BytesIO
-from pathlib import Path
+from pathlib import Path, PurePath
 from tempfile import TemporaryDirectory
 from typing import Any
+
+import yaml
 
 from hps_ros.errors import InputError, Rejected
 from hps_ros.formats.bags.message_types import (
@@ -17,21 +20,26 @@ from hps_ros.formats.bags.message_types import (
     typestore,
     typestore_of,
 )
+from hps_ros.formats.text import read_text
+from hps_ros.wording import some
 
 TOPICS_LISTED = 8
 _ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
+_ZSTD_SUFFIXES = (".zstd", ".zst")
+_STORAGE_NAME = re.compile(r"[^.].*\.(mcap|db3)(\.zstd?)?")
+_MOST_METADATA_BYTES = 2**26
 _STORAGE_SUFFIXES = {b"\x89MCAP": ".mcap", b"SQLit": ".db3"}
 
 
 class Bag:
     """An open recording."""
 
-    def __init__(self, path: Path, reader: Any) -> None:
+    def __init__(self, path: Path, readers: list[Any]) -> None:
         self.path = path
-        self._reader = reader
+        self._readers = readers  # one for each file
         self._connections: dict[str, list[Any]] = {}
         self._stores: dict[str, Any] = {}
-        for connection in reader.connections:
+        for connection in (each for reader in readers for each in reader.connections):
             self._connections.setdefault(full_name(connection.topic), []).append(connection)
 
     def __contains__(self, topic: str) -> bool:
@@ -71,12 +79,13 @@ class Bag:
 
     def records(self, topics: Collection[str]) -> Iterator[tuple[str, str, int, bytes]]:
         """The topic, type, time of recording and bytes of each message, in one pass."""
-        connections = [connection for topic in topics for connection in self._connections[topic]]
-        if not connections:  # To rosbags, no connections means all of them.
-            return
-        with _explained(self.path):
-            for connection, recorded, data in self._reader.messages(connections):
-                yield full_name(connection.topic), connection.msgtype, recorded, data
+        for reader in self._readers:
+            connections = [each for each in reader.connections if full_name(each.topic) in topics]
+            if not connections:  # To rosbags, no connections means all of them.
+                continue
+            with _explained(self.path):
+                for connection, recorded, data in reader.messages(connections):
+                    yield full_name(connection.topic), connection.msgtype, recorded, data
 
     def decode(self, topic: str, data: bytes) -> Any:
         connection = self._connections[topic][0]
@@ -130,14 +139,38 @@ def open_bag(path: Path) -> Iterator[Bag]:
             "or run `ros2 bag reindex` on the folder."
         )
     with ExitStack() as stack:
-        storage = path
-        if path.is_file() and path.suffix in (".zstd", ".zst"):
-            storage = _unpacked(path, Path(stack.enter_context(TemporaryDirectory())))
-        with _explained(path):
-            reader = Reader(storage)
-            reader.open()
-        stack.callback(reader.close)
-        yield Bag(path, reader)
+        readers = []
+        for file in _storage_files(path) if path.is_dir() else [path]:
+            storage = file
+            if file.suffix in _ZSTD_SUFFIXES:
+                storage = _unpacked(file, Path(stack.enter_context(TemporaryDirectory())))
+            with _explained(path):
+                readers.append(reader := Reader(storage))
+                reader.open()
+            stack.callback(reader.close)
+        yield Bag(path, readers)
+
+
+def _storage_files(folder: Path) -> list[Path]:
+    """In their order. They say all else themselves, which metadata.yaml often leaves empty."""
+    with _explained(folder):
+        text = read_text(folder / "metadata.yaml", _MOST_METADATA_BYTES).content
+        metadata = yaml.load(text, yaml.BaseLoader) or {}
+        listed = (metadata.get("rosbag2_bagfile_information") or {}).get("relative_file_paths")
+        files = [folder / PurePath(name).name for name in listed or () if name]
+    if missing := [file.name for file in files if not file.is_file()]:
+        raise InputError(
+            f"{folder}: metadata.yaml lists {some(missing)}, which the folder lacks. Copy it "
+            "again, or run `ros2 bag reindex` on the folder."
+        )
+    if not files:
+        found = [file for file in folder.iterdir() if _STORAGE_NAME.fullmatch(file.name)]
+        # A player leaves the unpacked copy beside a packed file. Part 10 comes after part 9.
+        files = [file for file in found if file.with_suffix("") not in found]
+        files.sort(key=lambda file: (len(file.name.partition(".")[0]), file.name))
+    if not files:
+        raise InputError(f"{folder}: there is no .mcap or .db3 file here. Copy the bag again.")
+    return files
 
 
 def _unpacked(path: Path, folder: Path) -> Path:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import compress, islice
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +22,14 @@ _BETWEEN_WORDS = re.compile(r"(?<=[a-z])[ -](?=[a-z])")  # "Sensor X" is sensor_
 _HEADER_SEARCH_LINES = 200
 _BATCH_ROWS = 2_000  # cells become numbers a batch at a time, as text takes ten times the memory
 _LINE, _CELL, _CHARACTER = 170, 26, 2  # the peak bytes for each, rounded up from measurements
+
+
+class Layout(NamedTuple):
+    """How a file's lines are split, and what its columns are called."""
+
+    line: int  # of the header, or the last before the data
+    delimiter: str
+    names: list[str]  # empty for a column that is not read
 
 
 @dataclass(eq=False)
@@ -92,10 +101,14 @@ def read_table(
     """
     if content is None:
         content = read_text(path, MAX_TABLE_BYTES).content
-    head = content.split("\n", _HEADER_SEARCH_LINES)[:_HEADER_SEARCH_LINES]
-    header_line, delimiter, header = _find_header(
-        path, head, required, other_forms, header_optional
-    )
+    layout = Layout(*_find_header(path, content, required, other_forms, header_optional))
+    return read_rows(path, content, layout, numeric)
+
+
+def read_rows(
+    path: Path, content: str, layout: Layout, numeric: str | Callable[[list[str]], str] = ""
+) -> Table:
+    header_line, delimiter, header = layout
     check_table_fits(path, content, len(header))
     lines = content.split("\n")
     columns = [name for name in header if name]
@@ -137,20 +150,28 @@ def _as_names(cells: list[str]) -> list[str]:
     return [_BETWEEN_WORDS.sub("_", name) for name in names]
 
 
+def candidate_headers(content: str) -> list[Layout]:
+    """The first lines, each split in every way."""
+    lines = content.split("\n", _HEADER_SEARCH_LINES)[:_HEADER_SEARCH_LINES]
+    return [
+        Layout(
+            number, delimiter, _split(line.lstrip("# ") if delimiter == " " else line, delimiter)
+        )
+        for number, line in enumerate(lines, start=1)
+        for delimiter in _DELIMITERS
+        if line.strip()
+    ]
+
+
 def _find_header(
     path: Path,
-    lines: list[str],
+    content: str,
     required: Sequence[str],
     other_forms: Sequence[Sequence[str]],
     header_optional: bool,
 ) -> tuple[int, str, list[str]]:
     """The header's line number (0 if it has none), the delimiter and the columns' names."""
-    candidates = [
-        (number, delimiter, _split(line.lstrip("# ") if delimiter == " " else line, delimiter))
-        for number, line in enumerate(lines[:_HEADER_SEARCH_LINES], start=1)
-        for delimiter in _DELIMITERS
-        if line.strip()
-    ]
+    candidates, lines = candidate_headers(content), content.split("\n", _HEADER_SEARCH_LINES)
     if not candidates:
         raise InputError(f"{path}: the file is empty. It needs the columns {', '.join(required)}.")
     wanted = set(required)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from hps_ros.scenario.checks.units import unit_warnings
 from hps_ros.scenario.model import Scenario
 from hps_ros.sensing.checks import LARGEST_VALUE
 
@@ -20,7 +21,8 @@ _FIRST_ROWS = 20
 
 def cautions(scenario: Scenario) -> list[str]:
     checks = _keys_without_effect, _outside_the_run, _overflow, _sparse_rows, _far_from_the_prior
-    return [warning for check in (*checks, _lists_for_one_target) for warning in check(scenario)]
+    more = _lists_for_one_target, unit_warnings
+    return [warning for check in (*checks, *more) for warning in check(scenario)]
 
 
 def _keys_without_effect(scenario: Scenario) -> Iterator[str]:
@@ -45,7 +47,8 @@ def _lists_for_one_target(scenario: Scenario) -> Iterator[str]:
     if scenario.has_lists and scenario.design.tracks is None:
         yield (
             "observations: they list objects, but the scenario follows one target, so each list "
-            "is reduced to its best match. To follow them all, add tracks: {}."
+            "is reduced to its best match. To follow them all, add tracks: {}. "
+            "To choose one by its id, set id."
         )
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from hps_ros.core.arrays import Floats
 from hps_ros.core.design import Design
 from hps_ros.formats.problems import Key, KeyProblem
-from hps_ros.formats.tables.reader import Table, read_table
+from hps_ros.formats.tables.reader import Table, candidate_headers, read_table
 from hps_ros.formats.tables.stamps import (
     EARLIEST_UNIX_TIME,
     Stamps,
@@ -20,6 +20,9 @@ from hps_ros.formats.tables.stamps import (
     table_stamps,
     unix_stamps,
 )
+from hps_ros.formats.tables.trajectories import read_trajectory
+from hps_ros.formats.text import read_text
+from hps_ros.limits import MAX_TABLE_BYTES
 from hps_ros.scenario.checks.detections import check_filter_takes
 from hps_ros.scenario.checks.observability import describe_unobserved
 from hps_ros.scenario.crowd import TruePaths
@@ -28,16 +31,19 @@ from hps_ros.scenario.keys.places import AgentPlaces, read_datum
 from hps_ros.scenario.keys.true_paths import check_one_target, true_paths
 from hps_ros.scenario.model import Recording, Truth
 from hps_ros.scenario.values import Document
+from hps_ros.sensing.checks import frame_name
 from hps_ros.sensing.detection_log import Found
 from hps_ros.sensing.from_table import numbered_columns, read_observations
+from hps_ros.sensing.labels import several_targets
 from hps_ros.sensing.sightings import position_axes
-from hps_ros.sensing.table_forms import TableSettings
+from hps_ros.sensing.table_forms import READING_KEYS, TableSettings
 from hps_ros.sensing.times.clocks import RunSpan, Timeline, other_clock
 from hps_ros.sensing.times.table_times import on_time
 from hps_ros.sensing.times.timing import round_of
-from hps_ros.wording import some
+from hps_ros.sensing.units import METRES
+from hps_ros.wording import show, some
 
-_TABLE_KEYS = ("variance", "bias", "range_scale", "range_offset")
+_TABLE_KEYS = ("variance", "bias", "range_scale", "range_offset", *READING_KEYS)
 
 
 def observation_source(section: Document | None, design: Design) -> str:
@@ -52,6 +58,8 @@ def observation_source(section: Document | None, design: Design) -> str:
             ("observations",),
             "give exactly one of file, bag and live: true. Without this key, they are simulated.",
         )
+    if sources != ["file"] and (keys := [key for key in READING_KEYS if key in section]):
+        raise KeyProblem(("observations", keys[0]), "here it is for a file. Give it to each input.")
     if sources == ["bag"]:
         _check_bag_inputs(section.get("inputs"), design)
     return sources[0]
@@ -76,7 +84,7 @@ def read_recorded(
         stamps["observations"] = found.stamps
         _check_observable(found, ("observations", source), design, warnings)
     if "truth" in document:
-        truth_table = _read_truth(existing_file(document, "truth", "file"), design, warnings)
+        truth_table = _read_truth(document, design, warnings)
         if len(truth_table) > 1:
             truth_table = _without_strays(truth_table, run, warnings)
             stamps["truth"] = table_stamps(truth_table)
@@ -140,6 +148,10 @@ def _check_bag_inputs(inputs: list[Document] | None, design: Design) -> None:
         if identity in seen:
             raise KeyProblem(key, "this input is listed twice, so it would count twice. Keep one.")
         seen.add(identity)
+    if design.tracks is None and (
+        cause := several_targets(entry.get("id", "") for entry in inputs)
+    ):
+        raise KeyProblem(("observations", "inputs"), f"{cause}, or keep one target's inputs.")
 
 
 def _read_bag(
@@ -166,11 +178,36 @@ def _chosen_pass(section: Document) -> int | None:
     return int(section["pass"]) if "pass" in section else None
 
 
-def _read_truth(path: Path, design: Design, warnings: list[str]) -> Table:
+def _truth_table(document: Document, design: Design, warnings: list[str]) -> Table:
+    """In our own form, or else in another tool's."""
+
     def numeric(header: list[str]) -> str:
         return r"w\d+" if "w0" in header else "|".join("xyz"[: position_axes(design.motion)])
 
-    table = read_table(path, ("time", "w0"), numeric, other_forms=[("time", "x", "y")])
+    path, topic = existing_file(document, "truth", "file"), document["truth"].get("topic")
+    content = read_text(path, MAX_TABLE_BYTES).content
+    own_forms = ("time", "w0"), ("time", "x", "y")
+    is_own = any({*form} <= {*at.names} for at in candidate_headers(content) for form in own_forms)
+    if is_own or (table := read_trajectory(path, content, topic)) is None:
+        return read_table(path, own_forms[0], numeric, content=content, other_forms=own_forms[1:])
+    if position_axes(design.motion) == 2 and table.numbers.pop("z", None) is not None:
+        table.columns.remove("z")
+    shared = frame_name(document.get("frame", "map"))
+    if others := sorted(set(map(frame_name, table.text.get("frame", ()))) - {shared, ""}):
+        warnings.append(
+            f"{path}: its positions are in the frame {some(list(map(show, others)))}, and are "
+            f"taken as they are for {show(shared)}."
+        )
+    return table
+
+
+def _read_truth(document: Document, design: Design, warnings: list[str]) -> Table:
+    table = _truth_table(document, design, warnings)
+    metres = METRES[document["truth"].get("unit", "m")]
+    table.numbers = {name: column * metres for name, column in table.numbers.items()}
+    chosen = str(document.get("observations", {}).get("id", ""))
+    if chosen and chosen in table.text.get("id", ()):
+        table = table.only(np.array(table.text["id"]) == chosen)
     if "w0" not in table.numbers:
         renamed = {name: f"w{'xyz'.index(name)}" for name in table.numbers}
         table.numbers = {renamed[name]: column for name, column in table.numbers.items()}

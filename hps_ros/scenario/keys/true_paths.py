@@ -40,7 +40,10 @@ def true_paths(table: Table, times: Floats, rate_hz: float, warnings: list[str])
     for row, cell in enumerate(table.text.get("id", [_LONE_ID] * len(table))):
         if not cell:
             raise table.error(row, "the id is empty. Name the target that this row belongs to.")
-        rows_of.setdefault(cell_text(cell), []).append(row)
+        rows_of.setdefault(cell, []).append(row)
+    # A run folder guards =1+1 as '=1+1. A file that has both was not written that way.
+    if len(unguarded := {cell_text(cell): rows for cell, rows in rows_of.items()}) == len(rows_of):
+        rows_of = unguarded
     warnings += _look_alikes(table, rows_of)
     paths = {id_: _in_order(table, id_, rows_of[id_], times, states) for id_ in sorted(rows_of)}
     steps = {id_: np.diff(times[rows]) * rate_hz for id_, rows in paths.items()}

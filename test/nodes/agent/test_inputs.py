@@ -1,4 +1,5 @@
 import math
+from contextlib import suppress
 from importlib.util import find_spec
 
 import numpy as np
@@ -11,7 +12,9 @@ from rosgraph_msgs.msg import Clock
 
 from hps_ros.errors import InputError
 from hps_ros.nodes.agent.inputs.subscriptions import Inputs
+from hps_ros.nodes.agent.inputs.tf import TfFrames
 from hps_ros.nodes.agent.node import AgentNode
+from hps_ros.sensing.frames import Unresolved
 from support.stack import EPOCH, SECOND, ros_messages, solve, team, yawed
 
 make = ros_messages()
@@ -63,7 +66,7 @@ class Robot:
         """Offer sightings until tf2 has heard enough to place one."""
         while not self.accepted:
             assert len(self.rejected) < 200, self.rejected[-1]
-            self.send("camera", make.point((0, 0, 0), frame, stamp))
+            self.send("camera", make.point((1, 0, 0), frame, stamp))
             self.outcome(len(self.rejected) + 1, polling=True)
         self.accepted.clear()
         self.rejected.clear()
@@ -191,7 +194,7 @@ def test_an_unknown_frame_is_never_taken_for_the_shared_one(graph, use_tf):
 def test_a_publisher_of_another_type_is_reported(graph, matched_before):
     robot = Robot(graph, camera(type="pose_with_covariance"))
     if matched_before:
-        robot.send("camera", make.pose((0, 0, 0)))
+        robot.send("camera", make.pose((1, 0, 0)))
         robot.outcome()
         assert robot.pass_seconds(4) == []
         robot.accepted.clear()
@@ -264,7 +267,7 @@ def test_a_repeat_counts_once_and_another_detection_is_no_repeat(graph, topic):
         row = make.observation([x], [1], [1, 0, 0, 0])
         return make.point((x, 0, 0)) if topic == "camera" else row
 
-    robot = Robot(graph, camera())
+    robot = Robot(graph, camera(keep_zeros=True))
     for count, x in enumerate([*range(300), 0, 299, 0], start=1):
         robot.send(topic, seen(x))
         robot.outcome(count)
@@ -391,3 +394,51 @@ def test_bad_settings_are_explained_and_leave_nothing_behind(graph, parameters, 
     with pytest.raises(InputError, match=message):
         Robot(graph, parameters)
     assert not list(graph.nodes[0].subscriptions)
+
+
+def test_a_robot_that_was_parked_before_the_agent_started_is_placed(graph):
+    amcl = graph.node(name="amcl").create_publisher(
+        type(make.pose((0, 0, 0))), "amcl_pose", LATCHED
+    )
+    amcl.publish(make.pose((1, 2, 0)))
+    robot = Robot(graph, camera(pose_topic="amcl_pose", pose_type="pose_with_covariance"))
+    graph.until(lambda: robot.inputs.assess()[1]["input/camera.pose_topic/age"] != "never")
+    robot.pass_seconds(6)
+    robot.send("camera", make.point((3, 0, 0), "base", EPOCH + 60 * SECOND))
+    graph.until(lambda: robot.accepted)
+    np.testing.assert_allclose(solve(robot.accepted[0][1])[0], [4, 2])
+    assert robot.inputs.assess()[0] == []
+
+
+def test_zeros_are_counted_and_are_no_fault(graph):
+    robot = Robot(graph, camera(unit="cm", id="tag"))
+    for step, x in enumerate((0, 900)):
+        robot.send("camera", make.point((x, 0, 0), stamp=EPOCH + step))
+    graph.until(lambda: robot.accepted)
+    np.testing.assert_allclose(solve(robot.accepted[0][1])[0], [9, 0])
+    conditions, values = robot.inputs.assess()
+    assert (conditions, robot.rejected, values["zero_position/camera"]) == ([], [], 1)
+
+
+def test_readings_in_millimetres_are_reported(graph):
+    robot = Robot(graph, camera(variance=0.0025))
+    for step, x in enumerate(np.random.default_rng(0).normal(5000, 50, 60)):
+        robot.send("camera", make.point((x, 0, 0), stamp=EPOCH + step * SECOND // 10))
+    graph.until(lambda: len(robot.accepted) == 60)
+    assert robot.inputs.assess()[0] == ["wrong_unit"]
+
+
+@needs_tf2
+@pytest.mark.parametrize("topic", ["/tf", "/tf_static"])
+def test_tf2_tells_a_correction_from_a_static_transform(graph, topic):
+    frames, message = TfFrames(graph.node()), make.tf("map", "drifting", (1, 0, 0))
+    publisher = graph.node(name="amcl").create_publisher(type(message), topic, LATCHED)
+
+    def placed():
+        publisher.publish(message)
+        with suppress(Unresolved):
+            return frames.lookup("map", "drifting", EPOCH)
+
+    graph.until(placed)
+    assert placed().moves == (topic == "/tf")
+    frames.close()

@@ -18,14 +18,17 @@ from hps_ros.nodes.shared.parameters import (
     refuse_unknown,
     resolved_topic,
 )
-from hps_ros.sensing.frames import POSE_TYPES
+from hps_ros.sensing.frames import POSE_TYPES, holds_pose
+from hps_ros.sensing.labels import several_targets
 from hps_ros.sensing.sightings import INPUT_TYPES
+from hps_ros.sensing.units import METRES, RADIANS
 
 DEFAULT_TOPIC = "observations"
 COMMON_KEYS = ("type", "topic", "timeout")
 SIGHTING_KEYS = (
     *("variance", "bias", "offset", "use_velocity", "use_ids", "range_scale", "range_offset"),
-    *("pose_topic", "pose_type", "use_pose_covariance", "mount", "place", "id"),
+    *("pose_topic", "pose_type", "use_pose_covariance", "mount", "place", "hold_pose"),
+    *("id", "min_score", "classes", "keep_zeros", "unit", "angle_unit"),
 )
 _POSE_LABELS = ("x", "y", "z", "roll", "pitch", "yaw")
 _ABOUT_PLACE = (
@@ -54,6 +57,12 @@ class InputSettings:
     place: tuple[float, ...] = ()
     use_ids: bool = True
     id: str = ""
+    min_score: float = 0.0
+    classes: tuple[str, ...] = ()
+    keep_zeros: bool = False
+    unit: str = ""
+    angle_unit: str = ""
+    hold_pose: bool = False
 
 
 def declare_input_timeout(node: Node, rate_hz: float) -> float:
@@ -83,6 +92,8 @@ def declare_inputs(node: Node, design: Design, timeout: float = 0.0) -> list[Inp
             )
         listeners[topic] = f"the input {name}"
         inputs.append(settings)
+    if design.tracks is None and (cause := several_targets(each.id for each in inputs)):
+        raise InputError(f"{about(node, 'inputs')}: {cause}, or keep one target's inputs.")
     if inputs:
         _check_topics(node, design, inputs)
     return inputs
@@ -180,9 +191,35 @@ def _declare_input(node: Node, name: str, timeout: float) -> InputSettings:
         timeout,
         **_declare_errors(node, name),
         place=tuple(declare_numbers(node, f"{name}.place", _POSE_LABELS, _ABOUT_PLACE)),
-        use_ids=declare(node, f"{name}.use_ids", True, "A Detection3D's id names its track."),
-        id=declare(node, f"{name}.id", "", "The id of the one target that the input is about."),
+        **_declare_reading(node, name),
+        hold_pose=declare(
+            node,
+            f"{name}.hold_pose",
+            holds_pose(
+                {
+                    "pose_topic": pose_topic
+                    and resolved_topic(node, pose_topic, f"{name}.pose_topic")
+                }
+            ),
+            "pose_topic is silent while the robot stands still, as AMCL's is.",
+        ),
     )
+
+
+def _declare_reading(node: Node, name: str) -> dict[str, Any]:
+    """The keys that say which readings count, and in what units they are."""
+    described: dict[str, tuple[Any, str]] = {
+        "use_ids": (True, "A detection's id names its track."),
+        "id": ("", "The id of the one target that the input is about."),
+        "min_score": (0.0, "Detections with a lower score are left out."),
+        "classes": ([], "If given, detections of other classes are left out."),
+        "keep_zeros": (False, "A position of all zeros is always a reading."),
+    }
+    values = {key: declare(node, f"{name}.{key}", *told) for key, told in described.items()}
+    for key, units, what in (("unit", METRES, "lengths"), ("angle_unit", RADIANS, "angles")):
+        description = f"The unit of the messages' {what}."
+        values[key] = declare(node, f"{name}.{key}", "", description, choices=(*units, ""))
+    return values | {"classes": tuple(values["classes"])}
 
 
 def _declare_errors(node: Node, name: str) -> dict[str, Any]:

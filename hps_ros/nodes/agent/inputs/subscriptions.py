@@ -26,9 +26,8 @@ from hps_ros.nodes.agent.inputs.watch import InputWatch, Watched
 from hps_ros.nodes.shared.parameters import about, declare, with_qos_overrides
 from hps_ros.nodes.shared.timers import now_ns
 from hps_ros.scenario.model import Scenario
-from hps_ros.sensing.checks import frame_name, stamp_of
+from hps_ros.sensing.checks import NoReading, frame_name, stamp_of
 from hps_ros.sensing.frames import POSE_TYPES, Frames, PoseHistory, Unresolved, mount_transform
-from hps_ros.sensing.geometric_readers import NoReading
 from hps_ros.sensing.readers import make_reader
 from hps_ros.sensing.repeats import Repeats, rows_identity
 from hps_ros.sensing.rotations import load_rotations
@@ -68,7 +67,8 @@ class Inputs:
         agent_place: Floats | None = None,
     ) -> None:
         self._node, self._datum, self._agent_place = node, scenario.datum, agent_place
-        self._empty_readings: Counter[str] = Counter()
+        self._empty_readings: Counter[str] = Counter()  # by cause and input
+        self._doubted: set[str] = set()
         self._design = scenario.design
         self._dimension = scenario.design.dimension
         self._frame = frame_name(scenario.frame)
@@ -106,7 +106,15 @@ class Inputs:
     def assess(self) -> tuple[list[str], dict[str, object]]:
         """The conditions that hold, and the figures."""
         conditions, figures = self._watch.assess()
-        return conditions, figures | {f"no_reading/{k}": n for k, n in self._empty_readings.items()}
+        for name in self._scans:
+            if doubt := self._readers.current(name).history.scatter.doubt():
+                if name not in self._doubted:
+                    self._doubted.add(name)
+                    self._node.get_logger().warning(f"{name}: {doubt.text}")
+                if doubt.is_gross:
+                    conditions = sorted({*conditions, "wrong_unit"})
+                    figures[f"input/{name}/state"] = "wrong_unit"
+        return conditions, figures | self._empty_readings
 
     def reset(self) -> None:
         """The clock jumped back: forget what was heard before."""
@@ -122,6 +130,7 @@ class Inputs:
     def close(self) -> None:
         self.reset()
         self._watch.watched.clear()
+        self._scans.clear()
         self._readers.close()
         while self._subscriptions:
             self._node.destroy_subscription(self._subscriptions.pop())
@@ -186,11 +195,20 @@ class Inputs:
         if topic not in self._histories:
             plane = self._frame if position_axes(self._design.motion) == 2 else None
             history = self._histories[topic] = PoseHistory(topic, POSES_KEPT, plane=plane)
-            name, rule = f"{settings.name}.pose_topic", f"{settings.name}.pose_type means"
-            self._subscribe(
-                Watched(name, settings.pose_topic, message_type, rule, self._timeout),
-                partial(self._on_pose, topic, history),
+            history.patience = min(
+                history.patience, self._design.horizon * self._design.period_ns // 2
             )
+            name, rule = f"{settings.name}.pose_topic", f"{settings.name}.pose_type means"
+            timeout = 0.0 if settings.hold_pose else self._timeout
+            watched = Watched(name, settings.pose_topic, message_type, rule, timeout)
+            self._subscribe(watched, partial(self._on_pose, topic, history))
+            if settings.hold_pose:  # AMCL latches its pose, and a parked robot sends no other
+                latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+                first = self._subscriptions[-1]
+                self._subscriptions.append(
+                    self._node.create_subscription(first.msg_type, topic, first.callback, latched)
+                )
+        self._histories[topic].holds |= settings.hold_pose
         return self._histories[topic]
 
     def _subscribe(
@@ -238,11 +256,10 @@ class Inputs:
         reader = self._readers.current(name)
         try:
             sighting = reader.read(message)
-        except NoReading:
-            self._empty_readings[name] += 1
         except Rejected as error:
             self._refuse(name, error)
         else:
+            reader.frames.note_sighting(sighting.stamp)
             self._place(_Waiting(self._polls + self._design.horizon, name, reader, sighting))
 
     def _place(self, entry: _Waiting) -> None:
@@ -275,4 +292,7 @@ class Inputs:
         return bool(back > (self._design.max_skew + 1) * self._design.period_ns)
 
     def _refuse(self, name: str, error: Rejected) -> None:
-        self._reject(error.cause, f"{name}: {error.detail}")
+        if isinstance(error, NoReading):
+            self._empty_readings[f"{error.cause}/{name}"] += 1
+        else:
+            self._reject(error.cause, f"{name}: {error.detail}")

@@ -3,6 +3,7 @@
 from rclpy.node import Node
 from rclpy.time import Time
 
+from hps_ros.sensing.checks import stamp_of
 from hps_ros.sensing.frames import Transform, Unresolved, read_pose
 
 
@@ -13,6 +14,7 @@ class TfFrames:
         import tf2_ros
 
         self._failure = tf2_ros.TransformException
+        self._moves: dict[tuple[str, str], bool] = {}
         self._buffer = tf2_ros.Buffer()
         self._listener = tf2_ros.TransformListener(self._buffer, node)
 
@@ -21,13 +23,17 @@ class TfFrames:
         when = Time(nanoseconds=max(stamp, 1))
         try:
             found = self._buffer.lookup_transform_core(parent, child, when)
+            if (parent, child) not in self._moves:  # the latest of static transforms has no stamp
+                latest = self._buffer.lookup_transform_core(parent, child, Time())
+                self._moves[parent, child] = stamp_of(latest.header) != 0
         except (self._failure, ValueError) as error:
             raise Unresolved(f"tf2 cannot place {child!r} in {parent!r}: {error}") from None
-        return read_pose(found).transform
+        return read_pose(found)._replace(moves=self._moves[parent, child]).transform
 
     def clear(self) -> None:
         """Forget all but the static transforms."""
         self._buffer.clear()
+        self._moves.clear()
 
     def close(self) -> None:
         self._listener.unregister()
