@@ -47,3 +47,9 @@ def test_an_id_and_its_guarded_form_are_two_targets(write, load):
     keys = "profile=relay", "target={model: constant_velocity_2d}", "tracks={}"
     paths = load(*keys, "truth.file=truth.csv").true_paths
     assert sorted(paths.at(0).ids) == ["'=1+1", "=1+1"]
+
+
+@pytest.mark.parametrize("cell", ["", "nan"])
+def test_a_damaged_first_row_is_not_taken_for_a_title(write, refusal, cell):
+    write("path.csv", f"1,0,map,{cell},2,3\n2,0,map,1,2,3\n")
+    assert "path.csv:1: x is" in refusal("truth.file=path.csv")

@@ -214,3 +214,10 @@ def test_a_key_that_could_do_nothing_is_refused(write, refusal):
     assert "Give it to each input" in refusal("observations={live: true, unit: mm}")
     with pytest.raises(InputError, match="min_score has no effect"):
         heard("point", [], min_score=0.5)
+
+
+def test_named_positions_that_could_be_mixed_are_refused(write, load, refusal):
+    write("rows.csv", "time,agent,id,x,y\n0,a,p,1,1\n0.1,b,q,2,1\n")
+    assert load(*FILE).has_lists
+    assert "several targets ('p', 'q')" in refusal(*FILE, "observations.variance=0.25")
+    assert not load(*FILE, "observations.variance=0.25", "observations.use_ids=false").has_lists

@@ -36,7 +36,8 @@ def read_trajectory(path: Path, content: str, topic: str | None) -> Table | None
     table = read_rows(path, content, layout)
     table.columns = [name for name in table.columns if name != "rest"]
     # PlotJuggler leaves a topic's cells empty at the times of the others. A header may repeat.
-    is_data = [bool(cell) and not _X.fullmatch(cell.lower()) for cell in table.text["x"]]
+    cells = zip(table.text["x"], table.text["y"], strict=True)
+    is_data = [bool(x or y) and not _X.fullmatch(x.lower()) for x, y in cells]
     table = table.only(np.array(is_data, bool))
     for name in "xyz":
         if name in table.text:
@@ -49,13 +50,20 @@ def read_trajectory(path: Path, content: str, topic: str | None) -> Table | None
 def _layouts(path: Path, content: str, topic: str | None) -> Iterator[Layout]:
     candidates = candidate_headers(content)
     for line, delimiter, cells in candidates:
-        if cells and _TIME.fullmatch(cells[0]) and any(map(_X.fullmatch, cells)):
+        if any(map(_TIME.fullmatch, cells)) and any(map(_X.fullmatch, cells)):
             yield Layout(line, delimiter, _named(f"{path}:{line}", cells, topic))
     for line, delimiter, cells in candidates:
         while cells and not cells[-1]:
             cells.pop()
         if names := _unnamed(cells):
-            yield Layout(line - 1, delimiter, _filled(names, len(cells)))
+            # A damaged row above this one must be reported, and not passed over as a title.
+            alike = (at for at in candidates if at.delimiter == delimiter and at.names)
+            first = next(
+                at.line
+                for at in alike
+                if at.line == line or (at.names[0][:1].isdigit() and len(at.names) > 2)
+            )
+            yield Layout(first - 1, delimiter, _filled(names, len(cells)))
 
 
 def _named(place: str, cells: list[str], topic: str | None) -> list[str]:
@@ -67,7 +75,7 @@ def _named(place: str, cells: list[str], topic: str | None) -> list[str]:
             f"{place}: the file has the positions {some(list(map(show, every)))}. "
             "Set truth.topic to the topic of the true one."
         )
-    names = {cells[0]: "time"}
+    names = {next(filter(_TIME.fullmatch, cells)): "time"}
     names |= {re.sub("x(?=[^x]*$)", axis, xs[0]): axis for axis in "xyz"}
     for cell in cells:
         for ending, name in _STAMP.items():
