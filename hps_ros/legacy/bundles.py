@@ -37,7 +37,7 @@ from hps_ros.core.tracks.bundle import (
     Share,
     label_key,
 )
-from hps_ros.core.tracks.scans import is_fit_label
+from hps_ros.core.association.scans import is_fit_label
 from hps_ros.errors import Rejected
 
 _HALF = 30  # bits of a key, or of a round

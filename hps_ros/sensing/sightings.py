@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from hps_ros.core.arrays import Bools, Floats
+from hps_ros.core.association.settings import LONGEST_LABEL
 from hps_ros.core.models.detection import Detection
 from hps_ros.core.models.motion import Motion, position_axes
 from hps_ros.core.models.observations import Observations
-from hps_ros.core.tracks.settings import LONGEST_LABEL
 from hps_ros.errors import InputError, Rejected
 from hps_ros.sensing.checks import (
     LARGEST_VALUE,

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from hps_ros.core.association.scans import empty_scan
 from hps_ros.core.models.detection import Detection, Linear
 from hps_ros.core.relay.team import RelayFusion, RelayTeam
-from hps_ros.core.tracks.scans import empty_scan
 from hps_ros.scenario.loader import load_scenario
 
 RATE_HZ = 10

@@ -6,7 +6,7 @@ from scipy.optimize import linear_sum_assignment
 
 from hps_ros.core.association.shown import ids_of
 from hps_ros.core.tracks.associator import best_pairs
-from hps_ros.core.tracks.scans import MOST_SCANS
+from hps_ros.core.association.scans import MOST_SCANS
 from support.scenes import Watchers
 
 
