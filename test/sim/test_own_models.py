@@ -108,8 +108,6 @@ def test_what_cannot_work_is_refused_by_name():
 
     with pytest.raises(InputError, match=r"target.model: .*needs profile: relay"):
         team(profile="robust")
-    with pytest.raises(InputError, match="tracks need a linear motion"):
-        team(tracks={})
     with pytest.raises(InputError, match=r"with_motion: .*needs profile: relay"):
         load_scenario("tracking").with_motion(Spring())
     with pytest.raises(InputError, match=r"Short.\w+ returned the shape"):

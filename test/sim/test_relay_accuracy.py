@@ -64,7 +64,11 @@ def test_a_team_that_hears_itself_whole_is_a_central_kalman_filter(target):
     sensors = {"generate": "identity", "variance": {"uniform": [0.001, 0.1]}}
     target = {**target, "prior_variance": 2}
     scenario = relayed("tracking", target=target, sensors=sensors, rounds=120, **ALL_HEAR_ALL)
-    assert np.abs(simulate(scenario).estimates - kalman_states(scenario)[:, None]).max() < 1e-9
+    result = simulate(scenario)
+    gaps = np.abs(result.estimates - kalman_states(scenario)[:, None])
+    sigmas = np.sqrt(np.einsum("raii->rai", result.covariances))
+    # A sighting is rounded to within a 64th of its sigma. Sums are not rounded.
+    assert gaps.max() < 1e-9 if scenario.design.motion.is_static else (gaps < sigmas / 25).all()
 
 
 def test_singular_dynamics_are_refused():
@@ -76,11 +80,11 @@ def test_singular_dynamics_are_refused():
 @pytest.mark.parametrize("loss", [0.3, pytest.param(0.7, marks=pytest.mark.slow)])
 def test_tracking_is_at_the_bound(loss):
     scenario = load_scenario("tracking", {"profile": "relay", "loss.probability": loss})
-    assert_accurate_and_honest(simulate(scenario), rms(bound_errors(scenario)[99:]), 1.03)
+    assert_accurate_and_honest(simulate(scenario), rms(bound_errors(scenario)[99:]), 1.02)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("gap", "period", "most"), [(1, 1, 1.03), (5, 1, 1.03), (5, 10, 1.06)])
+@pytest.mark.parametrize(("gap", "period", "most"), [(1, 1, 1.02), (5, 1, 1.02), (5, 10, 1.02)])
 def test_a_manoeuvring_target_is_tracked_at_the_bound(manoeuvre, gap, period, most):
     keys = {"profile": "relay", "loss.window": gap, "fusion_period": period}
     scenario = load_scenario(manoeuvre / "scenario.yaml", keys)
@@ -94,7 +98,7 @@ def test_a_manoeuvring_target_is_tracked_at_the_bound(manoeuvre, gap, period, mo
 def test_roaming_robots_are_at_the_bound(cases):
     result = simulate(load_scenario(cases / "roaming" / "scenario.yaml"), every=10)
     bound = reference_of(cases / "roaming")["bound_rmse_m"]
-    assert_accurate_and_honest(result, bound, 1.03, scored=result.rounds >= 100)
+    assert_accurate_and_honest(result, bound, 1.02, scored=result.rounds >= 100)
 
 
 @pytest.mark.slow
@@ -102,7 +106,7 @@ def test_the_covariance_is_honest_across_partitions_that_heal():
     faults = [{"cluster_cut_off": "c0", "from": r, "until": r + 60} for r in range(100, 600, 100)]
     sensors = {"generate": "one_axis", "variance": 0.25}
     scenario = relayed("tracking", faults=faults, sensors=sensors, rounds=600)
-    assert_accurate_and_honest(simulate(scenario), rms(bound_errors(scenario)[99:]), 1.03)
+    assert_accurate_and_honest(simulate(scenario), rms(bound_errors(scenario)[99:]), 1.02)
 
 
 def test_the_parts_of_a_split_cluster_hear_each_other_through_the_server():

@@ -6,11 +6,9 @@ from itertools import count
 
 import numpy as np
 
-from hps_ros.core.estimation.sums.stores import make_store
 from hps_ros.core.models.detection import Detection, Linear
 from hps_ros.core.models.motion import Motion
-from hps_ros.core.relay.agent import RelayAgent
-from hps_ros.core.relay.server import RelayServer
+from hps_ros.core.relay.holders import make_agent, make_server
 from support.setups import scenario_for
 
 SIZE = 24  # each observation has a component of its own, whose variance tells how often it counts
@@ -33,17 +31,12 @@ class Fleet:
         self.in_flight = []
         self.with_running_origin = {}
 
-    def store(self):
-        return make_store(self.design, np.zeros(SIZE + 1))
-
     def agent(self, name, cluster):
         life, designated = next(self.lives), name in "ad"
-        return RelayAgent(
-            self.design, self.store(), name, cluster, life, self.round, designated=designated
-        )
+        return make_agent(self.design, name, cluster, life, self.round, designated=designated)
 
     def server(self):
-        return RelayServer(self.design, self.store(), next(self.lives), self.round)
+        return make_server(self.design, next(self.lives), self.round)
 
     def disturb(self):
         chance = self.chance

@@ -59,7 +59,7 @@ class Labeller:
         """By track, the odds against it."""
         lives = self._lives
         tentative = settings.DOUBT + np.logaddexp(0.0, -lives.tracks["score"])
-        return np.where(lives.tracks["confirmed"], settings.DOUBT * (lives.seen_by == 0), tentative)
+        return np.where(lives.tracks["confirmed"], settings.HIDDEN * (lives.seen_by == 0), tentative)
 
     def label(
         self, scan: Scan, column: int, named: Ints, tracks: Prospects, gate: float
@@ -70,6 +70,29 @@ class Labeller:
         offset = sensor.offset()
         corrected = replace(scan, positions=scan.positions - offset)
         candidates = gated(corrected, (~has_id).nonzero()[0], tracks, self._design.motion, gate)
+        if settings.ACT:
+            from hps_ros.core.association.merging import _count_bits
+            act = np.log(1.0 + _count_bits(lives.cells["history"] & (2 ** min(int(settings.ACT_S * self._design.rate_hz) + 1, 62) - 1)))[candidates.tracks]
+            best = np.zeros(len(scan))
+            np.maximum.at(best, candidates.detections, act)
+            extra = settings.ACT * (best[candidates.detections] - act) * lives.tracks["confirmed"][candidates.tracks]
+            candidates = candidates._replace(doubts=candidates.doubts + extra, worth=np.logaddexp(0, np.log(np.expm1(candidates.worth) + 1e-12) - extra))
+        if settings.SHAPE and len(candidates.tracks):
+            k = tracks.slots.searchsorted(candidates.tracks)
+            res = corrected.positions[candidates.detections] - tracks.states[k] @ scan.sight.T
+            hph = scan.sight @ tracks.covariances[k] @ scan.sight.T
+            if not hasattr(sensor, "C"):
+                sensor.C, sensor.n = scan.covariances.mean(0) * 20, 20.0
+            w, v = np.linalg.eigh(sensor.C / sensor.n)
+            r0 = scan.covariances[0, 0, 0]
+            Sg = hph + v * np.clip(w, r0 / settings.SHAPE, r0) @ v.T
+            ld = -(np.einsum("ni,nij,nj->n", res, np.linalg.inv(Sg), res) + np.linalg.slogdet(2 * np.pi * Sg)[1]) / 2
+            ld = np.logaddexp(ld + np.log(0.9), candidates.log_densities + np.log(0.1))
+            candidates = candidates._replace(log_densities=ld, worth=np.logaddexp(0, np.log(np.expm1(candidates.worth) + 1e-12) + ld - candidates.log_densities))
+            c = candidates.assigned()
+            c = c[lives.tracks["confirmed"][candidates.tracks[c]]]
+            f = min(1, 300 / sensor.n)
+            sensor.C = sensor.C * f + (res[c].T @ res[c] - hph[c].sum(0)); sensor.n = sensor.n * f + len(c)
         chosen = candidates.assigned()
         matches = candidates.at(chosen)
         confirmed = lives.tracks["confirmed"][matches.tracks]
@@ -81,11 +104,16 @@ class Labeller:
         found = candidates.chances(ratios - sensor.log_miss())[chosen]
         chances[matches.detections[confirmed]] = found[confirmed]
         hits = sensor.hit_scores(ratios[chosen], confirmed)
+        if settings.EXCL:
+            hits = np.where(confirmed, hits + settings.EXCL * np.log(found), hits)
         real = expit(lives.tracks["score"][matches.tracks] + hits)
         sensor.note_clutter(unexplained - real[~confirmed].sum())
         if not self._design.motion.is_static:  # an early error would stay in a map
             self._learn_offset(sensor, scan, matches, tracks, found * confirmed)
 
+        # Nobody else has heard of a track that was not worth sending, so its age does not count.
+        unsent = ~confirmed & (lives.tracks["score"][matches.tracks] <= settings.WORTH_SENDING)
+        lives.tracks["born"][matches.tracks[unsent]] = lives.round - scan.age
         slots = named.copy()
         slots[matches.detections] = matches.tracks
         said = np.full(len(scan), sensor.first_score())
@@ -110,7 +138,7 @@ class Labeller:
             self._with_room((slots == NO_TRACK) & (scan.is_position | has_id), has_id),
             ~is_confirmed & scan.is_position & (totals <= settings.WORTH_SENDING),
             made,
-            max(lives.lately, sensor.patience()) + scan.age,
+            sensor.patience() + scan.age,
         )
 
     def _sensor(self, source: str) -> Sensor:

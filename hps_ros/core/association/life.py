@@ -174,7 +174,8 @@ class Lives:
         # A sensor's silence counts once later scans of it are here, or would have come by now.
         clocks = np.maximum(sensors["scanned"], now - self.allowance)
         clocks[origins == self._origin] = now
-        lately = self.cells["seen"] >= clocks - sensors["patience"]
+        patience = np.maximum(sensors["patience"], self.lately * tracks["confirmed"][:, None])
+        lately = self.cells["seen"] >= clocks - patience
         if self._is_static:
             lately |= tracks["confirmed"][:, None] & (self.cells["seen"] > NEVER)
         if left_out:

@@ -133,7 +133,8 @@ class ManyTargets(Tracker):
             elif isinstance(detection.model, Geometric) and detection.label is None:
                 label = r.POOLED
             else:
-                self.dropped["not_a_position"] += not (scan.is_position[place] or ids[place])
+                if not scan.is_position[place] and (starts or not ids[place]):
+                    self.dropped["not_a_position"] += 1
                 continue
             if sendable is not None:
                 groups[is_private, form_of(sendable)].append((label, sendable, mark))
@@ -164,15 +165,22 @@ class ManyTargets(Tracker):
             keys[:] = self._resolved(keys.astype(np.int64), is_confirmed)
         firsts = rows[(rows[:, r.RANK] > 0) & (keys != r.POOLED) & (keys != r.ONE_TARGET)]
         firsts = firsts[self.estimator.are_allowed(firsts)]
-        rounds = firsts[:, r.ROUND].astype(np.int64)
-        self._start(firsts[:, r.KEY].astype(np.int64), rounds)
+        rounds, born = firsts[:, r.ROUND].astype(np.int64), self.lives.tracks["born"]
         slots, known = filter_.slots_of(firsts[:, r.KEY])
-        if known.any():
-            # An earlier sighting that comes late moves a young track's beginning back.
-            slots, rounds, firsts = slots[known], rounds[known], firsts[known]
-            is_young = filter_.began[slots] == self.lives.tracks["born"][slots]
-            np.minimum.at(filter_.began, slots[is_young], rounds[is_young])
-            self.lives.note_sightings(firsts, slots)
+        # An earlier sighting that comes late moves a young track's beginning back.
+        earlier = known.nonzero()[0][rounds[known] < born[slots[known]]]
+        for slot, round_ in zip(slots[earlier].tolist(), rounds[earlier].tolist(), strict=True):
+            if filter_.began[slot] == born[slot] > round_:
+                filter_.began[slot] = born[slot] = round_
+        if not known.all():
+            self._start(firsts[:, r.KEY].astype(np.int64), rounds)
+
+    def _count(self, rows: Floats) -> None:
+        """A sighting that is rejected here must not keep a track that is somewhere else."""
+        slots, known = self.estimator.filter.slots_of(rows[:, r.KEY])
+        counted = known & (rows[:, r.RANK] * rows[:, r.ACCEPTED] > 0)
+        if (counted := counted & self.estimator.are_allowed(rows)).any():
+            self.lives.note_sightings(rows[counted], slots[counted])
 
     def _start(self, keys: Ints, rounds: Ints) -> None:
         """The tracks that do not exist yet, each at the first of its rounds."""

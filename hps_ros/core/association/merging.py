@@ -74,7 +74,7 @@ def _told_apart(first: Ints, second: Ints) -> Bools:
     """From the histories of pairs, by sensor. Only scans in which both tracks existed can tell."""
     shared = (1 << np.frexp(np.minimum(first, second))[1].astype(np.int64)) - 1
     together, scans = _count_bits(first & second), _count_bits((first | second) & shared)
-    apart: Bools = together > np.minimum(settings.TOGETHER * scans, 1)
+    apart: Bools = together > np.minimum(settings.TOGETHER * scans, settings.CAP)
     return apart
 
 

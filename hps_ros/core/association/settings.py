@@ -28,7 +28,13 @@ LIMIT_SIGMAS: Final = 3.0  # that `max_speed` and `merge_distance` stand for
 
 # Assignment. Odds are natural logarithms.
 GATE: Final = 4.0  # standard deviations, without `gate`. It loses 3 detections in 10,000
-DOUBT: Final = 2.0  # odds against a tentative or hidden track, so that a shown one has first claim
+HIDDEN = 2.0
+CAP = 99
+ACT = 0.0
+ACT_S = 1.0
+SHAPE = 0
+EXCL = 0
+DOUBT: Final = 4.0  # odds against a tentative or hidden track, so that a shown one has first claim
 CROWDING: Final = (
     2.5  # odds against any pair: targets hide each other more often when they are close
 )

@@ -24,6 +24,7 @@ from hps_ros.core.estimation.estimator import Estimator
 from hps_ros.core.estimation.fixed_lag import Moments
 from hps_ros.core.estimation.summaries import Summaries, summarised
 from hps_ros.core.faults.dissent import rounds_of_news
+from hps_ros.core.faults.misfit import Misfit
 from hps_ros.core.faults.origins import OriginTest
 from hps_ros.core.models.detection import Detection, Linear
 from hps_ros.core.models.geometric import Geometric
@@ -31,8 +32,6 @@ from hps_ros.core.models.late import taken_back
 from hps_ros.core.models.motion import position_axes
 from hps_ros.limits import NEVER
 
-# A mean squared score, which should be 1. Above this the errors are three times those stated.
-_MOST_MISFIT, _ROWS_FOR_A_MISFIT = 9.0, 8
 _MOST_SUMMARIES_WAITING = 256
 
 
@@ -57,7 +56,7 @@ class Tracker(ABC):
         self._serials: Counter[int] = Counter()  # by round
         self._told: list[tuple[Summaries, int]] = []
         self._is_current = False
-        self._misfits = False
+        self._misfit = Misfit(design)
         self._before: tuple[Moments, int] | None = None  # the last round's, while nothing is new
 
     @property
@@ -108,6 +107,8 @@ class Tracker(ABC):
             estimator.note(rows)
         keys = [self._keys_of(summaries) for summaries, _ in told]
         estimator.settle()
+        if len(rows):
+            self._count(rows)
         for (summaries, sender), own in zip(told, keys, strict=True):
             useful = estimator.take_summaries(summaries, own)
             self._hear(summaries, own, sender, useful)
@@ -130,7 +131,7 @@ class Tracker(ABC):
         estimator = self.estimator
         if self.round - estimator.restarted_at <= rounds_of_news(self.design):
             return True
-        return self._misfits or bool(self.dissenting_inputs())
+        return self._misfit.holds(self.round) or bool(self.dissenting_inputs())
 
     def dissenting_inputs(self) -> list[int]:
         sensors = (divmod(dissent.sensor, r.SOURCES) for dissent in self.estimator.dissents)
@@ -196,24 +197,19 @@ class Tracker(ABC):
         places = log.since(log.oldest)
         places = places[log.rows[places, r.TESTED] == 1]
         log.rows[places, r.TESTED] = 2
-        rows = self._for_the_test(log.rows[places])
+        rows = log.rows[places]
         counted = (rows[:, r.ACCEPTED] > 0) & estimator.are_allowed(rows)
+        estimator.note_agreement(rows)
         self.origin_test.run(round_, rows, counted)
         estimator.leave_out(frozenset(self.origin_test.outvoted if self.excludes else ()))
-        own = rows[:, r.SENSOR] // r.SOURCES == self.origin
-        if not own.any() or own.sum() >= _ROWS_FOR_A_MISFIT:
-            rows = rows[own]
-            variances = rows[:, r.NOISE] + ~counted[own] * rows[:, r.SPREAD]
-            variances += np.square(r.bias_effects(rows)).sum(axis=1)
-            scores = rows[:, r.RESIDUAL] ** 2 / variances
-            # The median of χ² is 0.455, and stray outliers do not move it.
-            self._misfits = bool(len(rows) and np.median(scores) > 0.455 * _MOST_MISFIT)
-
-    def _for_the_test(self, rows: Floats) -> Floats:
-        return rows
+        if len(own := rows[rows[:, r.SENSOR] // r.SOURCES == self.origin, r.SCORE]):
+            self._misfit.add(round_, own.tolist())
 
     def _admit(self, rows: Floats) -> None:  # noqa: B027
         """See that these rows' tracks exist."""
+
+    def _count(self, rows: Floats) -> None:  # noqa: B027
+        """Note what these rows, which the gate has judged, say of their tracks' lives."""
 
     def _keys_of(self, summaries: Summaries) -> Ints:
         """Of their tracks here, which it sees exist."""

@@ -25,6 +25,7 @@ from hps_ros.core.linalg import inv
 from hps_ros.limits import NEVER
 
 _MOST_REPLAYS = 12  # in one round. Outliers that are left by then go all at once
+_MOST_SENSORS = 2**16
 _LEAST_GAIN = 1.05  # in information, for which a summary is worth a replay
 _SECONDS_OF_MEMORY = 0.5  # over which a bias is weighed against noise, which averages out
 _ROUNDS_OF_A_MAP = 1000  # the same, of a state that stands still
@@ -50,6 +51,7 @@ class Estimator:
         self._design, self._news = design, rounds_of_news(design)
         self._first: int | None = round_  # the oldest round that has changed
         self._fixed_at: dict[int, int] = {}
+        self._have_agreed: set[int] = set()  # sensors
         self._to_check: set[int] = set()
         self._rejected_at = self._biased_at = NEVER
         self._arrivals, self._has_curves = 0, False
@@ -302,24 +304,29 @@ class Estimator:
         rows = rows[self.are_usable(rows) & (rows[:, r.TESTED] > 0)]
         slots = self.filter.slots_of(rows[:, r.KEY])[0]
         rows = rows[rows[:, r.ROUND] >= self.filter.began[slots]]
-        self.dissents = outliers.dissents(rows[self.are_allowed(rows)])
-        since: dict[int, int] = {}
-        curved = set(rows[r.is_curved(rows), r.KEY].tolist())
-        for key, _, round_, prevails in self.dissents:
-            if prevails and key not in curved:  # whose own check finds the new place
-                since[key] = max(round_, since.get(key, round_))
-        for key, round_ in since.items():
-            self._restart(int(self.filter.slots_of(np.array([key]))[0][0]), round_)
+        self.dissents = outliers.dissents(rows[self.are_allowed(rows)], self._have_agreed)
+        curved = set(rows[r.is_curved(rows), r.KEY].tolist())  # whose own check finds the new place
+        for key in sorted({each.key for each in self.dissents if each.prevails} - curved):
+            side = [each for each in self.dissents if each.prevails and each.key == key]
+            slot = int(self.filter.slots_of(np.array([key]))[0][0])
+            self._restart(slot, max(each.since for each in side), [each.sensor for each in side])
         self._replay()
 
-    def _restart(self, slot: int, round_: int) -> None:
-        """The target is not where the filter had it, so forget what came before this round."""
+    def note_agreement(self, rows: Floats) -> None:
+        """Now and then, with the rows that have come since."""
+        if len(self._have_agreed) > _MOST_SENSORS:
+            self._have_agreed.clear()
+        self._have_agreed.update(rows[rows[:, r.ACCEPTED] > 0, r.SENSOR].tolist())
+
+    def _restart(self, slot: int, round_: int, sensors: list[int]) -> None:
+        """The target is not where the filter had it, so begin again at this round, by these."""
         key, log = self.filter.keys[slot], self.log
         self.filter.begin_anew(slot, round_, self.prior)
         for batch in self.filter.told.values():
             batch[:] = [Told._make(part[told.keys != key] for part in told) for told in batch]
         places = log.since(round_)
-        log.rows[places[log.rows[places, r.KEY] == key], r.ACCEPTED] = 1.0
+        places = places[log.rows[places, r.KEY] == key]
+        log.rows[places, r.ACCEPTED] = np.isin(log.rows[places, r.SENSOR], sensors)
         self.dissents = [dissent for dissent in self.dissents if dissent.key != key]
         self.restarted_at = self.round
         self.touch(round_)
@@ -348,7 +355,7 @@ class Estimator:
             return
         if not check.trusts_belief:
             if check.doubts_belief:
-                self._restart(slot, now)
+                self._restart(slot, now, [])
             mean, covariance = check.fix.place
             seen = np.count_nonzero(covariance.diagonal())
             self.place(key, now, mean[:seen], covariance[:seen, :seen])

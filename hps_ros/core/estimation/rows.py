@@ -35,9 +35,10 @@ RESIDUAL: Final = 25  # from the estimate of its round
 SPREAD: Final = 26  # hPhᵀ there
 TESTED: Final = 27  # 1 once it has a residual, and 2 once the test for faulty sensors has used it
 WEAKENING: Final = 28  # multiplies its variance, where its bias is larger than others'
-H: Final = slice(29, -1)
+SCORE: Final = 29  # its squared distance from what all else says, in standard deviations
+H: Final = slice(30, -1)
 Y: Final = -1
-FIXED_COLUMNS: Final = 30
+FIXED_COLUMNS: Final = 31
 
 LINEAR, RANGE, BEARING, TOTAL = range(4)
 SOURCES: Final = 32

@@ -1,4 +1,4 @@
-"""Relay's gate: rejects outliers and lasting faults, but not a target that really moved."""
+"""The gate of a running sum, which cannot be replayed: an origin judges its own observations once."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -9,6 +9,7 @@ from hps_ros.core.arrays import Floats
 from hps_ros.core.design import Design
 from hps_ros.core.faults.dissent import Dissent, Standing, rounds_of_news
 from hps_ros.core.faults.linearised import Linearised, variances_along
+from hps_ros.core.faults.misfit import Misfit
 from hps_ros.core.faults.probation import VAGUEST_CHECK
 from hps_ros.core.faults.waiting import TotalAbout, Waiting
 from hps_ros.core.models.detection import Belief
@@ -18,37 +19,28 @@ _MOST_ROWS_OF_ONE_SIGHTING = 3
 
 
 class DetectionGate:
-    """Weakens an observation from half its width, and rejects it beyond. `rejected` is by source.
+    """Rejects an observation beyond its width. `rejected` is by source.
 
     Up to three observations are one sighting, and fall together. More are a list of measurements.
     """
 
-    def __init__(self, design: Design, total_about: TotalAbout | None) -> None:
+    def __init__(self, design: Design, total_about: TotalAbout) -> None:
         self.rejected: Counter[str] = Counter()
         self.dissents: dict[str, Dissent] = {}
-        self.standing = Standing()
+        self.standing, self.misfit = Standing(), Misfit(design)
         self._motion, self._patience = design.motion, rounds_of_news(design)
-        self._waiting = None
-        if total_about is not None:
-            self._waiting = Waiting(total_about, design.horizon, self.rejected)
+        self.waiting = Waiting(total_about, design.horizon, self.rejected)
 
     def is_holding(self) -> bool:
-        return self._waiting is not None and bool(self._waiting.held)
+        return bool(self.waiting.held)
 
     def names_any(self) -> bool:
         return any(dissent.is_named for dissent in self.dissents.values())
 
-    def open_up(self) -> list[Linearised]:
-        """Forget every doubt, and give up the observations that wait."""
-        self.dissents.clear()
-        if self._waiting is None:
-            return []
-        held, self._waiting.held = self._waiting.held, []
-        return [part for part, _ in held]
-
     def admit(
-        self, now: int, offered: Sequence[Linearised], belief: Belief, width: float
+        self, now: int, offered: Sequence[Linearised], belief: Belief, width: float, *, softens: bool
     ) -> list[Linearised]:
+        """If it `softens`, it also weakens those that are beyond half its width."""
         state, covariance = belief()
         by_source: dict[str, list[tuple[Linearised, Floats]]] = {}
         for whole in offered:
@@ -56,18 +48,18 @@ class DetectionGate:
             observations, errors = part.observations, part.errors()
             spreads = variances_along(observations.h, covariance)
             scores = np.abs(observations.y - observations.h.dot(state)) / np.sqrt(spreads + errors)
-            if self._waiting is not None:
-                unchecked = (spreads > VAGUEST_CHECK * errors) & (scores <= width)
-                if unchecked.any():
-                    self._waiting.held.append((part.only(unchecked), now))
-                    part, scores = part.only(~unchecked), scores[~unchecked]
+            unchecked = (spreads > VAGUEST_CHECK * errors) & (scores <= width)
+            if unchecked.any():
+                self.waiting.held.append((part.only(unchecked), now))
+                part, scores = part.only(~unchecked), scores[~unchecked]
             if len(scores):
+                self.misfit.add(now, np.square(scores).tolist())
                 by_source.setdefault(part.source, []).append((part, scores / width))
         admitted = []
         for source, scored in by_source.items():
-            admitted += self._judge(now, source, scored, covariance)
-        if self._waiting is not None and self._waiting.held:
-            admitted += self._waiting.review(now, state, width)
+            admitted += self._judge(now, source, scored, covariance, _SOFTENED_FROM if softens else 1.0)
+        if self.waiting.held:
+            admitted += self.waiting.review(now, state, width)
         return admitted
 
     def forget_the_silent(self, now: int) -> None:
@@ -76,14 +68,14 @@ class DetectionGate:
                 del self.dissents[source]
 
     def _judge(
-        self, now: int, source: str, scored: list[tuple[Linearised, Floats]], covariance: Floats
+        self, now: int, source: str, scored: list[tuple[Linearised, Floats]], covariance: Floats, softened_from: float
     ) -> list[Linearised]:
         """`scored` has each row's distance from the belief, in widths of the gate."""
-        if max(max(scores.tolist()) for _, scores in scored) <= _SOFTENED_FROM:
+        if max(max(scores.tolist()) for _, scores in scored) <= softened_from:
             self._note_fit(now, source)
             return [part for part, _ in scored]
         count = sum(len(scores) for _, scores in scored)
-        admitted, rejected = _within(scored, 1.0, _SOFTENED_FROM)
+        admitted, rejected = _within(scored, 1.0, softened_from)
         # A third, because a jump along one axis of three fails only that axis's observations.
         if 3 * rejected < count:
             self._note_fit(now, source)

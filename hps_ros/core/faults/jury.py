@@ -136,7 +136,7 @@ class Jury:
         self._leanings[~frozen] += (pushes - self._leanings)[~frozen] * self._rate
         self._leanings = _clipped(self._leanings, _LARGEST_LEANING)
         self._follow_cases(pushes, moves, is_observing)
-        self._vote(panel, seats, trusted)
+        self._vote(panel, seats, trusted, moves, scores, limit)
         beyond = np.array([key in self.cases for key in self._keys])
         core &= ~np.array(
             [(c := self.cases.get(k)) is not None and c.is_outvoted for k in self._keys]
@@ -187,12 +187,17 @@ class Jury:
                 del self.cases[key]
                 self._leanings[place] = 0.0
 
-    def _vote(self, panel: Panel, seats: Seats, trusted: Bools) -> None:
+    def _vote(
+        self, panel: Panel, seats: Seats, trusted: Bools, moves: Floats, scores: Floats, limit: float
+    ) -> None:
         """A record is outvoted by those who see its direction, if they outnumber all dissent."""
         beyond = np.array([key in self.cases for key in self._keys])
-        dissent = seats.against + (seats.votes + seats.abstaining)[beyond].sum()
-        votes = seats.votes * (trusted & ~beyond)
-        for case in self.cases.values():
+        places = {key: place for place, key in enumerate(self._keys)}
+        for key, case in self.cases.items():
+            # One that is about as far off the same way is no witness, though it has no case yet.
+            is_alike = (scores > max(limit, scores[places[key]] / 4)) & (moves @ case.direction > 0)
+            dissent = seats.against + (seats.votes + seats.abstaining)[beyond | is_alike].sum()
+            votes = seats.votes * (trusted & ~beyond & ~is_alike)
             shares = np.maximum(panel.times(case.direction).dot(case.direction), 0.0) * (votes > 0)
             sees = shares * votes.sum() > _LEAST_WITNESS_SHARE * votes * shares.sum()
             witnesses = votes[sees].sum()

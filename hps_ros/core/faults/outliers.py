@@ -1,5 +1,6 @@
 """The gate of a replay: which sightings the others contradict, and when the estimate is what is wrong."""
 
+from collections.abc import Container
 from typing import NamedTuple
 
 import numpy as np
@@ -39,6 +40,7 @@ def squared_scores(rows: Floats, cells: Ints, counted: Bools, found: Moments) ->
         variances += np.square(r.bias_effects(rows)).sum(axis=1)
         variances += _variances_along(h, found.spreads, cells)
     scores: Floats = residuals**2 / variances
+    rows[:, r.SCORE] = scores
     return scores
 
 
@@ -62,8 +64,12 @@ def worst_of_each_track(rows: Floats, scores: Floats, failing: Bools) -> Bools:
     return np.isin(groups, groups[places[firsts]])
 
 
-def dissents(rows: Floats) -> list[Dissent]:
-    """Of the rows of the last second or two."""
+def dissents(rows: Floats, have_agreed: Container[int]) -> list[Dissent]:
+    """Of the rows of the last second or two. Sensors that `have_agreed` once lose a tie.
+
+    Between sensors that never have, each side would keep its own estimate for good. So the side
+    with the lowest number wins.
+    """
     rejected = rows[rows[:, r.ACCEPTED] == 0]
     pairs, counts = np.unique(rejected[:, r.KEY] + 1j * rejected[:, r.SENSOR], return_counts=True)
     found = []
@@ -76,8 +82,12 @@ def dissents(rows: Floats) -> list[Dissent]:
             if (error := _steady_error(own[own[:, r.SENSOR] == sensor])) is not None
         }
         for sensor, (since, direction, _) in errors.items():
-            votes = sum(v for _, way, v in errors.values() if way @ direction > _LEAST_COSINE)
-            found.append(Dissent(int(key), int(sensor), since, votes > _support(own, direction)))
+            side = [other for other, (_, way, _) in errors.items() if way @ direction > _LEAST_COSINE]
+            # A number's observers have gated it already, so earlier support only shows what differs.
+            support, lowest = _support(own[own[:, r.ROUND] >= since] if key > r.POOLED else own, direction)
+            lead = sum(errors[other][2] for other in side) - support
+            wins_a_tie = min(side) < lowest and not any(other in have_agreed for other in side)
+            found.append(Dissent(int(key), int(sensor), since, lead > 0 or (lead == 0 and wins_a_tie)))
     return found
 
 
@@ -97,8 +107,8 @@ def _steady_error(rows: Floats) -> tuple[int, Floats, float] | None:
     return int(rounds[-length]), errors[-1] / sizes[-1], float(rows[:, r.VOTES].max())
 
 
-def _support(rows: Floats, direction: Floats) -> float:
-    """The votes of the sensors that see this direction, and whose latest sighting was accepted."""
+def _support(rows: Floats, direction: Floats) -> tuple[float, float]:
+    """Of the sensors that see this way, and whose last sighting was accepted: votes, and the lowest."""
     sensors, sensor = np.unique(rows[:, r.SENSOR], return_inverse=True)
     latest, votes = np.full(len(sensors), -np.inf), np.zeros(len(sensors))
     np.maximum.at(latest, sensor, rows[:, r.ROUND])
@@ -106,7 +116,7 @@ def _support(rows: Floats, direction: Floats) -> float:
     sees = np.abs(h @ direction) > _LEAST_COSINE * np.linalg.norm(h, axis=1)
     agrees = sees & (rows[:, r.ACCEPTED] > 0) & (rows[:, r.ROUND] == latest[sensor])
     np.maximum.at(votes, sensor[agrees], rows[agrees, r.VOTES])
-    return float(votes.sum())
+    return float(votes.sum()), float(sensors[votes > 0].min(initial=np.inf))
 
 
 def _variances_along(h: Floats, covariances: Floats, cells: Ints) -> Floats:

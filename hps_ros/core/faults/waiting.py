@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -23,11 +24,21 @@ class Waiting:
         self._total_about, self._patience, self._rejected = total_about, patience, rejected
         self.held: list[tuple[Linearised, int]] = []  # with the round in which each came
 
+    def observations(self) -> Observations:
+        """Those that wait, with their stated biases in their variances."""
+        joined = Observations.join([part.observations for part, _ in self.held])
+        return replace(joined, variance=np.concatenate([part.errors() for part, _ in self.held]))
+
+    def pass_time(self, now: int, newcomers: list[Linearised]) -> list[Linearised]:
+        """In place of a review. Returns those that have waited long enough."""
+        held = self.held + [(part, now) for part in newcomers if len(part.observations)]
+        self.held = [(part, since) for part, since in held if now - since < self._patience]
+        return [part for part, since in held if now - since >= self._patience]
+
     def review(self, now: int, state: Floats, standard_deviations: float) -> list[Linearised]:
         """Once a round. Returns those that are released."""
-        joined = Observations.join([part.observations for part, _ in self.held])
-        errors = np.concatenate([part.errors() for part, _ in self.held])
-        judged = Observations(joined.agent, joined.h, joined.y - joined.h @ state, errors)
+        joined = self.observations()
+        judged = replace(joined, y=joined.y - joined.h @ state)
         fit = partial(_fit, self._total_about(state))
         confirmed, outvoted = cross_check(judged, fit, standard_deviations)
         held, self.held, released, end = self.held, [], [], 0

@@ -63,7 +63,8 @@ class AgentWatch(Watch):
             return Findings()
         suspects = shortlist(self.suspects(held, counted))
         is_named = any(suspect.name == name for suspect in suspects)
-        return Findings(suspects, intake.blamed() if is_named else (), self.is_disputed(counted))
+        inputs, disagrees = intake.blamed() if is_named else (), intake.disagrees()
+        return Findings(suspects, inputs, self.is_disputed(counted), disagrees)
 
     def _hear_the_cluster_alone(self, round_: int, slots: Sequence[int]) -> None:
         """If the team's vote is split, or goes against every member, report the members' own.

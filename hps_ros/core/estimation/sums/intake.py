@@ -7,27 +7,32 @@ from hps_ros.core.faults.blame import Blame
 from hps_ros.core.faults.dissent import Standing
 from hps_ros.core.faults.gate import DetectionGate
 from hps_ros.core.faults.linearised import Linearised, joined
+from hps_ros.core.faults.outliers import WILD
 from hps_ros.core.faults.waiting import TotalAbout
-from hps_ros.core.models.detection import Belief, Detection, observations_of
+from hps_ros.core.models.detection import Belief, Detection
 from hps_ros.core.models.observations import Observations
+from hps_ros.limits import NEVER
 
 _ROUNDS_TO_BE_SHUT_OUT = 3
+# Components. A larger state's first sightings are not worth a solution, unless more follow.
+_LARGEST_SOLVED_AT_ONCE = 64
 
 
 class Intake:
     """Is called once a round, with or without detections.
 
     `gate` is in standard deviations, and may be changed at any time. `rejected` counts what
-    it refused, by source. Only a static state gives `total_about`.
+    it refused, by source.
     """
 
-    def __init__(self, design: Design, total_about: TotalAbout | None = None) -> None:
+    def __init__(self, design: Design, total_about: TotalAbout) -> None:
         self.gate = design.gate
         self.screen = DetectionGate(design, total_about)
         self.rejected = self.screen.rejected
         self._motion = design.motion
         self._blame = Blame()
-        self._calls, self._admitted_at = 0, -(2**63)
+        self._calls, self._admitted_at = 0, NEVER
+        self._has_observed = False
 
     def admit(self, detections: Sequence[Detection], belief: Belief) -> Observations | None:
         self._calls += 1
@@ -36,23 +41,25 @@ class Intake:
             screen.forget_the_silent(self._calls)
         if not detections and not screen.is_holding():
             return None
-        is_suspect = screen.standing.is_suspect
-        if self.gate is None and not (is_suspect or screen.dissents or screen.is_holding()):
-            for detection in detections:
-                if detection.bias is not None:
-                    break
-            else:
-                return self._admitted(observations_of(detections, self._motion, belief))
         offered = [Linearised.of(detection, self._motion, belief) for detection in detections]
-        if is_suspect:
+        if screen.standing.is_suspect:
             self._blame.weigh(offered, belief)
-        if self.gate is None:
-            admitted = offered + screen.open_up()
+        if self.gate is not None:
+            admitted = screen.admit(self._calls, offered, belief, self.gate, softens=True)
+        elif offered and (self._has_observed or self._motion.dimension <= _LARGEST_SOLVED_AT_ONCE):
+            admitted = screen.admit(self._calls, offered, belief, WILD, softens=False)
         else:
-            admitted = screen.admit(self._calls, offered, belief, self.gate)
-        if not admitted:
+            admitted = screen.waiting.pass_time(self._calls, offered)
+        self._has_observed |= bool(offered)
+        if admitted or (offered and self.provisional() is not None):
+            self._admitted_at = self._calls
+        return joined(admitted) if any(len(part.observations) for part in admitted) else None
+
+    def provisional(self) -> Observations | None:
+        """What nothing has checked yet. Without `gate` it counts meanwhile, and may be taken back."""
+        if self.gate is not None or not self.screen.is_holding():
             return None
-        return self._admitted(joined(admitted))
+        return self.screen.waiting.observations()
 
     def take(self, standing: Standing) -> None:
         """Hear what the team makes of this agent, and of the estimate."""
@@ -70,15 +77,13 @@ class Intake:
         is_closed = any(dissent.is_lasting and not dissent.is_open for dissent in dissents)
         return is_closed and self.rounds_idle() > _ROUNDS_TO_BE_SHUT_OUT
 
+    def disagrees(self) -> bool:
+        """Whether the agent's observations keep falling far from an estimate that is in doubt."""
+        return self.screen.misfit.holds(self._calls) and not self.screen.standing.is_outvoted
+
     def blamed(self) -> tuple[str, ...]:
         """The inputs that keep disagreeing with the team."""
         named = {source for source, dissent in self.screen.dissents.items() if dissent.is_named}
         if self.screen.standing.is_outvoted:
             named.update(self._blame.worst())
         return tuple(sorted(named))
-
-    def _admitted(self, observations: Observations) -> Observations | None:
-        if not len(observations.y):
-            return None
-        self._admitted_at = self._calls
-        return observations

@@ -23,6 +23,7 @@ from hps_ros.core.faults.amends import Amends
 from hps_ros.core.faults.linearised import BiasedObservations
 from hps_ros.core.faults.panel import SparsePanel
 from hps_ros.core.models.detection import Detection
+from hps_ros.core.models.observations import Observations
 
 # In standard deviations from the reference. Rounding grows with it, and shows from about 10⁸.
 _FAR = 1e4
@@ -47,23 +48,31 @@ class StaticStore(RecordStore):
         self._records: list[SparseRecord] = []
         self._unbiased = self._empty  # with `_biased`, the two parts of the own record
         self._biased: BiasedShare | None = None
+        self._settled: SparseRecord | None = None  # the own record, while more is provisional
         self._amends = Amends() if design.exclude_faulty else None
         self._counted: Sequence[int] = ()
         self._estimate: Estimates | None = None
 
     def observe(self, slot: int, detections: Sequence[Detection]) -> None:
-        if (observations := self.intake.admit(detections, self._belief)) is None:
+        if not detections and not self.intake.screen.is_holding():
+            self.intake.admit((), self._belief)
             return
+        if self._settled is not None:  # what is provisional must not bear itself out
+            self.put(slot, self._settled)
+        if (observations := self.intake.admit(detections, self._belief)) is not None:
+            self._add(slot, observations)
+        self._settled = None
+        if (provisional := self.intake.provisional()) is not None:
+            self._settled = self._records[slot]
+            own = self._near(self._settled, provisional)
+            self.put(slot, own + SparseRecord.observed(provisional, own.reference))
+
+    def _add(self, slot: int, observations: Observations) -> None:
         own = self._records[slot] if self._biased is None else self._unbiased
-        amends = self._amends if self.intake.screen.standing.is_outvoted else None
-        if amends is not None and amends.are_made(observations, self._records[slot], self._belief):
+        recovery = self._amends if self.intake.screen.standing.is_outvoted else None
+        if recovery is not None and recovery.are_made(observations, self._records[slot], self._belief):
             own, self._biased = self._empty, None
-        residuals = observations.y
-        if own.reference is not None:
-            residuals = residuals - observations.h @ own.reference
-        if (residuals**2 > _FAR**2 * observations.variance).any():
-            fresh = SparseRecord.observed(observations, own.reference)
-            own = own.about(self._solve([*self._counted_records(), fresh])[0])
+        own = self._near(own, observations)
         if isinstance(observations, BiasedObservations):
             self._biased = self._biased or BiasedShare(own.dimension)
             is_biased = np.asarray(observations.effect.any(axis=1))
@@ -72,8 +81,20 @@ class StaticStore(RecordStore):
         self._unbiased = own = own + SparseRecord.observed(observations, own.reference)
         self.put(slot, own if self._biased is None else own + self._biased.record())
 
+    def _near(self, own: SparseRecord, observations: Observations) -> SparseRecord:
+        """The same record, about a reference that is near enough to these."""
+        residuals = observations.y
+        if own.reference is not None:
+            residuals = residuals - observations.h @ own.reference
+        if not (residuals**2 > _FAR**2 * observations.variance).any():
+            return own
+        fresh = SparseRecord.observed(observations, own.reference)
+        return own.about(self._solve([*self._counted_records(), fresh])[0])
+
     def begin_life(self, slot: int) -> None:
-        self._biased = None
+        if self._settled is not None:  # it stays with the last life
+            self.intake.screen.waiting.held.clear()
+        self._biased = self._settled = None
 
     def panel(self, slots: Sequence[int]) -> SparsePanel:
         return SparsePanel([self._records[slot] for slot in slots])

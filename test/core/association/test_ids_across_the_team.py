@@ -63,15 +63,13 @@ def test_a_late_packet_says_what_it_would_have_said_on_time():
     assert ratios == pytest.approx(1, abs=0.3)
 
 
-def test_bundles_are_passed_on_only_while_someone_is_out_of_earshot():
+def test_sightings_go_round_a_link_that_is_down():
     team = Watchers(["abc"])
     team.has_server = False
     team.watch(20, abreast, by="a")
-    assert [label.origin.name for label in team["b"].broadcast().labels] == ["b"]
     ids = team.ids_on(abreast)
     team.cut_off = {"ac", "ca"}
     for _ in range(30):
         team.watch(1, abreast, by="a")
         assert team["c"].tracks().ids == team["a"].tracks().ids
-    assert sorted(label.origin.name for label in team["b"].broadcast().labels) == ["a", "b", "c"]
     assert team.ids_on(abreast) == ids

@@ -4,11 +4,8 @@ import numpy as np
 import pytest
 
 from hps_ros import simulate
-from hps_ros.core.estimation.sums.stores import make_store
 from hps_ros.core.faults.linearised import Linearised
 from hps_ros.core.models.detection import Detection, Linear
-from hps_ros.errors import Rejected
-from hps_ros.sim.engine import Simulation
 from support.setups import scenario_for
 
 MOVING = {"model": "constant_velocity_2d", "noise_density": 0.05}
@@ -76,21 +73,3 @@ def test_the_same_error_has_the_same_effect_however_the_rows_turn():
         effects.append(turn.T @ Linearised.of(seen, motion, None).effect)
     np.testing.assert_allclose(*effects, atol=1e-12)
     np.testing.assert_allclose(effects[0] @ effects[0].T, covariance)
-
-
-def test_only_a_record_with_a_bias_grows_on_the_wire():
-    def parcel(biases):
-        scenario = team(MOVING, biases, clusters=[{"agents": ["a0", "a1", "a2"]}])
-        simulation = Simulation(scenario)
-        for _ in range(8):
-            simulation.step()
-        return simulation.agents.agents[0].broadcast().parcel
-
-    store = make_store(team(MOVING, [0]).design, np.zeros(4))
-    plain, mixed = parcel([0, 0, 0]), parcel([0, 0.5, 0])
-    flat, count = store.flatten(mixed), len(mixed.records)
-    assert len(flat.values) == len(store.flatten(plain).values) + 10
-    np.testing.assert_array_equal(store.unflatten(flat, count).records, mixed.records)
-    for places in ([count], [-1], [1, 1]):
-        with pytest.raises(Rejected):
-            store.unflatten(flat._replace(integers=np.array(places)), count)

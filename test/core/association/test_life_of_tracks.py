@@ -75,7 +75,7 @@ def test_the_tracks_of_a_robot_that_dies_end():
     team.watch(18, walker, by="a")
     assert (len(team["a"].tracks()), len(team["b"].tracks())) == (1, 0)
     team.watch(40, walker, by="a")
-    assert [label.origin.name for label in team["b"].counted()] == ["b"]
+    assert not len(team["b"].tracker.keys)
 
 
 def test_min_agents_counts_robots_and_not_their_restarts():
@@ -112,7 +112,7 @@ def test_what_cannot_be_used_is_counted():
     one_axis = Linear(np.eye(1, 4))
     scan[-1] = replace(scan[-1], measurement=np.ones(1), variance=np.ones(1), model=one_axis)
     team.step(a=scan)
-    assert team["a"].store.dropped == {"repeated_label": 1, "bad_label": 2, "not_a_position": 1}
+    assert team["a"].tracker.dropped == {"repeated_label": 1, "bad_label": 2, "not_a_position": 1}
     assert team.ids([0, 0]) == ("a",)
 
 
@@ -179,4 +179,5 @@ def test_a_stated_bias_stays_in_the_covariance():
         a, b = ([replace(scan[0], bias=0.25 * np.eye(2))] for scan in scans)
         team.step(a=a, b=b)
     assert len(team.ids([2, 0])) == 1
-    assert team["a"].tracks().covariances[0, :2, :2] == pytest.approx(0.25 * np.eye(2), abs=0.01)
+    of_two_robots = 0.25 / 2 * np.eye(2)
+    assert team["a"].tracks().covariances[0, :2, :2] == pytest.approx(of_two_robots, abs=0.01)

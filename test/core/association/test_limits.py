@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 from scipy.optimize import linear_sum_assignment
 
-from hps_ros.core.association.shown import ids_of
-from hps_ros.core.tracks.associator import best_pairs
-from hps_ros.core.association.scans import MOST_SCANS
+from hps_ros.core.association.assignment import best_pairs
+from hps_ros.core.association.settings import MOST_SCANS
 from support.scenes import Watchers
 
 
@@ -24,12 +23,13 @@ def test_a_flood_evicts_nothing_and_stops_no_other_sensor():
     for _ in range(20):
         flood = team.random.uniform(-30, 30, (600, 2))
         team.step(a=team.scan([*flood, *row(team.seconds)]), b=team.scan(more(team.seconds)))
-        assert all(len(bundle) <= 40 for bundle in team["a"].broadcast().parcel.records)
+        assert all(len(entry.labels) <= 40 for entry in team["a"].broadcast().news.entries)
+        assert len(team["a"].tracker.keys) <= 41
     assert team.ids_on(more)[:5] == ids
-    dropped = team["a"].store.dropped
+    dropped = team["a"].tracker.dropped
     assert dropped["too_many_detections"] == 20 * 505
     assert dropped["too_many_tracks"] > 0
-    assert not team["b"].store.dropped
+    assert not team["b"].tracker.dropped
 
 
 @pytest.mark.slow
@@ -47,13 +47,13 @@ def test_no_track_is_started_past_the_limit():
     ids = team.ids_on(lambda time: row(time)[2:])
     team.watch(10, row)
     assert team.ids_on(lambda time: row(time)[2:]) == ids
-    assert team["a"].store.dropped == {"too_many_tracks": 20}
+    assert team["a"].tracker.dropped == {"too_many_tracks": 20}
 
 
 def test_a_round_takes_only_so_many_scans():
     team = Watchers(["a"])
     team.step(a=[team.scan([0, 0], stamp_ns=n)[0] for n in range(MOST_SCANS + 3)])
-    assert team["a"].store.dropped == {"too_many_scans": 3}
+    assert team["a"].tracker.dropped == {"too_many_scans": 3}
 
 
 def test_two_hundred_targets_that_all_appear_at_once():
@@ -73,8 +73,3 @@ def test_assignment_by_components_is_the_best_assignment():
     assert len(set(rows[chosen])) == len(set(columns[chosen])) == len(chosen)
     best = table[linear_sum_assignment(table, maximize=True)].sum()
     assert abs(table[rows[chosen], columns[chosen]].sum() - best) < 1e-9
-
-
-def test_no_two_tracks_show_one_id():
-    ids = ids_of(np.array([5, 5 + 9 * 10**8, -3]), {-3: "100000006"})
-    assert ids == ("100000005", "100000007", "100000006")

@@ -4,10 +4,9 @@ import numpy as np
 import pytest
 
 from hps_ros import load_scenario
-from hps_ros.core.estimation.sums.stores import make_store
 from hps_ros.core.models.detection import Detection, Linear
 from hps_ros.core.relay import peer as peers
-from hps_ros.core.relay.agent import RelayAgent
+from hps_ros.core.relay.holders import make_agent
 from hps_ros.core.relay.namesakes import Namesakes
 from hps_ros.core.relay.peer import RelayPeer, Route
 
@@ -17,7 +16,7 @@ SIGHTING = Detection("eye", 0, np.ones(1), np.ones(1), Linear(np.ones((1, 1))))
 
 
 def new_peer(name):
-    return RelayPeer(RelayAgent(DESIGN, make_store(DESIGN, np.zeros(1)), name, "c", 1, 0))
+    return RelayPeer(make_agent(DESIGN, name, "c", 1, 0))
 
 
 def counted(peer):

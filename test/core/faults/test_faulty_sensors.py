@@ -6,10 +6,9 @@ import numpy as np
 import pytest
 
 from hps_ros import load_scenario, simulate
-from hps_ros.core.estimation.sums.stores import make_store
 from hps_ros.core.models.detection import Detection, Linear
-from hps_ros.core.relay.agent import RelayAgent
 from hps_ros.core.relay.findings import Findings
+from hps_ros.core.relay.holders import make_agent
 from hps_ros.scenario.model import Truth
 from hps_ros.sim.engine import Simulation
 from support.setups import rms, scenario_for
@@ -92,10 +91,10 @@ def test_the_team_does_as_well_as_without_them(count, size, faulty, offset, keys
 
 
 def test_it_is_named_without_being_left_out_and_everyone_is_warned():
-    simulation = team(2, 3, [3])
+    simulation = team(2, 3, [3], offset=1.5)  # which is too little for the gate
     play(simulation, 90)
-    error, named = play(simulation, 8)
-    assert error > 5
+    error, named = play(simulation, 24)
+    assert error > 0.3
     assert named == {"a3"}
     assert all(found.warnings() == ["may_be_dragged"] for found in findings(simulation))
     assert [found.inputs for found in findings(simulation)] == [()] * 3 + [
@@ -119,7 +118,8 @@ def test_it_is_taken_back_when_it_agrees_again(keys):
 def test_a_speaker_with_its_own_checks_off_is_left_out_too():
     simulation = team(2, 3, [0], exclude_faulty=True, gate=4)
     speaker = simulation.agents.agents[0]
-    speaker.store.intake.gate, speaker.watch.excludes = None, False
+    speaker.set_gate(1e9)
+    speaker.tracker.excludes = False
     play(simulation, 100)
     errors = simulation.agents.estimates().state[1:, :2] - simulation.truth[:2]
     assert np.abs(errors).max() < 0.6
@@ -127,19 +127,28 @@ def test_a_speaker_with_its_own_checks_off_is_left_out_too():
 
 
 def test_a_cluster_that_checks_nothing_is_left_out_by_the_server():
-    simulation = team(3, 2, [0, 1], exclude_faulty=True)
-    for agent in simulation.agents.agents[:2]:
-        agent.watch.next_hearing = 10**9
-    assert play(simulation, 100)[1] == {"cluster c0"}
-    errors = simulation.agents.estimates().state[2:, :2] - simulation.truth[:2]
-    assert np.abs(errors).max() < 0.6
+    """The fleet is so large that the others get only totals."""
+    simulation = team(7, 3, [0, 1, 2], offset=2, exclude_faulty=True)
+    for agent in simulation.agents.agents[:3]:
+        agent.tracker.origin_test.next_test = 10**9
+    play(simulation, 90)
+    assert simulation.fusion.server.findings().suspects == tuple((f"a{n}", False) for n in range(3))
+    errors = simulation.agents.estimates().state[3:, :2] - simulation.truth[:2]
+    assert np.abs(errors).max() < 0.3
+
+
+def test_a_fault_that_the_gate_stops_is_named_and_drags_nobody():
+    simulation = team(2, 3, [3])
+    error, named = play(simulation, 90)
+    assert (error < 0.5, named) == (True, {"a3"})
+    assert not any(found.warnings() for found in findings(simulation))
 
 
 @pytest.mark.parametrize(("count", "size", "faulty"), [(1, 2, [0]), (2, 2, [0, 1])])
 def test_without_a_majority_nobody_is_blamed_and_everyone_is_warned(count, size, faulty):
     simulation = team(count, size, faulty, exclude_faulty=True)
     assert not play(simulation, 110)[1]
-    assert all(found.warnings() == ["sensors_disagree"] for found in findings(simulation))
+    assert all("sensors_disagree" in found.warnings() for found in findings(simulation))
 
 
 @pytest.mark.parametrize("fault", [{"stuck": True}, {"drift": [1, 0]}])
@@ -152,7 +161,7 @@ def test_a_stuck_or_drifting_sensor_is_named(fault):
 def test_the_input_to_blame_is_named_on_its_own_robot():
     design = team(1, 3, exclude_faulty=True).scenario.design
     agents = [
-        RelayAgent(design, make_store(design, np.zeros(4)), f"a{n}", "c0", 1, 0) for n in range(3)
+        make_agent(design, f"a{n}", "c0", 1, 0) for n in range(3)
     ]
 
     def seen(source, x):

@@ -88,7 +88,7 @@ def test_clusters_that_followed_different_objects_report_it_and_then_agree(team,
     nearest, distances, doubts = play(team(seen, 200, profile=profile, faults=faults), pair)
     assert nearest[65].tolist() == [0, 0, 1, 1]
     astray = distances > 1
-    assert astray[69:].any()
+    assert astray[69:].any() == (profile == "robust")  # relay's gate takes one side at once
     # The estimate moves at the end of a round, and the next scan shows it.
     assert doubts[1:][astray[:-1] & astray[1:]].all()
     assert len(np.unique(nearest[170:])) == 1
