@@ -23,7 +23,7 @@ _UNMEASURED = 1e6  # m²
 
 
 def track_records(folder: Path, scenario: Scenario) -> Iterator[tuple[int, str, str, Any]]:
-    """The round, topic, type and fields. The folder holds no covariances, so those are empty."""
+    """The round, topic, type and fields. The covariances are left empty."""
     summary, paths = read_summary(folder), scenario.true_paths
     with (
         closing(RoundFile(folder / "tracks.csv")) as tracks,
@@ -32,12 +32,12 @@ def track_records(folder: Path, scenario: Scenario) -> Iterator[tuple[int, str, 
         for round_ in range(1, summary["rounds"] + 1):
             if not is_recorded(round_, summary["every"], summary["rounds"]):
                 continue
-            if targets := [_track(*row) for row in _rows(truth, round_)]:
+            if targets := [_track(*row) for row in _rows(truth, round_, "id")]:
                 known = None if paths is None else paths.at(round_)
                 fields = {"round": round_, "scored": not known or known.scored, "targets": targets}
                 yield round_, "/true_targets", "hps_ros/msg/TrueTargets", fields
             shown: dict[str, list[Any]] = {name: [] for name in scenario.design.network.agents}
-            for agent, *row in _rows(tracks, round_):
+            for agent, *row in _rows(tracks, round_, "agent", "id"):
                 shown[agent].append(_track(*row))
             for agent, own in shown.items():
                 fields = {"agent": agent, "round": round_, "tracks": own}
@@ -83,8 +83,11 @@ def _new(name: str, *fields: Any) -> Any:
     return typestore().types[f"{package or 'geometry_msgs'}/msg/{short}"](*fields)
 
 
-def _rows(file: RoundFile, round_: int) -> list[list[str]]:
-    return [row[1:] for row in csv.reader(line.decode() for line in file.lines(round_))]
+def _rows(file: RoundFile, round_: int, *names: str) -> list[list[str]]:
+    """The named columns, and then the state."""
+    rows = list(csv.reader(line.decode() for line in file.lines(round_)))
+    places = [*file.places(names), *file.state_places()] if rows else []
+    return [[row[place] for place in places] for row in rows]
 
 
 def _track(id_: str, *state: str) -> Any:

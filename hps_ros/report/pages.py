@@ -3,6 +3,7 @@
 import base64
 import hashlib
 import re
+from collections.abc import Callable
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ from hps_ros.formats.runs.reader import checked_summary
 from hps_ros.formats.text import replace_file
 from hps_ros.formats.yaml_text import parse_yaml
 from hps_ros.report.comparison_page import comparison_body, comparison_facts
+from hps_ros.report.damage import damage_notes
 from hps_ros.report.markup import Html, card, join, shortened, tag
 from hps_ros.report.run.page import run_body, run_facts
 from hps_ros.report.sweep_page import sweep_body, sweep_facts
@@ -31,10 +33,11 @@ _MOST_SCENARIO_CHARACTERS = 20_000
 _DESCRIPTION = re.compile(r"^description:.*\n(?:(?: .*)?\n)*", re.MULTILINE)
 
 
-def write_report(folder: Path) -> Path:
+def write_report(folder: Path, warn: Callable[[str], None] = lambda _: None) -> Path:
     """Write report.html in the folder of a run, comparison or sweep, and give its path.
 
-    Raises InputError if the folder is none of these, is damaged, or has an unknown format.
+    `warn` hears of tables that were cut short. Raises InputError if the folder is none of these,
+    is damaged beyond drawing, or has an unknown format.
     """
     summary = checked_summary(folder)
     kind = summary.get("kind")
@@ -48,8 +51,12 @@ def write_report(folder: Path) -> Path:
         # A file called scenario.yaml gives a name that tells nothing.
         name = summary["scenario"]
         title = shortened(folder.resolve().name if name == "scenario" else name)
+        if damage := " ".join(damage_notes(folder, summary)):
+            warn(damage)
+        status = "damaged" if damage else summary["status"]
         content = join(
-            _header(title, summary, facts(summary), scenario),
+            _header(title, {**summary, "status": status}, facts(summary), scenario),
+            damage and card("Missing data", "", tag("p", damage, class_="bad")),
             body(folder, summary),
             _scenario_card(scenario),
         )

@@ -1,11 +1,15 @@
 """The data behind the report of a run with tracks."""
 
 import csv
+import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
 
+from hps_ros import load_scenario
 from hps_ros.errors import InputError
+from hps_ros.report.mcap_tracks import track_records
 from hps_ros.report.pages import write_report
 
 FAR = [500_000, 5_000_000]
@@ -46,3 +50,37 @@ def test_a_damaged_row_is_named(far_away):
     with pytest.raises(InputError, match=r"tracks\.csv: round 12 is damaged"):
         write_report(far_away)
     path.write_text(whole)
+
+
+def copy_with(folder, tmp_path, name, change):
+    copy = Path(shutil.copytree(folder, tmp_path / "copy"))
+    (copy / name).write_text("\n".join(change((copy / name).read_text().splitlines())) + "\n")
+    return copy
+
+
+def test_columns_that_a_later_version_adds_are_passed_over(far_away, figures, tmp_path):
+    def widened(lines):
+        return [f"{lines[0]},weather,new_0", *(f"{line},fine,7" for line in lines[1:])]
+
+    copy = copy_with(far_away, tmp_path, "tracks.csv", widened)
+    write_report(copy)
+    assert figures(copy, "crowd") == figures(far_away, "crowd")
+    scenario = load_scenario(copy / "scenario.yaml")
+    *_, last = track_records(copy, scenario)
+    assert {len(track.state) for track in last[3]["tracks"]} == {4}
+
+
+def test_a_huge_crowd_keeps_to_the_limit_of_points(far_away, figures, tmp_path):
+    def crowded(lines):
+        more = (f"12,n{n},{FAR[0] + 100 + n},{FAR[1]},0,0" for n in range(70_000))
+        return [*lines, *more]
+
+    copy = copy_with(far_away, tmp_path, "truth.csv", crowded)
+    write_report(copy)
+    (player,) = figures(copy, "crowd")
+    lists = [one for frame in player["frames"] for one in (frame["truth"], *frame["tracks"])]
+    assert sum(map(len, lists)) == 3 * 60_000
+    assert "n69999" not in player["ids"]
+    assert all(len(tracks) == 3 * 2 for tracks in player["frames"][-1]["tracks"])
+    assert figures(copy, "lines")[0]["series"][1]["y"][-1] == 70_002
+    assert "Only 60,000 of" in (copy / "report.html").read_text()

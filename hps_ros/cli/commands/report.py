@@ -1,6 +1,7 @@
 """`hps report`."""
 
 import argparse
+import sys
 from pathlib import Path
 
 from hps_ros.report.pages import write_report
@@ -13,5 +14,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    print(f"report: {write_report(arguments.folder)}")
+    path = write_report(arguments.folder, lambda x: print(f"hps: warning: {x}", file=sys.stderr))
+    print(f"report: {path}")
     return 0

@@ -18,6 +18,11 @@ RUN_FILES = (
     "tracks.csv",
     "agent_paths.csv",
 )
+TABLES = {  # by the kind of folder
+    "run": tuple(name for name in RUN_FILES if name.endswith(".csv")),
+    "comparison": ("curves.csv",),
+    "sweep": ("results.csv", "curves.csv"),
+}
 _OWN_HEADERS = {"truth.csv": (b"round,w0", b"round,id,w0"), "tracks.csv": (b"round,agent,id,w0",)}
 
 
@@ -67,5 +72,8 @@ def read_summary(folder: Path) -> dict[str, Any]:
 
 
 def write_summary(folder: Path, summary: dict[str, Any]) -> None:
-    stamped = {"format": FORMAT, "hps_ros": __version__, **summary}
+    """Save the tables first: their sizes go in, so that a reader can tell if one was cut short."""
+    tables = [folder / name for name in TABLES.get(summary.get("kind", ""), ())]
+    sizes = {path.name: path.stat().st_size for path in tables if path.is_file()}
+    stamped = {"format": FORMAT, "hps_ros": __version__, **summary, "table_bytes": sizes}
     replace_file(folder / "summary.json", json.dumps(stamped, indent=2) + "\n")

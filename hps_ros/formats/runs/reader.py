@@ -4,6 +4,7 @@ import csv
 import io
 import math
 from collections.abc import Callable, Iterable, Iterator
+from itertools import count, takewhile
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -101,7 +102,11 @@ class RoundFile:
         line = next(self.lines(round_), None)
         if line is None:
             return None
-        return self.numbers([line], list(range(1, len(self.columns))), round_)[0]
+        return self.numbers([line], self.state_places(), round_)[0]
+
+    def state_places(self) -> list[int]:
+        """Of w0, w1, …, among whatever other columns a later version adds."""
+        return self.places(takewhile(self.columns.__contains__, map("w{}".format, count())))
 
     def _skip_to(self, round_: int) -> None:
         """Leap ahead in doubling steps, then halve the gap, then read on."""

@@ -14,10 +14,11 @@ from hps_ros.formats.runs.reader import RoundFile
 from hps_ros.formats.tables.writer import cell_text
 from hps_ros.report.markup import Html, card, compact, figure, join, quantity, shortened, table
 from hps_ros.report.run.network import Team
-from hps_ros.report.run.samples import MOST_AGENTS_PLAYED, pick_rounds
+from hps_ros.report.run.samples import MOST_AGENTS_PLAYED, MOST_POINTS_PLAYED, pick_rounds
 from hps_ros.sim.crowd.scores import MATCH_DISTANCE, Points, distances_between, gospa
 
 _AGENTS_LISTED = 64
+_NOTHING = Points([], np.zeros((0, 2)))
 
 
 def crowd_headlines(summary: dict[str, Any]) -> Iterator[tuple[str, str, str]]:
@@ -37,15 +38,20 @@ def crowd_cards(
 ) -> Html:
     rounds, followed = pick_rounds(summary), team.some_agents(MOST_AGENTS_PLAYED)
     if not rounds:
-        return card("Tracks", "The run ended before any was recorded.")
+        return card("Tracks", "The run ended before any was recorded, or its files lack them.")
     axes = summary["axes"]
     with closing(RoundFile(folder / "tracks.csv")) as file:
         tracks = [_points_by(file, round_, ("agent",), axes) for round_ in rounds]
     with closing(RoundFile(folder / "truth.csv")) as file:
         truths = [_points_by(file, round_, (), axes).get("") for round_ in rounds]
-    player = _player(rounds, tracks, truths, followed)
+    frames = [
+        [truth or _NOTHING, *(shown.get(agent, _NOTHING) for agent in followed)]
+        for shown, truth in zip(tracks, truths, strict=True)
+    ]
+    frames, left_out = _within_limit(frames)
+    player = _player(rounds, frames, followed)
     note = "Each dot is a track, with its id and the last of its path."
-    note += " Crosses are the true targets." * any(truths)
+    note += " Crosses are the true targets." * any(truths) + left_out
     if len(followed) < summary["agents"]:
         note += f" {len(followed)} of {summary['agents']:,} agents can be chosen."
     return join(
@@ -75,28 +81,46 @@ def _points_by(file: RoundFile, round_: int, key: Sequence[str], axes: int) -> d
     }
 
 
-def _player(
-    rounds: list[int],
-    tracks: list[dict[str, Points]],
-    truths: list[Points | None],
-    followed: list[str],
-) -> dict[str, Any]:
-    """Each list is flat, as an id's number, x and y. They are offsets, short yet precise."""
-    numbers: dict[object, int] = {}
-    lists = [one for frame in tracks for one in frame.values()] + [one for one in truths if one]
-    origin = np.nan_to_num(lists[-1].positions[0, :2]).round() if lists else np.zeros(2)
+def _within_limit(frames: list[list[Points]]) -> tuple[list[list[Points]], str]:
+    """The points of one area, so that a track keeps its path and its target; and a note of that."""
+    places = np.vstack([points.positions[:, :2] for frame in frames for points in frame])
+    if len(places) <= MOST_POINTS_PLAYED:
+        return frames, ""
+    tracked = np.vstack([points.positions[:, :2] for frame in frames for points in frame[1:]])
+    # A point that exists, as the middle of two crowds may be empty.
+    candidates = np.nan_to_num(tracked if len(tracked) else places)
+    centre = candidates[np.abs(candidates - np.median(candidates, axis=0)).max(axis=1).argmin()]
+    distances = np.abs(places - centre).max(axis=1)
+    nearest = np.argsort(distances, kind="stable")[:MOST_POINTS_PLAYED]
+    is_kept = iter(np.isin(np.arange(len(places)), nearest).tolist())
 
-    def packed(points: Points | None) -> list[float | None]:
-        if points is None:
-            return []
+    def kept(points: Points) -> Points:
+        rows = [row for row in range(len(points.ids)) if next(is_kept)]
+        return Points([points.ids[row] for row in rows], points.positions[rows])
+
+    note = (
+        f" Only {len(nearest):,} of {len(places):,} points are drawn: those within "
+        f"{quantity(distances[nearest[-1]], 'm')} of ({centre[0]:.0f}, {centre[1]:.0f}) in x and y."
+        " The charts below count them all."
+    )
+    return [list(map(kept, frame)) for frame in frames], note
+
+
+def _player(rounds: list[int], lists: list[list[Points]], followed: list[str]) -> dict[str, Any]:
+    """By round, `lists` has the truth and then each agent's tracks.
+
+    Each becomes flat, as an id's number, x and y. They are offsets, short yet precise.
+    """
+    numbers: dict[object, int] = {}
+    firsts = [points.positions[0, :2] for frame in lists for points in frame if points.ids]
+    origin = np.nan_to_num(firsts[-1]).round() if firsts else np.zeros(2)
+
+    def packed(points: Points) -> list[float | None]:
         ids = [numbers.setdefault(id_, len(numbers)) for id_ in points.ids]
         offsets = (points.positions[:, :2] - origin).round(3)
         return compact(np.column_stack([ids, offsets]), 9)
 
-    frames = [
-        {"truth": packed(truth), "tracks": [packed(shown.get(agent)) for agent in followed]}
-        for shown, truth in zip(tracks, truths, strict=True)
-    ]
+    frames = [{"truth": packed(truth), "tracks": list(map(packed, own))} for truth, *own in lists]
     ids = [shortened(str(id_)) for id_ in numbers]
     names = {"agents": followed, "ids": ids}
     return {"rounds": rounds, "frames": frames, "origin": compact(origin, 15), **names}
@@ -109,8 +133,7 @@ def _curves(
     agents: list[str],
     outages: list[tuple[int, int]],
 ) -> Iterator[Html]:
-    nothing = Points([], np.zeros((0, 2)))
-    shown = [[frame.get(agent, nothing) for agent in agents] for frame in tracks]
+    shown = [[frame.get(agent, _NOTHING) for agent in agents] for frame in tracks]
     note = "The line is the mean over agents; the band runs from the least to the most."
 
     def chart(label: str, by_agent: Sequence[Sequence[float]], *more: dict[str, Any]) -> Html:

@@ -72,8 +72,9 @@ class Fleet:
     def _frame(self, file: RoundFile, round_: int) -> list[list[float]]:
         """By robot: x, y, z and the cluster's number. NaN for one that is down."""
         frame = [[np.nan] * 4] * len(self._drawn)
-        columns = file.places(("agent", "x", "y", "z", "cluster"))
-        for line in file.lines(round_):
+        lines = list(file.lines(round_))
+        columns = file.places(("agent", "x", "y", "z", "cluster")) if lines else []
+        for line in lines:
             if line.split(b",", 2)[1].decode(errors="replace") in self._drawn:
                 cells = next(csv.reader([line.decode(errors="replace")]))
                 name, *place, cluster = (cells[column] for column in columns)

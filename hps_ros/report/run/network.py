@@ -32,13 +32,14 @@ _BINS = 20
 class Team:
     """agents.csv. Clusters are numbered as they first appear."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, size: int) -> None:
         self.path = folder / "agents.csv"
         numbers: dict[str, int] = {}
         self.cluster_of = {
             agent: numbers.setdefault(cluster, len(numbers))
             for agent, cluster in rows(self.path, agent=str, cluster=cell_text)
         }
+        self.is_whole = len(self.cluster_of) >= size
         self.clusters = list(map(shortened, numbers))
         self.sizes = [0] * len(numbers)
         for cluster in self.cluster_of.values():
@@ -111,6 +112,8 @@ class Links:
             self._path, sender=str, receiver=str, sent=int, delivered=int
         ):
             if sender not in cluster_of or receiver not in cluster_of:
+                if not self._team.is_whole:
+                    continue
                 raise InputError(
                     f"{self._path}: the link {sender} → {receiver} is in no cluster of agents.csv."
                 )

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from hps_ros.limits import MAX_ROUNDS
+from hps_ros.report.damage import last_round_shown
 from hps_ros.report.markup import Html, card, counted, join, quantity, tiles
 from hps_ros.report.run.curves import Curves
 from hps_ros.report.run.events import Events
@@ -36,10 +37,11 @@ def run_facts(summary: dict[str, Any]) -> list[str]:
 
 
 def run_body(folder: Path, summary: dict[str, Any]) -> Html:
-    team = Team(folder)
+    team = Team(folder, summary["agents"])
+    last = last_round_shown(folder, summary)
     links, events = Links(folder, team), Events(folder, summary["rounds"])
     show = _several_targets if "most_tracks" in summary else _one_target
-    headlines, cards = show(folder, summary, team, events.outages())
+    headlines, cards = show(folder, {**summary, "rounds": last}, team, events.outages())
     headlines += _team_headlines(summary, team, links)
     return join(tiles(headlines), events.faulty_sensors_card(), cards, events.card(), links.card())
 
@@ -65,7 +67,7 @@ def _one_target(
             tracks.add(sample)
     if estimates := tracks.card(outages, Fleet(folder, summary, team, tracks.rounds)):
         estimates = join(estimates, curves.error_card(outages), curves.disagreement_card(outages))
-    cards = estimates or card("Estimates", "The run ended before any was recorded.")
+    cards = estimates or card("Estimates", "The run ended before any was recorded, or its files lack them.")
     return list(_error_headlines(summary, curves)), cards
 
 

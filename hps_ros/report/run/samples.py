@@ -17,7 +17,7 @@ from hps_ros.formats.runs.reader import RoundFile
 _MOST_CELLS = 1_500_000  # read from estimates.csv, which bounds the time to draw
 _FEWEST_ROUNDS, _MOST_ROUNDS = 20, 800
 MOST_AGENTS_PLAYED = 8  # with several targets, as are the next two
-_MOST_POINTS_PLAYED, _MOST_TRACKS_READ = 60_000, 400_000
+MOST_POINTS_PLAYED, _MOST_TRACKS_READ = 60_000, 400_000
 _GOLDEN = (math.sqrt(5) - 1) / 2
 _UNSEEN = UNSEEN_VARIANCE / 1e4  # a direction that is seen only in part is below the full figure
 
@@ -47,7 +47,7 @@ def pick_rounds(summary: dict[str, Any]) -> list[int]:
     if "most_tracks" in summary:  # evenly apart, so that the player keeps its pace
         agents, tracks = summary["agents"], max(summary["most_tracks"], 1)
         played = tracks * (min(agents, MOST_AGENTS_PLAYED) + 1)
-        count = min(_MOST_POINTS_PLAYED // played, _MOST_TRACKS_READ // (tracks * agents))
+        count = min(MOST_POINTS_PLAYED // played, _MOST_TRACKS_READ // (tracks * agents))
         count = min(max(count, _FEWEST_ROUNDS), _MOST_ROUNDS)
         return [min((pick + 1) * every, last) for pick in spread(recorded, count)]
     cells = summary["agents"] * (2 + 3 * summary["dimension"])
