@@ -46,6 +46,8 @@ def main(arguments: list[str]) -> int:
 
     command = _command(str(environment.python), arguments)
     signal.signal(signal.SIGPIPE, signal.SIG_DFL)  # Python ignores it, and exec would keep that.
+    if RUN_CLI in command:  # Ctrl-C waits until the new Python has started, and can handle it.
+        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
     try:
         os.execvpe(command[0], command, environment.variables())
     except OSError as error:

@@ -1,11 +1,13 @@
 """Dispatches `hps COMMAND`."""
 
-import argparse
 import io
 import os
+import signal
 import sys
+import threading
 from collections.abc import Sequence
 from importlib import import_module
+from types import FrameType
 
 from hps_ros import __version__
 from hps_ros.errors import BAD_INPUT, InputError
@@ -27,6 +29,38 @@ COMMANDS = {
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    previous = signal.getsignal(signal.SIGINT)
+    # A background job ignores Ctrl-C, and only the main thread may set a handler.
+    handles = callable(previous) and threading.current_thread() is threading.main_thread()
+    try:
+        if handles:
+            signal.signal(signal.SIGINT, _interrupt)
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])  # ./hps holds it back
+        return _dispatch(argv)
+    except KeyboardInterrupt:
+        print("hps: interrupted", file=sys.stderr)
+        return INTERRUPTED
+    finally:
+        if handles:
+            signal.signal(signal.SIGINT, previous)
+
+
+def _interrupt(number: int, frame: FrameType | None) -> None:
+    """An import may swallow a KeyboardInterrupt or turn it into another error, so end it here.
+
+    Commands that have files to close handle the signal themselves meanwhile.
+    """
+    while frame is not None and frame.f_code is not main.__code__:
+        if frame.f_code.co_filename.startswith("<frozen importlib"):
+            os.write(2, b"hps: interrupted\n")
+            os._exit(INTERRUPTED)
+        frame = frame.f_back
+    raise KeyboardInterrupt
+
+
+def _dispatch(argv: Sequence[str] | None) -> int:
+    import argparse  # once Ctrl-C is handled
+
     if isinstance(sys.stdout, io.TextIOWrapper):  # the locale may lack Γ, or a letter of a name
         sys.stdout.reconfigure(errors="backslashreplace")
     words = list(sys.argv[1:] if argv is None else argv)
@@ -44,9 +78,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     except InputError as error:
         print(f"hps: error: {error}", file=sys.stderr)
         return BAD_INPUT
-    except KeyboardInterrupt:
-        print("hps: interrupted", file=sys.stderr)
-        return INTERRUPTED
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or exit would flush again
         return 1
