@@ -8,7 +8,6 @@ from typing import Any
 from rclpy.context import Context
 from rclpy.executors import Executor, SingleThreadedExecutor, TimeoutException
 from rclpy.node import Node
-from rclpy.task import Future
 
 from hps_ros.errors import InputError
 from hps_ros.srv import Fuse
@@ -50,10 +49,13 @@ def spin_for(executor: Executor, seconds: float) -> None:
 
     So it waits without the chores, and looks at them once at the end.
     """
+    end, left = time.monotonic() + seconds, seconds
     if not isinstance(executor, SingleThreadedExecutor):
-        executor.spin_until_future_complete(Future(), seconds)
+        # Not spin_until_future_complete: each call leaks, and overruns while the queue is busy.
+        while left > 0:
+            executor.spin_once(left)
+            left = end - time.monotonic()
         return
-    end = time.monotonic() + seconds
     lean = [_WithoutChores(node) for node in executor.get_nodes()]
     with suppress(TimeoutException):
         while time.monotonic() < end:
