@@ -13,7 +13,9 @@ from hps_ros.core.filters.best_match import BestMatch
 from hps_ros.core.filters.estimates import Estimates
 from hps_ros.core.locating.locator import Locator
 from hps_ros.core.models.detection import Detection
+from hps_ros.errors import Rejected
 from hps_ros.nodes.agent.relay.mailroom import Mailroom
+from hps_ros.nodes.shared.lateness import Lateness
 from hps_ros.scenario.model import NoLoss, Scenario
 from hps_ros.sim.loss import deliveries, server_deliveries
 
@@ -102,6 +104,8 @@ class Exchange(ABC):
         self.seat, self.pace, self.entities = seat, pace, entities
         self.design = seat.scenario.design
         self.loss = InjectedLoss(seat)
+        self._lateness = Lateness(seat.node, self.design.max_skew)
+        entities.callback(self._lateness.close)
 
     def come_to_life(self, start_round: int) -> AnyPeer:
         self.loss = InjectedLoss(self.seat)
@@ -122,6 +126,16 @@ class Exchange(ABC):
     def may_begin(self) -> bool:
         """In lockstep: whether all that comes before the next round is done."""
         return True
+
+    def was_held_up(self, sender: str, round_: int) -> bool:
+        """Whether to drop a message as too late, before the peer can take that for a skew."""
+        assert self.peer is not None
+        try:
+            self._lateness.check(sender, round_, self.peer.round)
+        except Rejected as error:
+            self.pace.reject_message(error.cause, f"Dropped a message from {sender}: {error}")
+            return True
+        return False
 
     def warn_of_skew(self, sender: str, skew: int) -> None:
         self.pace.warn(

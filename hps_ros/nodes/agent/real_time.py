@@ -1,5 +1,6 @@
 """Rounds that follow the ROS clock, and wait for nobody."""
 
+import time
 from math import hypot
 
 from hps_ros.nodes.agent.cues import AgentCues
@@ -32,6 +33,7 @@ class RealTimeRounds(Rounds):
         self._begin_delay = round(BEGINS_AT * self.period_ns)
         self._alarm = make_alarm(node, self._tick)
         self._checked_at = -1
+        self._clock_offset = now_ns(self._clock) - time.monotonic_ns()  # which only a jump changes
         self._published_round: int | None = None
         self._ready_call = ReadyCall(node, seat.name, self._is_ready) if wait_for_start else None
         self._cues = None
@@ -125,8 +127,15 @@ class RealTimeRounds(Rounds):
             return
         now = now_ns(self._clock)
         present, peer = self._present_round(now), self.peer
+        offset = now - time.monotonic_ns()
+        jump, self._clock_offset = offset - self._clock_offset, offset
         if peer is not None and not peer.can_continue_at(present):
-            self._start_afresh(present - peer.round)
+            gap = present - peer.round
+            if self._clock.ros_time_is_active or 2 * abs(jump) > gap * self.period_ns:
+                self._start_afresh(gap)
+            else:  # the time has really passed
+                self._count_missed(gap - 1)
+                self.forget()
             peer = None
         if peer is None:
             if (
@@ -169,7 +178,9 @@ class RealTimeRounds(Rounds):
         if rounds:
             self.counts["missed_rounds"] += rounds
             if rounds > self.design.max_skew:
-                self.diagnostics.warn("missed_rounds", f"Skipped {rounds} rounds")
+                self.diagnostics.warn(
+                    "missed_rounds", f"Skipped {rounds} rounds; is the machine overloaded?"
+                )
 
     def _start_afresh(self, jump: int) -> None:
         self.counts["clock_jumps"] += 1

@@ -79,9 +79,8 @@ class FuseService(Service):
         name = names[request.agent] if request.agent < len(names) else "a stranger"
         try:
             report = self._wire.decode_report(request)
-            skew = 0 if self._lockstep else report.round - self._present_round()
-            if abs(skew) > design.max_skew:
-                raise Rejected("clock_skew", f"it is {skew:+} rounds from the server's clock")
+            if not self._lockstep:
+                self._check_round(name, report.round, self._present_round())
         except Rejected as error:
             self._refuse(request.agent, response, header, self._admission.explained(name, error))
             return

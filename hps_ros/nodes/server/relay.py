@@ -130,8 +130,7 @@ class RelayInRealTime(RelayService):
 
     def _take(self, letter: Letter) -> None:
         report, present = letter.packet, self._present_round()
-        if abs(skew := report.round - present) > self._design.max_skew:
-            raise Rejected("clock_skew", f"it is {skew:+} rounds from the server's clock")
+        self._check_round(report.sender, report.round, present)
         self._agreement.accept(report.sender)
         is_new = self._server is None
         server = self._at(present)

@@ -5,8 +5,10 @@ from collections import Counter
 
 from rclpy.node import Node
 
+from hps_ros.errors import Rejected
 from hps_ros.nodes.shared.admission import SERVER
 from hps_ros.nodes.shared.diagnostics import Diagnostics
+from hps_ros.nodes.shared.lateness import Lateness
 from hps_ros.scenario.model import Scenario
 
 
@@ -19,6 +21,7 @@ class Service(ABC):
         self._diagnostics = Diagnostics(node, SERVER)
         self._counts: Counter[str] = Counter()
         self._latest_round = 0
+        self._lateness = Lateness(node, self._design.max_skew)
 
     @abstractmethod
     def reset(self) -> None:
@@ -26,6 +29,12 @@ class Service(ABC):
 
     @abstractmethod
     def report_health(self) -> None: ...
+
+    def _check_round(self, sender: str, round_: int, present: int) -> None:
+        """Raises Rejected for a report that is too early or too late."""
+        self._lateness.check(sender, round_, present)
+        if abs(skew := round_ - present) > self._design.max_skew:
+            raise Rejected("clock_skew", f"it is {skew:+} rounds from the server's clock")
 
     def _present_round(self) -> int:
         present = self._node.get_clock().now().nanoseconds // self._design.period_ns

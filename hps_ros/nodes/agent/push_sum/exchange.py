@@ -9,6 +9,7 @@ from hps_ros.core.exchange.peer import Peer
 from hps_ros.nodes.agent.exchange import Assessment, Exchange, Pace, Seat
 from hps_ros.nodes.agent.push_sum.health import PushSumHealth
 from hps_ros.nodes.agent.push_sum.topics import PushSumTopics
+from hps_ros.nodes.shared.lateness import TOO_LATE
 from hps_ros.nodes.shared.timers import wall_timer
 
 _SECONDS_BETWEEN_ATTEMPTS = 0.25
@@ -102,10 +103,12 @@ class PushSumInRealTime(PushSum):
         self.pace.before_message(message.round)
         if (peer := self.peer) is None:
             return
+        sender = self.design.network.agents[peer.agents.senders[link]]
+        if self.was_held_up(sender, message.round):
+            return
         if peer.post_broadcast(link, message):
             self.pace.after_message()
             return
-        sender = self.design.network.agents[peer.agents.senders[link]]
         self.warn_of_skew(sender, peer.skews[link])
 
     def _on_answer(self, answer: Answers | None) -> None:
@@ -113,7 +116,11 @@ class PushSumInRealTime(PushSum):
             return
         self._answered, self.awaits_answer = True, False
         if self.peer is not None and answer is not None:
-            self.peer.post_answer(answer)
+            # The server took our report, so its clock is near ours, whatever the answer's age.
+            if (age := self.peer.round - answer.round) > 2 * self.design.max_skew:
+                self.pace.reject_message(TOO_LATE, f"Dropped a fusion that is {age} rounds late")
+            else:
+                self.peer.post_answer(answer)
         self.pace.after_message()
 
 
