@@ -12,7 +12,7 @@ import numpy as np
 
 from hps_ros.core.arrays import Floats, Ints
 from hps_ros.errors import InputError
-from hps_ros.formats.names import agent_name_problem
+from hps_ros.formats.names import agent_name_problem, namespace_problem
 from hps_ros.formats.tables.decimals import is_number
 from hps_ros.formats.tables.reader import Table, read_table
 from hps_ros.formats.text import read_text
@@ -191,12 +191,14 @@ def _look_alikes(names: Sequence[str], path: Path) -> list[str]:
 
 
 def _with_ros_names(graph: Connectivity, path: Path) -> Connectivity:
-    taken = {name for name in graph.agents if not agent_name_problem(name)}
+    taken = {
+        name for name in graph.agents if not (agent_name_problem(name) or namespace_problem(name))
+    }
     renamed = {}
     for number, name in enumerate(graph.agents):
-        if agent_name_problem(name):
+        if agent_name_problem(name) or namespace_problem(name):
             letters = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
-            new = re.sub(r"\W+", "_", letters)[: MAX_NAME_LENGTH // 2].strip("_")
+            new = re.sub(r"[\W_]+", "_", letters)[: MAX_NAME_LENGTH // 2].strip("_")
             new = new if new[:1].isalpha() else f"robot{new}"
             while new in taken:
                 new += f"_{number}"

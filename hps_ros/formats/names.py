@@ -11,7 +11,7 @@ _ROS_NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
 
 
 def agent_name_problem(name: Any) -> str | None:
-    """Why ROS would refuse this name for a namespace, and a name that it would take."""
+    """Why no agent may have this name, and one that it may. A node asks more of its namespace."""
     if not isinstance(name, str):
         return f"expected an agent's name, such as robot1; found {show(name)}."
     if len(name) > MAX_NAME_LENGTH:
@@ -19,11 +19,21 @@ def agent_name_problem(name: Any) -> str | None:
     if _ROS_NAME.fullmatch(name):
         return None
     letters = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
-    mended = re.sub(r"\W+", "_", letters).strip("_")
+    mended = re.sub(r"[\W_]+", "_", letters).strip("_")
     mended = mended if _ROS_NAME.fullmatch(mended) else f"robot{mended}"
     return (
         f"ROS does not allow the name {show(name)}. Use ASCII letters, digits and underscores, "
         f"with no digit first, such as {mended}."
+    )
+
+
+def namespace_problem(name: str) -> str | None:
+    """Why ROS would not start a node there. Its arguments cannot hold two underscores in a row."""
+    if "__" not in name:
+        return None
+    return (
+        f"ROS does not allow two underscores in a row, as in {show(name)}. "
+        f"Use one, such as {re.sub('__+', '_', name)}."
     )
 
 

@@ -11,6 +11,7 @@ from launch.logging import get_logger
 from launch_ros.utilities import make_namespace_absolute, prefix_namespace
 
 from hps_ros.errors import InputError
+from hps_ros.formats.names import namespace_problem
 from hps_ros.launching.middleware import why_no_discovery
 from hps_ros.scenario.loader import load_scenario
 from hps_ros.scenario.model import Scenario
@@ -80,6 +81,8 @@ class Arguments:
         if not re.fullmatch(r"/?([A-Za-z_]\w*(/|\Z))*", given, re.ASCII):
             mend = "Give letters, digits, _ and /, with no part starting with a digit."
             raise self.refusal("namespace", mend)
+        if problem := namespace_problem(given):
+            raise self.refusal("namespace", problem)
         joined = prefix_namespace(self._values.get("ros_namespace"), given or None)
         return (make_namespace_absolute(joined) or "").rstrip("/")
 

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from hps_ros.errors import InputError
+from hps_ros.formats.names import namespace_problem
 from hps_ros.scenario.model import Scenario
 from hps_ros.sensing.checks import LARGEST_VALUE
 from hps_ros.sim.loss import deliveries
@@ -94,8 +95,17 @@ def plan_team(
     return plan + [Process("world", world, ends_run=True)] * bool(services)
 
 
+def check_names(scenario: Scenario) -> None:
+    """Refuse a name that only the simulator can use."""
+    for problem in filter(None, map(namespace_problem, scenario.design.network.agents)):
+        raise InputError(f"{scenario.path}: clusters: {problem} Only `hps sim` takes it as it is.")
+    if "\0" in scenario.frame:
+        raise InputError(f"{scenario.path}: frame: ROS would cut it off at its \\0. Remove that.")
+
+
 def check_runnable(scenario: Scenario, lockstep: bool) -> None:
     """Refuse what only the simulator, or only real time, can do."""
+    check_names(scenario)
     if not scenario.design.network.agents:
         raise InputError(
             f"{scenario.path}: clusters: the scenario lists no agents, so there is no team to "

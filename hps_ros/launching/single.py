@@ -5,7 +5,7 @@ from launch.events.process import ProcessExited
 from launch_ros.actions import Node
 
 from hps_ros.errors import BAD_INPUT, InputError
-from hps_ros.formats.names import agent_name_problem
+from hps_ros.formats.names import agent_name_problem, namespace_problem
 from hps_ros.launching.arguments import Arguments, warn
 from hps_ros.launching.settings import NodeSettings
 from hps_ros.scenario.model import NoLoss, Scenario
@@ -43,7 +43,7 @@ def _check_identity(arguments: Arguments, scenario: Scenario) -> None:
     if name not in agents and not may_join:
         mend = f"{scenario.path} has no such agent. {suggest(name, agents)}"
         raise arguments.refusal("agent", mend + " Or join a cluster with cluster:=NAME." * relays)
-    if problem := agent_name_problem(name):
+    if problem := agent_name_problem(name) or namespace_problem(name):
         raise arguments.refusal("agent", problem)
 
 

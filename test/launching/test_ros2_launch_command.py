@@ -65,6 +65,8 @@ def launch(tmp_path, monkeypatch):
         ("agent", ["scenario:=fleet", "agent:=rover"], "Or join a cluster with cluster:=NAME"),
         ("agent", ["scenario:=fleet", "agent:=r-1", "cluster:=c0"], "such as r_1"),
         ("agent", [*ROBOT, "namespace:=équipe"], "namespace is 'équipe'. Give letters"),
+        ("agent", ["scenario:=fleet", "agent:=r__1", "cluster:=c0"], "such as r_1"),
+        ("agent", [*ROBOT, "namespace:=red__team"], "such as red_team"),
         ("agent", [*ROBOT, "use_sim_time:=maybe"], "Give true or false"),
         ("agent", [*ROBOT, "params_file:=absent.yaml"], "'absent.yaml'. No such file"),
         ("agent", [*ROBOT, "params_file:=broken.yaml"], "It is not valid YAML"),

@@ -39,6 +39,12 @@ CASES = {
     ),
     "host_unknown_agent": (node_command("host", scenario="tracking", agents=["a99"]), "a99"),
     "agent_unknown": (agent(agent="a00"), "-p agent:=a0"),
+    "agent_two_underscores": (agent(scenario="fleet", agent="r__1", cluster="c0"), "such as r_1"),
+    "agent_long_namespace": (agent("-r", f"__ns:=/{'t' * 230}"), "length"),
+    "agent_input_on_its_own_topic": (
+        agent(inputs=["running_sum"], **{"running_sum.type": "observation"}),
+        "/a0/running_sum with two types",
+    ),
     "agent_wrong_type": (agent(autostart=3), "autostart is 3. Give true or false"),
     "agent_bad_input": (agent(inputs=["eye"], **{"eye.type": "sonar"}), "eye.type"),
     "agent_bad_qos": (

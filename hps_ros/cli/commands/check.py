@@ -11,6 +11,7 @@ from hps_ros.cli import options, relay_check
 from hps_ros.cli.experiments import print_table
 from hps_ros.cli.sensor_check import sensor_facts, with_detections_seen
 from hps_ros.core.exchange.network import Network
+from hps_ros.launching.plan import check_names
 from hps_ros.limits import MAX_ROUNDS
 from hps_ros.report.markup import counted
 from hps_ros.scenario.keys.target import outside_paper_conditions
@@ -36,6 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     scenario = options.scenario_from(arguments)
     design, network = scenario.design, scenario.design.network
+    check_names(scenario)
     deliveries(scenario)  # refuses a channel that is too large to simulate
     warnings = f", with {counted(len(scenario.warnings), 'warning')}" if scenario.warnings else ""
     print(f"{scenario.name}: valid{warnings}")

@@ -3,6 +3,7 @@
 import gc
 import inspect
 import os
+import re
 import signal
 import sys
 from collections.abc import Callable, Iterator, Sequence
@@ -10,16 +11,19 @@ from contextlib import contextmanager
 from typing import Any
 
 import rclpy
-from rclpy.exceptions import ParameterException
+from rclpy.exceptions import NameValidationException, ParameterException
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 from rclpy.signals import SignalHandlerOptions
 
 from hps_ros.errors import BAD_INPUT, InputError
+from hps_ros.formats.names import namespace_problem
 from hps_ros.nodes.shared.executors import make_executor, spin_for
 from hps_ros.nodes.shared.rclpy_private import parameter_overrides
+from hps_ros.nodes.shared.send_buffers import even_out_send_buffers
 
 _SECONDS_BETWEEN_STOP_CHECKS = 0.1
+_TYPE_CLASH = re.compile(r"existing topic name rt(\S+) with incompatible type")  # in Fast DDS
 
 
 @contextmanager
@@ -37,6 +41,8 @@ def parameter_reader(name: str) -> Iterator[tuple[Node, list[Parameter]]]:
 
 def in_namespace(namespace: str) -> dict[str, Any]:
     """Node options that win over a `__ns` which the whole process was given."""
+    if problem := namespace_problem(namespace.strip("/")):
+        raise InputError(problem)
     return {"cli_args": ["--ros-args", "-r", f"__ns:=/{namespace.strip('/')}"]}
 
 
@@ -54,8 +60,15 @@ def run_nodes(create: Callable[[], Sequence[Node]]) -> int:
         return BAD_INPUT
     try:
         _spin(create(), signals)
-    except (InputError, ParameterException) as error:  # rclpy itself declares use_sim_time
+    # rclpy itself declares use_sim_time, and makes names that a long namespace makes too long.
+    except (InputError, ParameterException, NameValidationException) as error:
         print(f"hps: error: {error}", file=sys.stderr)
+        return BAD_INPUT
+    except RuntimeError as error:
+        if not (clash := _TYPE_CLASH.search(str(error))):
+            raise
+        mend = "Give the input, or the remapping, another topic."
+        print(f"hps: error: the node uses {clash[1]} with two types. {mend}", file=sys.stderr)
         return BAD_INPUT
     finally:
         rclpy.shutdown()
@@ -63,6 +76,7 @@ def run_nodes(create: Callable[[], Sequence[Node]]) -> int:
 
 
 def _spin(nodes: Sequence[Node], signals: list[int]) -> None:
+    even_out_send_buffers(nodes[0])
     executor = make_executor()
     finite = [node for node in nodes if hasattr(node, "finished")]
     for node in nodes:
