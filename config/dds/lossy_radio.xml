@@ -4,15 +4,27 @@
     export FASTDDS_DEFAULT_PROFILES_FILE=/path/to/lossy_radio.xml
     export FASTRTPS_DEFAULT_PROFILES_FILE=$FASTDDS_DEFAULT_PROFILES_FILE
   Fast DDS 2, which Humble and Jazzy have, reads only the second.
+  Leave ROS_AUTOMATIC_DISCOVERY_RANGE at SUBNET: under LOCALHOST each datagram is sent twice.
   docs/faults.md has the reasons and the measurements.
 -->
 <dds xmlns="http://www.eprosima.com">
   <profiles>
-    <participant profile_name="lossy_radio" is_default_profile="true">
-      <rtps>
+    <transport_descriptors>
+      <transport_descriptor>
+        <transport_id>lossy_radio_udp</transport_id>
+        <type>UDPv4</type>
         <!-- Datagrams for a host that is off wait in this buffer, up to 212,992 bytes for each such
              host. Once it is full, every send blocks. Linux caps it at net.core.wmem_max. -->
-        <sendSocketBufferSize>3407872</sendSocketBufferSize>
+        <sendBufferSize>3407872</sendBufferSize>
+        <!-- How many processes to look for at each of ROS_STATIC_PEERS. -->
+        <maxInitialPeersRange>32</maxInitialPeersRange>
+      </transport_descriptor>
+    </transport_descriptors>
+    <participant profile_name="lossy_radio" is_default_profile="true">
+      <rtps>
+        <!-- The built-in ones would take twice the send buffer in shared memory. -->
+        <userTransports><transport_id>lossy_radio_udp</transport_id></userTransports>
+        <useBuiltinTransports>false</useBuiltinTransports>
         <builtin>
           <discovery_config>
             <!-- Outlast a partition: finding each other again takes long under loss. -->

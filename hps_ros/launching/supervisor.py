@@ -19,6 +19,7 @@ from hps_ros.launching.plan import HOST_MODULE, Process
 _PRIVATE_DOMAINS = range(20, 60)
 _SECONDS_TO_STOP = 5.0
 _PR_SET_PDEATHSIG = 1
+_PROFILE = "FASTRTPS_DEFAULT_PROFILES_FILE"
 
 
 @contextmanager
@@ -46,6 +47,9 @@ def local_environment(domain: int) -> dict[str, str]:
     }
     if environment.get("ROS_DISTRO") == "humble":
         environment["ROS_LOCALHOST_ONLY"] = "1"
+        # There a profile's own transport would not keep to localhost.
+        if environment.get(_PROFILE, "").endswith("lossy_radio.xml"):
+            del environment[_PROFILE]
     for name in ("ROS_DISCOVERY_SERVER", "ROS_STATIC_PEERS"):
         environment.pop(name, None)
     return environment

@@ -64,14 +64,23 @@ class Hosts:
 
     def start(self, name, command, **variables):
         """With discovery by multicast, as on robots, and no shared memory to bypass the filter."""
-        self._processes.start(
-            name,
-            self._inside(name, command),
-            ROS_AUTOMATIC_DISCOVERY_RANGE="SUBNET",
-            ROS_LOCALHOST_ONLY="0",
-            FASTDDS_BUILTIN_TRANSPORTS="UDPv4",
-            **variables,
-        )
+        usual = {
+            "ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET",
+            "ROS_LOCALHOST_ONLY": "0",
+            "FASTDDS_BUILTIN_TRANSPORTS": "UDPv4",
+        }
+        self._processes.start(name, self._inside(name, command), **usual | variables)
+
+    def drop_multicast(self):
+        rules = """
+            table ip mesh {
+                chain incoming {
+                    type filter hook prerouting priority 0
+                    ip daddr 224.0.0.0/4 drop
+                }
+            }
+        """
+        self._on_each(lambda name: self._run(name, ["nft", "-f", "-"], rules))
 
     def impair(self, percent, apart=()):
         """Drop this share of the IP packets that each host receives, and all that cross a cut."""

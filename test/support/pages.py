@@ -55,6 +55,9 @@ def table(page, heading, first_column):
     section = prose(page).partition(f"\n## {heading}\n")[2].partition("\n## ")[0]
     rows = []
     for text in re.findall(rf"^\| {first_column} \|.*\n(?:\|.*\n)+", section, re.MULTILINE):
-        columns, _, *lines = (line[2:-2].split(" | ") for line in text.splitlines())
+        columns, _, *lines = (
+            [cell.strip() for cell in re.split(r"(?<= )\|(?= )", line[1:-1])]
+            for line in text.splitlines()
+        )
         rows += [dict(zip(columns, cells, strict=True)) for cells in lines]
     return rows

@@ -67,7 +67,9 @@ def _one_target(
             tracks.add(sample)
     if estimates := tracks.card(outages, Fleet(folder, summary, team, tracks.rounds)):
         estimates = join(estimates, curves.error_card(outages), curves.disagreement_card(outages))
-    cards = estimates or card("Estimates", "The run ended before any was recorded, or its files lack them.")
+    cards = estimates or card(
+        "Estimates", "The run ended before any was recorded, or its files lack them."
+    )
     return list(_error_headlines(summary, curves)), cards
 
 
