@@ -120,7 +120,11 @@ agents:
 # With tracks, simulated targets cross an area, and each agent's detector lists those in its view.
 #> crowd: {count: 8, area: [30, 20], centre: [20, 10], speed: 1.2}  # metres, and metres a second
 #> detectors:
-#>   variance: 0.04              # of each coordinate; or a list, with one for each agent
+#>   measures: position          # position_velocity, range or bearing; or a list, by agent
+#>   variance: 0.04              # of each coordinate, range or angle; or a list, by agent
+#>   velocity_variance: 0.04     # with position_velocity
+#>   bias: 0                     # as for sensors, with bias_time
+#>   bias_time: 30
 #>   rate_hz: 10                 # scans a second; by default, one a round
 #>   field_of_view_deg: 120      # sensing_range sets its depth
 #>   headings_deg: {a0: 45}      # from the x axis, or from the direction of travel; 0 by default

@@ -43,6 +43,7 @@ from hps_ros.scenario.keys.tracks import check_tracks_can_run, with_tracks
 from hps_ros.scenario.model import AcousticLoss, Loss, Recording, Scenario
 from hps_ros.scenario.own_models import refusal_of_law
 from hps_ros.scenario.values import Document
+from hps_ros.sensing.checks import LARGEST_VALUE, VALUE_RULE
 from hps_ros.wording import some
 
 DEFAULT_RATE_HZ = 20.0
@@ -264,10 +265,17 @@ def _with_observations(
     check_crowd_is_used(scenario, source, warnings)
     if source != "simulated":
         return scenario
-    if design.tracks is not None:
+    outliers = document.get("outliers", {})
+    scenario = replace(
+        scenario,
+        outlier_probability=float(outliers.get("probability", 0.0)),
+        outlier_size=float(outliers.get("size", 0.0)),
+    )
+    if scenario.outlier_size > LARGEST_VALUE:
+        raise KeyProblem(("outliers", "size"), f"what is observed {VALUE_RULE}. Change the units.")
+    if "tracks" in document:
         return with_crowd(scenario, warnings)
-    start, outliers = document["target"].get("initial"), document.get("outliers", {})
-    section = document.get("sensors", {})
+    start, section = document["target"].get("initial"), document.get("sensors", {})
     sensors, geometric = build_sensors(section, settings, design, places, scenario.seed)
     scenario = replace(
         scenario,
@@ -276,8 +284,6 @@ def _with_observations(
         target_initial=(
             None if start is None else values.vector(start, ("target", "initial"), design.dimension)
         ),
-        outlier_probability=float(outliers.get("probability", 0.0)),
-        outlier_size=float(outliers.get("size", 0.0)),
     )
     check_simulated_rows(scenario, {*settings.sensor, *settings.measures})
     return scenario

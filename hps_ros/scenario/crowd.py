@@ -23,7 +23,7 @@ class Stretch(NamedTuple):
     rounds: Floats  # rising, and not whole numbers where a time falls between rounds
     states: Floats
 
-    def at(self, round_: int) -> list[float]:
+    def at(self, round_: float) -> list[float]:
         return [float(np.interp(round_, self.rounds, column)) for column in self.states.T]
 
 
@@ -42,17 +42,26 @@ class TruePaths:
 
     def at(self, round_: int) -> TrueTargets | None:
         """None before the first row and after the last."""
-        present = self.stretches
-        if not self._is_constant:
-            if round_ not in self._span:
-                return None
-            exists = (self._firsts <= round_) & (round_ <= self._lasts)
-            present = [self.stretches[place] for place in np.flatnonzero(exists).tolist()]
+        if not self._is_constant and round_ not in self._span:
+            return None
+        present = self._present(round_)
         return TrueTargets(
             tuple(stretch.id for stretch in present),
             np.array([stretch.at(round_) for stretch in present]).reshape(-1, self.width),
             self._is_constant or round_ in self._scored,
         )
+
+    def slopes(self, round_: int) -> Floats:
+        """The change in a round, for each row of `at`."""
+        slopes = []
+        for stretch in self._present(round_):
+            early, late = np.clip((round_ - 1, round_ + 1), *stretch.rounds[[0, -1]]).tolist()
+            slopes.append(np.subtract(stretch.at(late), stretch.at(early)) / (late - early or 1.0))
+        return np.reshape(slopes, (-1, self.width))
+
+    def _present(self, round_: int) -> list[Stretch]:
+        exists = self._is_constant | ((self._firsts <= round_) & (round_ <= self._lasts))
+        return [self.stretches[place] for place in np.flatnonzero(exists).tolist()]
 
 
 def nearest_rounds(rounds: Floats) -> Ints:
@@ -71,9 +80,11 @@ class Crowd:
 
 @dataclass(frozen=True, eq=False)
 class Detectors:
-    """Each agent's simulated detector, which lists the positions of what it sees."""
+    """Each agent's simulated detector, which lists what it sees."""
 
-    variance: Floats  # by agent, of each coordinate
+    measures: tuple[str, ...]  # by agent: position, position_velocity, range or bearing
+    variance: Floats  # by agent, of each coordinate, range or angle
+    velocity_variance: float
     headings: Floats  # by agent, in radians; for one that moves, from its direction of travel
     field_of_view: float  # radians
     detection_probability: float

@@ -185,9 +185,8 @@ class Scenario:
     @property
     def has_detections(self) -> bool:
         """Whether its sensors say anything that linear rows cannot."""
-        if self.recording is not None:
-            return self.recording.detections is not None or self.simulated_biases is not None
-        causes = self.design.tracks, self.geometric_sensors, self.simulated_biases
+        listed = self.design.tracks if self.recording is None else self.recording.detections
+        causes = listed, self.geometric_sensors, self.simulated_biases
         return bool(self.supplied_sensors) or any(cause is not None for cause in causes)
 
     def with_constraint(self, constraint: ConstraintSet) -> "Scenario":
@@ -204,7 +203,12 @@ class Scenario:
         if agent not in index:
             raise InputError(f"with_sensor: unknown agent {show(agent)}. {suggest(agent, index)}")
         variances = checked_variances(self.design, model, variance, "with_sensor")
-        if self.sensors is None:
+        if self.sensors is None and self.crowd is None and self.true_paths is None:
             raise InputError("with_sensor: nothing is simulated here. Remove `observations`.")
+        if any(each.agent == index[agent] and np.ndim(each.size) for each in self.sensor_faults):
+            raise InputError(
+                f"with_sensor: a fault moves what {agent} sees, and a SensorModel has no place to "
+                "move. Give the fault one number, which is added to each reading."
+            )
         added = index[agent], model, variances
         return replace(self, supplied_sensors=(*self.supplied_sensors, added))

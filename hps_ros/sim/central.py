@@ -63,6 +63,9 @@ class CentralFilter:
             return self._mean
         return self._payload.layout.solution(self._pair).mean[0].copy()
 
+    def covariance(self) -> Floats:
+        return np.asarray(self._payload.layout.solve(self._pair)[1][0])
+
     def linearised(self, observations: Observations, detections: TeamDetections) -> Observations:
         """What it has just taken, by agent, with the detections as rows about its estimate."""
         count = max(detections, default=0) + 1

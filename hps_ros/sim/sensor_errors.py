@@ -1,5 +1,6 @@
 """Plays a scenario's stated biases and sensor faults, on simulated or recorded readings."""
 
+from collections import Counter
 from dataclasses import replace
 from math import exp, sqrt
 
@@ -25,8 +26,10 @@ class SensorErrors:
         self._random = generator(scenario.seed, Stream.BIASES)
         self._frozen: dict[SensorFault, tuple[Observations, list[Detection]]] = {}
         if self._biases is not None and self._biases.seconds is not None:
-            assert scenario.sensors is not None
-            most_rows = np.bincount(scenario.sensors.agent).max(initial=2)
+            most_rows = 2 * self._design.motion.axes  # a detector's position and velocity
+            if scenario.sensors is not None:
+                most_rows = int(np.bincount(scenario.sensors.agent).max(initial=2))
+            most_rows = max([most_rows, *(len(each[2]) for each in scenario.supplied_sensors)])
             self._wander = self._random.standard_normal((len(self._biases.deviations), most_rows))
 
     def apply(
@@ -70,7 +73,7 @@ class SensorErrors:
             now = found[0]
             repeated = [replace(detection, stamp_ns=now.stamp_ns) for detection in first]
             if isinstance(now.model, Geometric):  # the robot moves on
-                repeated = [_as_read(detection, first) for detection in found]
+                repeated = _as_read(found, first)
             detections = {**detections, fault.agent: repeated}
         return observations, detections
 
@@ -97,16 +100,22 @@ class SensorErrors:
 
 
 def _with_bias(detection: Detection, deviation: float, wander: Floats) -> Detection:
-    count = len(detection.measurement)
+    if not (count := len(detection.measurement)):
+        return detection
     measurement = detection.measurement + deviation * wander[:count]
     return replace(detection, measurement=measurement, bias=deviation**2 * np.eye(count))
 
 
-def _as_read(detection: Detection, readings: list[Detection]) -> Detection:
-    for reading in readings:
-        if type(reading.model) is type(detection.model):
-            return replace(detection, measurement=reading.measurement, variance=reading.variance)
-    return detection
+def _as_read(detections: list[Detection], readings: list[Detection]) -> list[Detection]:
+    """Each takes the next of the readings of its kind and target."""
+    repeated, turns = [], Counter[object]()
+    for detection in detections:
+        kind = type(detection.model), detection.label
+        if alike := [each for each in readings if (type(each.model), each.label) == kind]:
+            reading, turns[kind] = alike[turns[kind] % len(alike)], turns[kind] + 1
+            read = replace(detection, measurement=reading.measurement, variance=reading.variance)
+        repeated.append(read if alike else detection)
+    return repeated
 
 
 def _displaced(

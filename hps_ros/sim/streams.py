@@ -4,6 +4,8 @@ from enum import IntEnum
 
 import numpy as np
 
+from hps_ros.core.arrays import Floats
+
 
 class Stream(IntEnum):
     """What the numbers are for."""
@@ -21,3 +23,10 @@ class Stream(IntEnum):
 
 def generator(seed: int, stream: Stream) -> np.random.Generator:
     return np.random.default_rng([seed, int(stream)])
+
+
+def square_root(covariance: Floats) -> Floats:
+    """The symmetric root, which exists for a singular matrix and is the same on any machine."""
+    values, vectors = np.linalg.eigh(covariance)
+    root: Floats = (vectors * np.sqrt(np.maximum(values, 0.0))) @ vectors.T
+    return root

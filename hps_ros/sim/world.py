@@ -10,7 +10,7 @@ from hps_ros.scenario.model import Scenario
 from hps_ros.sim.geometric_sensors import SimulatedGeometry
 from hps_ros.sim.ranges import agents_in_sight
 from hps_ros.sim.sensor_errors import SensorErrors
-from hps_ros.sim.streams import Stream, generator
+from hps_ros.sim.streams import Stream, generator, square_root
 from hps_ros.sim.supplied_sensors import SuppliedSensors
 
 _TIME_TOLERANCE = 1e-6  # of a round
@@ -43,7 +43,7 @@ class World:
         self._sensor_noise = generator(scenario.seed, Stream.SENSORS)
         self._outliers = generator(scenario.seed, Stream.OUTLIERS)
         self._state = self._initial_state()
-        self._noise_root = _square_root(design.motion.process_noise)
+        self._noise_root = square_root(design.motion.process_noise)
         if scenario.sensors is not None:
             self._deviations = np.sqrt(scenario.sensors.variance)
 
@@ -67,7 +67,8 @@ class World:
         if scenario.recording is not None:
             due = scenario.recording.during(self._round, self._round + 1)
             if due.detections is not None:
-                self.detections = due.detections.by_agent()
+                found, more = due.detections.by_agent(), self.detections
+                self.detections = found | {n: [*found.get(n, ()), *more[n]] for n in more}
             return due.rows.dense(), self._recorded_truth()
         if scenario.sensors is None:
             return self._nothing, self._recorded_truth()
@@ -75,7 +76,9 @@ class World:
         if self._geometry is not None:
             self.detections = self._geometry.detect(self._round, self._state)
         if scenario.supplied_sensors:
-            self.detections = self._supplied.added_to(self.detections, self._round, self._state)
+            self.detections = self._supplied.added_to(
+                self.detections, self._round, self._state[None]
+            )
         return self._observe(), self._state
 
     def _initial_state(self) -> Floats:
@@ -126,10 +129,3 @@ class World:
         progress = (time - times[after - 1]) / (times[after] - times[after - 1])
         between: Floats = states[after - 1] + progress * (states[after] - states[after - 1])
         return between
-
-
-def _square_root(covariance: Floats) -> Floats:
-    """The symmetric root, which exists for a singular matrix and is the same on any machine."""
-    values, vectors = np.linalg.eigh(covariance)
-    root: Floats = (vectors * np.sqrt(np.maximum(values, 0.0))) @ vectors.T
-    return root

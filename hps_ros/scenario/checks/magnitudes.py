@@ -33,7 +33,6 @@ def check_simulated_rows(scenario: Scenario, own_sensors: set[int]) -> None:
     start, prior = scenario.target_initial, scenario.design.prior_variance
     for key, values in (
         (("target", "initial"), start),
-        (("outliers", "size"), scenario.outlier_size),
         (("truth", "file"), scenario.truth.states if scenario.truth else None),
     ):
         if values is not None and np.abs(values).max() > LARGEST_VALUE:

@@ -12,14 +12,13 @@ from hps_ros.scenario.crowd import Crowd, Detectors
 from hps_ros.scenario.keys.clusters import find_agent
 from hps_ros.scenario.model import Scenario
 from hps_ros.scenario.values import Document
-from hps_ros.wording import show
+from hps_ros.wording import show, suggest
 
 _COUNT, _SPEED = 5, 1.2
 _AREA, _LEAST_AREA = 20.0, 10.0
-_VARIANCE = 0.04
+_VARIANCES = {"position": 0.04, "position_velocity": 0.04, "range": 0.01, "bearing": 1e-4}
+_VELOCITY_VARIANCE = 0.04
 _MOST_A_ROUND = 1_000_000  # detections, over all agents
-# They describe one simulated target and its sensors.
-_FOR_ONE_TARGET = ("sensors", "outliers")
 
 
 def check_crowd_is_used(scenario: Scenario, source: str, warnings: list[str]) -> None:
@@ -35,7 +34,7 @@ def check_crowd_is_used(scenario: Scenario, source: str, warnings: list[str]) ->
 def with_crowd(scenario: Scenario, warnings: list[str]) -> Scenario:
     """Simulated detectors watch the paths in the truth file, or else a simulated crowd."""
     document = scenario.document
-    unused = [name for name in _FOR_ONE_TARGET if name in document]
+    unused = ["sensors"] * ("sensors" in document)
     unused += ["target.initial"] * ("initial" in document["target"])
     unused += [
         f"agents.{name}.sensor"
@@ -86,8 +85,11 @@ def _read_detectors(section: Document, scenario: Scenario) -> Detectors:
             (*key, "field_of_view_deg"),
             "this needs to know where the agents are. Give each a position, or add paths.",
         )
-    variance = section.get("variance", _VARIANCE)
+    measures = _measures(section.get("measures", "position"), scenario)
+    variance = section.get("variance", [_VARIANCES[kind] for kind in measures])
     return Detectors(
+        measures=measures,
+        velocity_variance=float(section.get("velocity_variance", _VELOCITY_VARIANCE)),
         variance=values.variances(variance, (*key, "variance"), count, each="agent"),
         headings=_headings(section.get("headings_deg", {}), scenario),
         field_of_view=math.radians(degrees),
@@ -96,6 +98,29 @@ def _read_detectors(section: Document, scenario: Scenario) -> Detectors:
         gives_ids=bool(section.get("ids", False)),
         period=max(round(design.rate_hz / section.get("rate_hz", design.rate_hz)), 1),
     )
+
+
+def _measures(given: str | list[str], scenario: Scenario) -> tuple[str, ...]:
+    design, key = scenario.design, ("detectors", "measures")
+    count = len(design.network.agents)
+    measures = (given,) * count if isinstance(given, str) else tuple(given)
+    if len(measures) != count:
+        raise KeyProblem(
+            key, f"expected one word, or one for each of the {count} agents; found {len(measures)}."
+        )
+    if measures[0] not in _VARIANCES:  # the schema has checked a list's
+        raise KeyProblem(key, f"unknown value {show(given)}. {suggest(measures[0], _VARIANCES)}")
+    if {"range", "bearing"} & {*measures} and scenario.positions is None:
+        raise KeyProblem(
+            key,
+            "a range or a bearing is measured from a place. Give each agent a position, or add "
+            "paths.",
+        )
+    if "position_velocity" in measures and design.dimension < 2 * design.motion.axes:
+        raise KeyProblem(
+            key, "the state has no velocity. Use a target.model such as constant_velocity_2d."
+        )
+    return measures
 
 
 def _headings(section: Document, scenario: Scenario) -> Floats:

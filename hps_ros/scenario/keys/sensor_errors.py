@@ -52,10 +52,6 @@ def require_single_relayed_target(design: Design, key: Key, what: str) -> None:
             f"share apart. This has {design.profile} and {design.algorithm}. Change those, or "
             f"remove {key[-1]}.",
         )
-    if design.tracks is not None:
-        raise KeyProblem(
-            key, f"{what} works for one target, but not with tracks. Remove {key[-1]}, or tracks."
-        )
 
 
 def _recorded_bias(scenario: Scenario) -> Key | None:
@@ -70,9 +66,10 @@ def _recorded_bias(scenario: Scenario) -> Key | None:
 
 
 def _simulated_biases(document: Document, design: Design) -> SimulatedBiases | None:
-    section, index = document.get("sensors", {}), design.network.agent_index
-    deviations = np.full(len(index), _bias(section, ("sensors", "bias"), design))
-    for name, entry in document.get("agents", {}).items():
+    holder = "detectors" if "tracks" in document else "sensors"
+    section, index = document.get(holder, {}), design.network.agent_index
+    deviations = np.full(len(index), _bias(section, (holder, "bias"), design))
+    for name, entry in document.get("agents", {}).items() if holder == "sensors" else ():
         if (sensor := (entry or {}).get("sensor")) is not None:
             agent = find_agent(name, ("agents", name), index)
             deviations[agent] = _bias(sensor, ("agents", name, "sensor", "bias"), design)

@@ -14,7 +14,7 @@ from hps_ros.core.association.shown import Tracks
 from hps_ros.scenario.crowd import TrueTargets
 
 MATCH_DISTANCE = 1.0  # metres
-_FIGURES = ("mota", "idf1", "gospa", "switches")
+_FIGURES = ("mota", "idf1", "gospa", "switches", "track_rmse")
 
 
 class Points(NamedTuple):
@@ -30,7 +30,7 @@ class TrackScore:
     def __init__(self, match_distance: float = MATCH_DISTANCE) -> None:
         self._reach = match_distance
         self.frames = self.targets = self.tracks = self.matches = self.switches = 0
-        self._gospa_sum = self.last_gospa = 0.0
+        self._gospa_sum = self.last_gospa = self._squared_errors = 0.0
         self._last_track: dict[Hashable, Hashable] = {}  # by target
         self._frames_near: Counter[tuple[Hashable, Hashable]] = Counter()
 
@@ -73,6 +73,11 @@ class TrackScore:
         """The mean over the frames."""
         return self._gospa_sum / self.frames if self.frames else math.nan
 
+    @property
+    def track_rmse(self) -> float:
+        """Of the tracks that are paired with a target."""
+        return math.sqrt(self._squared_errors / self.matches) if self.matches else math.nan
+
     def figures(self) -> dict[str, float]:
         """Those that are defined so far."""
         return {name: value for name in _FIGURES if math.isfinite(value := getattr(self, name))}
@@ -86,7 +91,7 @@ class TrackScore:
         for row, target in enumerate(targets):
             last = self._last_track.get(target)
             if last in free and distances[row, free[last]] <= self._reach:
-                del free[last]
+                self._squared_errors += float(distances[row, free.pop(last)]) ** 2
                 self.matches += 1
             else:
                 rows.append(row)
@@ -95,6 +100,7 @@ class TrackScore:
         columns = list(free.values())
         for row, column in near_pairs(distances[np.ix_(rows, columns)], self._reach):
             target, track = targets[rows[row]], tracks[columns[column]]
+            self._squared_errors += float(distances[rows[row], columns[column]]) ** 2
             self.matches += 1
             self.switches += self._last_track.get(target, track) != track
             self._last_track[target] = track

@@ -8,6 +8,7 @@ from hps_ros.core.arrays import Floats
 from hps_ros.core.design import Design
 from hps_ros.core.models.motion import kinematic_motion
 from hps_ros.scenario.crowd import Crowd, TrueTargets
+from hps_ros.sim.streams import square_root
 
 _SECONDS_TO_REGAIN_COURSE = 1.5
 _SPEEDS = (0.7, 1.3)  # relative to the crowd's
@@ -17,7 +18,7 @@ class Targets:
     """`next()` gives those of round 0, then 1, 2, and so on. No id is ever used again.
 
     They are shaken by the model's process noise, and steer back to a course across the area.
-    If the state has no velocity they have no course either.
+    If the state has no velocity they have no course either. Under a law they only set out on one.
     """
 
     def __init__(self, crowd: Crowd, design: Design, random: np.random.Generator) -> None:
@@ -25,7 +26,10 @@ class Targets:
         self._crowd, self._axes, self._random = crowd, axes, random
         self._period, noise = 1 / design.rate_hz, design.motion.process_noise
         self._walks = design.dimension >= 2 * axes
-        if self._walks:
+        self._motion = design.motion
+        if design.motion.law is not None:
+            self._noise_root = square_root(noise)
+        elif self._walks:
             model = f"constant_velocity_{axes}d"
             motion = kinematic_motion(model, self._period, 1.0)
             self._dynamics = motion.dynamics
@@ -34,7 +38,7 @@ class Targets:
         else:
             self._dynamics, self._noise_root = np.eye(axes), np.diag(noise.diagonal()[:axes] ** 0.5)
         self._numbers = np.arange(1, crowd.count + 1)
-        self._states = np.zeros((crowd.count, len(self._dynamics)))
+        self._states = np.zeros((crowd.count, len(self._noise_root)))
         self._states[:, :2] = self._spread_out()
         self._courses = np.zeros((crowd.count, axes))
         if self._walks:
@@ -50,10 +54,15 @@ class Targets:
 
     def _move(self) -> None:
         noise = self._random.standard_normal(self._states.shape) @ self._noise_root.T
-        self._states = states = self._states @ self._dynamics.T + noise
+        if self._motion.law is not None:
+            moved = [self._motion.moved(state) for state in self._states]
+            self._states = states = np.reshape(moved, noise.shape) + noise
+        else:
+            self._states = states = self._states @ self._dynamics.T + noise
+            if self._walks:
+                pull = -math.expm1(-self._period / _SECONDS_TO_REGAIN_COURSE)
+                states[:, self._axes :] += pull * (self._courses - states[:, self._axes :])
         if self._walks:
-            pull = -math.expm1(-self._period / _SECONDS_TO_REGAIN_COURSE)
-            states[:, self._axes :] += pull * (self._courses - states[:, self._axes :])
             outside = (states[:, :2] < self._crowd.low) | (states[:, :2] > self._crowd.high)
             for target in np.flatnonzero(outside.any(axis=1)).tolist():
                 self._numbers[target] = self._numbers.max() + 1
@@ -83,4 +92,6 @@ class Targets:
         way = towards - self._states[target, :2]
         speed = self._crowd.speed * self._random.uniform(*_SPEEDS)
         self._courses[target, :2] = speed * way / np.linalg.norm(way)
-        self._states[target, self._axes :] = self._courses[target]
+        self._states[target, self._axes : 2 * self._axes] = self._courses[target]
+        for component, variance in self._motion.likely_variances.items():  # the rate of turn
+            self._states[target, component] = self._random.normal(0.0, math.sqrt(variance) / 3)
