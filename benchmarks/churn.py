@@ -9,9 +9,9 @@ import numpy as np
 
 from benchmarks.figures import Figure, Figures
 from hps_ros import load_scenario
-from hps_ros.core.estimation.sums.stores import make_store
 from hps_ros.core.models.detection import Detection, Linear
 from hps_ros.core.relay.agent import RelayAgent
+from hps_ros.core.relay.holders import make_agent, make_server
 from hps_ros.core.relay.server import RelayServer
 
 MOVING = {"model": "constant_velocity_2d", "noise_density": 0.5}
@@ -99,13 +99,11 @@ class Churn:
             self._server_back_at = self._round + 2 * _ROUNDS_BETWEEN_EVENTS
 
     def _start(self, name: str, cluster: str) -> RelayAgent:
-        store = make_store(self._design, np.zeros(self._design.dimension))
         last_round = max(self._round - 1, 0)
-        return RelayAgent(self._design, store, name, cluster, next(self._lives), last_round)
+        return make_agent(self._design, name, cluster, next(self._lives), last_round)
 
     def _start_server(self) -> RelayServer:
-        store = make_store(self._design, np.zeros(self._design.dimension))
-        return RelayServer(self._design, store, next(self._lives), max(self._round - 1, 0))
+        return make_server(self._design, next(self._lives), max(self._round - 1, 0))
 
 
 def _deep_size(root: object) -> int:

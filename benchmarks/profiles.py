@@ -11,6 +11,7 @@ from hps_ros.nodes.shared.relay.wire import RelayWire
 from hps_ros.nodes.shared.wire import Wire
 from hps_ros.sim.engine import Simulation
 from hps_ros.sim.scoring import PushSum, score
+from hps_ros.studies.traffic import measured_traffic
 
 _SIZES = (2, 4, 8, 16, 32, 64, 128)
 _ROUNDS_TO_SETTLE = 40
@@ -32,7 +33,9 @@ def measure() -> Figures:
 
 
 def broadcast_bytes(scenario: Scenario) -> int:
-    """The first agent's, serialized, once the team has settled."""
+    """As encoded, once the team has settled."""
+    if scenario.design.relays_sightings:
+        return round(measured_traffic(scenario).broadcast)
     simulation = Simulation(scenario)
     for _ in range(_ROUNDS_TO_SETTLE):
         simulation.step()

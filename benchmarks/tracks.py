@@ -24,11 +24,12 @@ from stonesoup.updater.kalman import KalmanUpdater
 
 from benchmarks.figures import Figure, Figures
 from benchmarks.teams import crowd
-from benchmarks.wire_relay import traffic
 from hps_ros import load_scenario
-from hps_ros.nodes.shared.relay.wire import HEADER_BYTES
+from hps_ros.sim import scoring
+from hps_ros.sim.baselines.labelled import LabelledCentral
 from hps_ros.sim.crowd.scores import Points, TeamScore, TrackScore
 from hps_ros.sim.engine import Simulation
+from hps_ros.studies.traffic import measured_traffic
 
 _ROUNDS, _SETTLED = 100, 20
 
@@ -41,9 +42,16 @@ def measure() -> Figures:
     yield Figure("Stone Soup, on the scans of one of the agents", 1e3 * theirs, "ms")
     yield Figure("  MOTA", their_mota)
     yield Figure("  the agent against Stone Soup", seconds / theirs, "×", at_most=1)
-    sent, largest = traffic(load_scenario(crowd(20)))
-    yield Figure("sent by an agent", sent, "bytes a round")
-    yield Figure("  largest datagram", largest + HEADER_BYTES, "bytes", at_most=1400)
+    sent = measured_traffic(load_scenario(crowd(20))).agent_round
+    for name in ("tags", "bearings"):
+        scenario = load_scenario(name)
+        ours, told = (
+            scoring.score(start(scenario), scenario, 1).of_tracks
+            for start in (scoring.PushSum, LabelledCentral)
+        )
+        yield Figure(f"{name}: MOTA", ours["mota"], at_least=0.9)
+        ratio = ours["track_rmse"] / told["track_rmse"]
+        yield Figure("  RMSE, against a central filter told the ids", ratio, "×", at_most=1.1)
     for targets in (50, 100, 200):
         more, mota, _ = _our_round(crowd(targets))
         yield Figure(f"{targets} targets: an agent's round", 1e3 * more, "ms")
@@ -51,7 +59,7 @@ def measure() -> Figures:
         yield Figure(
             "  for each target, against 20", more / seconds * 20 / targets, "×", at_most=1.2
         )
-        ratio = traffic(load_scenario(crowd(targets)))[0] / sent * 20 / targets
+        ratio = measured_traffic(load_scenario(crowd(targets))).agent_round / sent * 20 / targets
         yield Figure("  bytes for each target, against 20", ratio, "×", at_most=1.2)
     flooded = crowd(20)
     flooded["detectors"]["clutter"] = 2000

@@ -1,4 +1,4 @@
-"""The bytes that relay sends, as DDS serializes them."""
+"""The bytes that relay sends, as it encodes them."""
 
 import tempfile
 import time
@@ -8,35 +8,36 @@ from rclpy.serialization import serialize_message
 
 from benchmarks.figures import Figure, Figures
 from benchmarks.grid import write_grid
-from benchmarks.teams import clusters
+from benchmarks.teams import crowd
 from hps_ros import Scenario, load_scenario
 from hps_ros.core.relay.packets import Packet
-from hps_ros.nodes.shared.relay.wire import HEADER_BYTES, RelayWire
+from hps_ros.core.relay.wire import DATAGRAM_BYTES
+from hps_ros.nodes.shared.relay.wire import RelayWire
 from hps_ros.sim.engine import Simulation
+from hps_ros.studies.traffic import measured_traffic
 
 _ROUNDS, _SETTLED = 100, 50
 _GRID_CASE = Path(__file__).resolve().parents[2] / "shared" / "cases" / "grid" / "scenario.yaml"
-_SLANTED = {"sensor": {"h": [[1, 0.5, 0, 0], [0, 1, 0, 0]], "variance": 0.25}}
 
 
 def measure_relay() -> Figures:
-    team = {"profile": "relay", "fusion_period": 1, "clusters": clusters(64), "sensors": {}}
-    # One slanted sensor mixes the axes for everyone, and leaves no zeros to be spared.
-    for name, agents in (("axes apart", {}), ("axes mixed", {"a0": _SLANTED})):
-        team["agents"] = agents
-        mean, largest = traffic(load_scenario("tracking", team))
-        yield Figure(f"relay, d = 4, 8 clusters of 8, {name}", mean, "bytes a round", at_most=2000)
-        yield Figure("  largest datagram", largest + HEADER_BYTES, "bytes", at_most=1400)
+    for name, scenario, most in (
+        ("tracking", load_scenario("tracking", {"profile": "relay"}), 400),
+        ("20 targets", load_scenario(crowd(20)), 2000),
+    ):
+        sent = measured_traffic(scenario)
+        yield Figure(f"relay, {name}", sent.agent_round, "bytes a round", at_most=most)
+        yield Figure("  largest datagram", sent.largest, "bytes", at_most=DATAGRAM_BYTES)
     with tempfile.TemporaryDirectory() as folder:
         grids = {"a generated grid of 118 buses": write_grid(Path(folder), 118, 3, 1, sparse=True)}
         grids |= {"the IEEE 118-bus case": _GRID_CASE} if _GRID_CASE.exists() else {}
         for name, path in grids.items():
-            mean, largest = traffic(load_scenario(path))
+            mean, largest = _traffic_of_sums(load_scenario(path))
             yield Figure(f"relay, {name}", mean, "bytes a round", at_most=20_000)
             yield Figure("  largest message", largest, "bytes")
 
 
-def traffic(scenario: Scenario) -> tuple[int, int]:
+def _traffic_of_sums(scenario: Scenario) -> tuple[int, int]:
     """The mean bytes of an agent-round, reports and answers included, and the largest message."""
     simulation, wire, sizes = Simulation(scenario), RelayWire(scenario), []
     agents, period = simulation.agents.agents, scenario.design.fusion_period

@@ -23,3 +23,9 @@ class OtherScenario(Rejected):
     def __init__(self, stamp: int, only_frame: bool) -> None:
         super().__init__("other_scenario", OTHER_SCENARIO)
         self.stamp, self.only_frame = stamp, only_frame
+
+
+class UnitWarning(str):
+    """A scenario's warning that its data cannot fit their units or noise. No run is trusted then."""
+
+    __slots__ = ()

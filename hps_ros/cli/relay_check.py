@@ -1,5 +1,6 @@
 """What `hps check` says of a relay scenario, in place of push-sum's periods and bounds."""
 
+import time
 from collections.abc import Iterator
 
 import numpy as np
@@ -13,7 +14,10 @@ from hps_ros.studies.relay_description import (
     radio_reach,
     within_clusters,
 )
+from hps_ros.studies.traffic import measured_traffic
 from hps_ros.wording import some
+
+_MOST_AGENTS_PLAYED, _SECONDS_TO_PLAY = 1_000, 3.0
 
 
 def split_clusters(scenario: Scenario) -> list[int]:
@@ -58,10 +62,24 @@ def radio_facts(scenario: Scenario) -> str:
 
 
 def _messages(scenario: Scenario) -> str:
-    if scenario.design.tracks is not None:
-        return "their size grows with the cluster, and with the targets in view"
+    if scenario.design.relays_sightings:
+        return _sightings(scenario)
     size, parts = broadcast_size(scenario)
     return (
         f"up to about {size:,} bytes a broadcast, in {counted(parts, 'message')}; "
         f"{size * scenario.design.rate_hz / 1000:,.1f} kB/s on each link. It grows with the cluster"
+    )
+
+
+def _sightings(scenario: Scenario) -> str:
+    grows = "size grows with the cluster, and with what its sensors see"
+    if scenario.live or len(scenario.design.network.agents) > _MOST_AGENTS_PLAYED:
+        return f"their {grows}"
+    deadline = time.process_time() + _SECONDS_TO_PLAY
+    sent = measured_traffic(scenario, lambda: time.process_time() > deadline)
+    return (
+        f"{sent.broadcast:,.0f} bytes a broadcast, "
+        f"{sent.broadcast * scenario.design.rate_hz / 1000:,.1f} kB/s on each link; the largest "
+        f"datagram has {sent.largest:,}. As encoded in rounds {sent.rounds[0]:,} to "
+        f"{sent.rounds[-1]:,}; the {grows}"
     )

@@ -15,7 +15,7 @@ class Algorithm:
     has_covariance: bool = False  # its sums are information pairs
     has_running_mean: bool = False
     descends: bool = False  # it takes gradient steps, within a constraint
-    sums_gradients: bool = False  # z is a dual vector, so the state must stay still
+    sums_gradients: bool = False  # z is a dual vector
     moves_a_guess: bool = False  # z starts at the agent's guess, and follows the dynamics
 
 
@@ -23,7 +23,7 @@ class Algorithm:
 class Profile:
     """How the agents exchange it."""
 
-    algorithms: tuple[str, ...]
+    algorithms: tuple[str, ...]  # as `combinations` allows them
     team: str  # a `Team`
     server: str  # push-sum's `Server`; or a `Fusion`, if it relays
     is_as_published: bool = False  # the paper's guarantees apply, and nothing recovers from faults

@@ -6,7 +6,7 @@ from pathlib import Path
 from hps_ros.formats.runs.folder import claim_folder, read_summary, write_summary
 from hps_ros.scenario.model import Scenario
 from hps_ros.sim.recording import add_central_track
-from hps_ros.sim.run_writer import RunWriter
+from hps_ros.sim.run_writer import RunWriter, add_unit_doubts
 
 
 def begin_run(
@@ -24,6 +24,8 @@ def end_run(out: Path, scenario: Scenario, *, every: int, failed: bool) -> None:
     """Once every node has stopped: settle the status, and add the central filter's track."""
     summary = read_summary(out)
     if failed or summary["status"] == "running":
-        write_summary(out, {**summary, "status": "failed" if failed else "interrupted"})
+        summary["status"] = "failed" if failed else "interrupted"
+    add_unit_doubts(summary, scenario)  # which the recorder, reading no data, cannot have
+    write_summary(out, summary)
     if not scenario.live:
         add_central_track(out, scenario, every, summary["rounds"])

@@ -6,6 +6,7 @@ from typing import Any
 
 from hps_ros.formats.runs.folder import read_summary
 from hps_ros.limits import MAX_ROUNDS
+from hps_ros.report.doubts import doubts, left_out
 from hps_ros.wording import some
 
 
@@ -38,11 +39,16 @@ def try_report(folder: Path) -> Path | None:
 def _print_summary(summary: dict[str, Any]) -> None:
     planned = summary["planned_rounds"]
     of_planned = f" of {planned}" if planned < MAX_ROUNDS else ""  # a live run has no set end
+    verdict = " but NOT TO BE TRUSTED" * bool(doubts(summary))
     print(
-        f"{summary['scenario']}: {summary['status']}, {summary['rounds']}{of_planned} rounds, "
+        f"{summary['scenario']}: {summary['status']}{verdict}, {summary['rounds']}{of_planned} rounds, "
         f"{summary['agents']} agents, "
         f"{summary['algorithm']} ({summary['profile']}), {summary['mode'].replace('_', ' ')}"
     )
+    for doubt in doubts(summary):
+        print(f"  doubt       {doubt}")
+    for line in left_out(summary):
+        print(f"hps: warning: {line}", file=sys.stderr)
     if summary.get("no_fix"):
         print("  no fix      at the end, no agent knows where the target is. Try `hps check`")
     if (last := summary.get("final_error")) is not None:

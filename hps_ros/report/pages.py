@@ -89,7 +89,8 @@ def _description(scenario: str) -> str:
 
 def _header(title: str, summary: dict[str, Any], facts: list[str], scenario: str) -> Html:
     status, description = summary["status"], _description(scenario)
-    tone = "good" if status == "complete" else "bad"
+    is_doubted = summary.get("trusted") is False
+    tone = "good" if status == "complete" and not is_doubted else "bad"
     return tag(
         "header",
         tag("p", f"hps_ros {summary['hps_ros']} · {summary['kind']}", class_="kicker"),
@@ -97,7 +98,11 @@ def _header(title: str, summary: dict[str, Any], facts: list[str], scenario: str
         description and tag("p", description, class_="description"),
         tag(
             "ul",
-            tag("li", _STATUSES.get(status, status), class_=tone),
+            tag(
+                "li",
+                _STATUSES.get(status, status) + ", not to be trusted" * is_doubted,
+                class_=tone,
+            ),
             *(tag("li", fact) for fact in facts),
             class_="facts",
         ),

@@ -16,6 +16,7 @@ from hps_ros.formats.problems import KeyProblem
 from hps_ros.limits import MAX_ROUNDS
 from hps_ros.scenario import values
 from hps_ros.scenario.checks.cautions import cautions
+from hps_ros.scenario.checks.combinations import check_combinations, require
 from hps_ros.scenario.checks.magnitudes import check_simulated_rows
 from hps_ros.scenario.checks.memory import check_run_fits, check_team_fits
 from hps_ros.scenario.crowd import TruePaths
@@ -39,9 +40,8 @@ from hps_ros.scenario.keys.sensor_errors import with_sensor_errors
 from hps_ros.scenario.keys.sensors import build_sensors
 from hps_ros.scenario.keys.target import outside_paper_conditions, read_motion
 from hps_ros.scenario.keys.topologies import generate_network
-from hps_ros.scenario.keys.tracks import check_tracks_can_run, with_tracks
+from hps_ros.scenario.keys.tracks import with_tracks
 from hps_ros.scenario.model import AcousticLoss, Loss, Recording, Scenario
-from hps_ros.scenario.own_models import refusal_of_law
 from hps_ros.scenario.values import Document
 from hps_ros.sensing.checks import LARGEST_VALUE, VALUE_RULE
 from hps_ros.wording import some
@@ -55,8 +55,7 @@ def assemble(document: Document, read_data: bool, warnings: list[str]) -> Scenar
     rate_hz = float(document.get("rate_hz", DEFAULT_RATE_HZ))
     motion = read_motion(document["target"], rate_hz)
     algorithm, profile = document["algorithm"], document.get("profile", DEFAULT_PROFILE)
-    _check_profile_has(algorithm, profile)
-    check_tracks_can_run(document, algorithm, profile)
+    check_combinations(document)
     relays = PROFILES[profile].relays
     clusters = _clusters(document, relays)
     if isinstance(clusters, list):
@@ -72,7 +71,7 @@ def assemble(document: Document, read_data: bool, warnings: list[str]) -> Scenar
     if relays and radio_range is not None and positions is not None:
         bounds = (positions, positions) if paths is None else paths.bounds()
         network = with_links_in_reach(network, is_open, bounds, radio_range)
-    network = with_links_for_moves(document.get("faults", []), network, is_open, relays)
+    network = with_links_for_moves(document.get("faults", []), network, is_open)
     loss = _loss(document, network, warnings)
     if positions is None:
         may_be_sensors = bool(settings.measures) or "observations" in document
@@ -89,8 +88,6 @@ def assemble(document: Document, read_data: bool, warnings: list[str]) -> Scenar
     )
     design = _for_algorithm(design, document, warnings)
     design = with_tracks(design, document, warnings)
-    if design.motion.law is not None and (cause := refusal_of_law(design)):
-        raise KeyProblem(("target", "model"), cause)
     scenario = Scenario(
         name=document["name"],
         design=design,
@@ -128,16 +125,6 @@ def _clusters(document: Document, relays: bool) -> Any:
         if key in document and "clusters" not in document:
             raise KeyProblem((key,), "it is about listed agents. Remove it, or add `clusters`.")
     return document.get("clusters", [])
-
-
-def _check_profile_has(algorithm: str, profile: str) -> None:
-    if algorithm not in (offered := PROFILES[profile].algorithms):
-        whose = "the paper" if PROFILES[profile].is_as_published else profile
-        raise KeyProblem(
-            ("profile",),
-            f"{whose} has no {algorithm} algorithm. Use profile: {DEFAULT_PROFILE}, or the "
-            f"algorithm {' or '.join(offered)}.",
-        )
 
 
 def _check_records_can_move(design: Design) -> None:
@@ -227,12 +214,8 @@ def _for_algorithm(design: Design, document: Document, warnings: list[str]) -> D
 
 
 def _check_dynamics(design: Design, key: tuple[str, str], warnings: list[str]) -> None:
-    if design.algorithm_traits.sums_gradients and not design.motion.is_identity:
-        raise KeyProblem(
-            key,
-            "dual_averaging estimates a state that stays still, so A must be the identity. "
-            "Remove the dynamics, or use the algorithm information or projected_gradient.",
-        )
+    if not design.motion.is_identity:
+        require(design, "moving", key)
     if fault := outside_paper_conditions(design.motion.dynamics):
         warnings.append(
             f"{'.'.join(key)}: A is outside the paper's conditions (positive semi-definite, with "

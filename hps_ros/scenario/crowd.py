@@ -51,6 +51,10 @@ class TruePaths:
             self._is_constant or round_ in self._scored,
         )
 
+    def most_at_once(self) -> int:
+        begun = np.sort(self._firsts)
+        return int((np.arange(1, len(begun) + 1) - np.sort(self._lasts).searchsorted(begun)).max())
+
     def slopes(self, round_: int) -> Floats:
         """The change in a round, for each row of `at`."""
         slopes = []

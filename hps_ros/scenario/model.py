@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hps_ros.core.arrays import Bools, Floats, Ints
+from hps_ros.core.combinations import refusal
 from hps_ros.core.design import Design
 from hps_ros.core.models.constraints import ConstraintSet
 from hps_ros.core.models.custom import MotionModel, SensorModel
@@ -203,6 +204,8 @@ class Scenario:
         if agent not in index:
             raise InputError(f"with_sensor: unknown agent {show(agent)}. {suggest(agent, index)}")
         variances = checked_variances(self.design, model, variance, "with_sensor")
+        if cause := refusal("own_sensor", ["live"] * self.live):
+            raise InputError(f"with_sensor: {cause}")
         if self.sensors is None and self.crowd is None and self.true_paths is None:
             raise InputError("with_sensor: nothing is simulated here. Remove `observations`.")
         if any(each.agent == index[agent] and np.ndim(each.size) for each in self.sensor_faults):

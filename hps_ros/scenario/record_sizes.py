@@ -1,4 +1,4 @@
-"""How many numbers relay's records hold, for the estimates of memory and of message size."""
+"""How many numbers relay's sums of a static state hold, for the estimates of memory and of message size."""
 
 import numpy as np
 
@@ -9,20 +9,15 @@ from hps_ros.scenario.model import Scenario
 _MOST_PRODUCTS = 10_000_000
 
 
-def are_sparse(scenario: Scenario) -> bool:
-    design = scenario.design
-    return design.algorithm_traits.observes and design.motion.is_static and design.tracks is None
-
-
 def record_numbers(scenario: Scenario, group_of: Ints) -> Ints:
-    """By group of agents: the numbers in the sum of its records, for one target.
+    """By group of agents: the numbers in the sum of its records.
 
     Exact, but for sparse records with very many or unknown rows, where it is an upper bound.
     """
     design, groups = scenario.design, int(group_of.max()) + 1
     size = design.dimension
-    if not are_sparse(scenario):
-        return np.full(groups, (size if design.algorithm_traits.observes else 1) * (size + 1))
+    if not design.algorithm_traits.observes:
+        return np.full(groups, size + 1)
     rows = scenario.sensors if scenario.recording is None else scenario.recording.rows
     if rows is None:
         return np.full(groups, _triangle(size))

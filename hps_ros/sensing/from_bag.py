@@ -13,7 +13,7 @@ from hps_ros.core.arrays import Floats
 from hps_ros.core.design import Design
 from hps_ros.core.models.detection import Detection, Linear
 from hps_ros.core.models.observations import Observations
-from hps_ros.errors import InputError, Rejected
+from hps_ros.errors import InputError, Rejected, UnitWarning
 from hps_ros.formats.bags.reader import Bag, full_name, open_bag
 from hps_ros.sensing.bag_frames import BagFrames, SightingTimes, Source, namespace_of
 from hps_ros.sensing.checks import frame_name, stamp_of
@@ -235,7 +235,7 @@ class _Replay:
         return [
             *self._rejections.lines(),
             *(
-                f"{topic}: {doubt.text}"
+                UnitWarning(f"{topic}: {doubt.text}")
                 for topic, (first, *_) in self._inputs.items()
                 if first.reader and (doubt := first.reader.history.scatter.doubt())
             ),

@@ -10,6 +10,7 @@ from hps_ros.core.arrays import Floats, Ints
 from hps_ros.core.design import Design
 from hps_ros.core.models.observations import Observations
 from hps_ros.core.models.sparse_rows import RecordedRows, SparseObservations, SparseRows
+from hps_ros.errors import UnitWarning
 from hps_ros.formats.tables.reader import Table, read_table
 from hps_ros.sensing.checks import (
     LARGEST_VALUE,
@@ -96,7 +97,8 @@ def read_observations(
             f"{some(list(map(show, sorted(repeated))))}."
         )
     warnings += [
-        f"{path}: {each}" for each in scatter_warnings(columns, log, design.network.agents)
+        UnitWarning(f"{path}: {each}")
+        for each in scatter_warnings(columns, log, design.network.agents)
     ]
     has_lists = columns.is_linear and (len(ids - {""}) > 1 or _has_scan_of_several(log))
     log = replace(log, source=replace(columns, has_lists=has_lists))

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from hps_ros.core.arrays import Floats
+from hps_ros.core.combinations import refusal_in
 from hps_ros.core.design import Design
 from hps_ros.errors import InputError, Rejected
 from hps_ros.sensing.checks import LARGEST_VALUE
@@ -14,7 +15,6 @@ from hps_ros.sensing.geometric_readers import BearingReader, GpsReader, RangeRea
 from hps_ros.sensing.labels import RepeatedIds
 from hps_ros.sensing.list_messages import DETECTION_TYPES, LIST_TYPES
 from hps_ros.sensing.list_reader import ListReader
-from hps_ros.sensing.refusals import refusal_of_bias, refusal_of_lists, refusal_of_nonlinear
 from hps_ros.sensing.sightings import INPUT_TYPES, SightingReader
 
 _GEOMETRIC = {"range": RangeReader, "bearing": BearingReader}
@@ -60,7 +60,7 @@ def make_reader(
     }
     ranging = {name: options.get(name, default) for name, default in _RANGE_DEFAULTS.items()}
     _check_options(kind, design, options, prefix, corrects_range=ranging != _RANGE_DEFAULTS)
-    keeps_biases = refusal_of_bias(design) is None
+    keeps_biases = refusal_in(design, "bias") is None
     settings["use_pose_covariance"] = keeps_biases and options.get("use_pose_covariance", True)
     settings["label"] = str(options.get("id", "")) or None
     if options.get("place"):
@@ -94,9 +94,9 @@ def make_reader(
 def _check_options(
     kind: str, design: Design, options: Mapping[str, Any], prefix: str, *, corrects_range: bool
 ) -> None:
-    if kind in _GEOMETRIC and (cause := refusal_of_nonlinear(design)):
+    if kind in _GEOMETRIC and (cause := refusal_in(design, "geometric")):
         raise InputError(f"{prefix}topic: {cause}")
-    if kind in LIST_TYPES and (cause := refusal_of_lists(design)):
+    if kind in LIST_TYPES and (cause := refusal_in(design, "lists")):
         raise InputError(f"{prefix}topic: {cause}")
     for key, kinds in _KINDS_BY_KEY.items():
         is_set = options.get(key) or (key == "id" and options.get(key) == 0)
@@ -106,7 +106,7 @@ def _check_options(
         raise InputError(f"{prefix}hold_pose is about a pose_topic. Add one, or remove it.")
     if corrects_range and kind != "range":
         raise InputError(f"{prefix}range_scale and range_offset are for a Range. Remove them.")
-    if options.get("bias") and (cause := refusal_of_bias(design)):
+    if options.get("bias") and (cause := refusal_in(design, "bias")):
         raise InputError(f"{prefix}bias: {cause}")
     if not 0 <= options.get("bias", 0) <= LARGEST_VALUE:
         raise InputError(f"{prefix}bias is a standard deviation, from 0 to {LARGEST_VALUE:g}.")

@@ -1,15 +1,18 @@
 """Runs every agent and the server in one process, a round at a time."""
 
+from collections import Counter
 from dataclasses import dataclass, field
 from itertools import compress
-from typing import Any
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
 from hps_ros.core.arrays import Bools, Floats, Ints
 from hps_ros.core.association.shown import Tracks
 from hps_ros.core.estimation.linearising import with_detections
+from hps_ros.core.models.detection import TeamDetections
 from hps_ros.core.models.motion import Motion
+from hps_ros.core.models.observations import Observations
 from hps_ros.core.teams import make_fusion, make_team
 from hps_ros.errors import InputError
 from hps_ros.scenario.crowd import TrueTargets
@@ -19,6 +22,10 @@ from hps_ros.sim.loss import deliveries, server_deliveries
 from hps_ros.sim.matching import Matching
 from hps_ros.sim.outages import Event, Outages
 from hps_ros.sim.world import World
+
+if TYPE_CHECKING:  # importing relay loads SciPy, which push-sum does without
+    from hps_ros.core.relay.gossip_agent import GossipAgent
+    from hps_ros.core.relay.team import RelayTeam
 
 
 class Simulation:
@@ -36,9 +43,12 @@ class Simulation:
         self.scenario = scenario
         self.round = 0
         self.agents = make_team(scenario.design, start_round)
+        relays = scenario.design.profile_traits.relays
+        self.relay = cast("RelayTeam", self.agents) if relays else None  # the same team
         self.fusion = make_fusion(scenario.design, self.agents)
         self.outages = Outages(scenario)
         self.events: list[Event] = []
+        self._dropped_in_past_lives: Counter[str] = Counter()
         self._locators = TeamLocators(scenario.design)
         self.matching = Matching(scenario.design, self.agents)
         self._world = World(scenario)
@@ -46,7 +56,11 @@ class Simulation:
         self._server_deliveries = server_deliveries(scenario)
         self.observations, self.truth = self._world.next()
         self.detections = self._world.detections
-        self.agents.observe_start(*self._as_taken(None))
+        guided = self._locators.guided(self.agents.round, self.detections)
+        if self.relay is None:
+            self.agents.observe_start(self._as_rows(guided, None))
+        else:
+            self.relay.observe_start(self.observations, guided)
 
     def step(self) -> None:
         self.round += 1
@@ -64,7 +78,11 @@ class Simulation:
         if self.round == 1 and self.scenario.design.exchanges_at_start:
             agents.deliver(delivered.nonzero()[0])
             agents.deliveries[:] = 0
-        agents.begin_round(agents.round + 1, *self._as_taken(self.scenario.design.motion))
+        guided = self._locators.guided(agents.round + 1, self.detections)
+        if self.relay is None:
+            agents.begin_round(agents.round + 1, self._as_rows(guided, self.scenario.design.motion))
+        else:
+            self.relay.begin_round(agents.round + 1, self.observations, guided)
         agents.deliver(delivered.nonzero()[0])
         agents.finish_round()
         report_arrives, answer_arrives = next(self._server_deliveries)
@@ -81,24 +99,27 @@ class Simulation:
 
     def tracks(self) -> dict[str, Tracks]:
         """With tracks, what each agent that is up shows."""
-        team: Any = self.agents  # only relay has tracks
-        up = self.outages.agents_up
-        return {agent.name: agent.tracks() for agent in compress(team.agents, up)}
+        up = compress(self.gossip_agents(), self.outages.agents_up)
+        return {agent.name: agent.tracks() for agent in up}
 
-    def _as_taken(self, step: Motion | None) -> tuple[Any, ...]:
-        """Relay takes whole detections; push-sum, observations about the estimate `step` on."""
-        design = self.scenario.design
-        detections = self._locators.guided(self.agents.round + (step is not None), self.detections)
+    def dropped(self) -> Counter[str]:
+        """The detections that the agents' trackers have left out, by cause."""
+        counts = (agent.tracker.dropped for agent in self.gossip_agents())
+        return sum(counts, self._dropped_in_past_lives)
+
+    def gossip_agents(self) -> "list[GossipAgent]":
+        """Every agent, if they relay sightings, and otherwise none."""
+        if self.relay is None or not self.scenario.design.relays_sightings:
+            return []
+        return cast("list[GossipAgent]", self.relay.agents)
+
+    def _as_rows(self, detections: TeamDetections, step: Motion | None) -> Observations:
+        """Push-sum takes observations about the estimate `step` on."""
         if not detections:
-            return (self.observations,)
-        if design.profile_traits.relays:
-            return self.observations, detections
+            return self.observations
         detections = self.matching.reduce(detections, at_start=step is None)
-        return (
-            with_detections(
-                self.observations, detections, design.motion, self.agents.estimates, step
-            ),
-        )
+        motion, estimates = self.scenario.design.motion, self.agents.estimates
+        return with_detections(self.observations, detections, motion, estimates, step)
 
     def _fuse(self, report_arrives: Bools, answer_arrives: Bools) -> None:
         if self.outages.any() or self.scenario.server_loss:
@@ -111,10 +132,12 @@ class Simulation:
         agents_were_up, server_was_up = self.outages.agents_up, self.outages.server_up
         clusters_before = self.outages.cluster_of
         self.events += self.outages.move_to(self.round)
-        team: Any = self.agents  # only relay's agents move
         for agent in np.flatnonzero(self.outages.cluster_of != clusters_before).tolist():
-            team.move(agent, int(self.outages.cluster_of[agent]))
+            assert self.relay is not None  # push-sum's agents do not move
+            self.relay.move(agent, int(self.outages.cluster_of[agent]))
         for agent in np.flatnonzero(self.outages.agents_up & ~agents_were_up).tolist():
+            if gossiping := self.gossip_agents():
+                self._dropped_in_past_lives += gossiping[agent].tracker.dropped
             self.agents.restart(agent)
             self._locators.restart(agent)
             self.matching.restart(agent)
@@ -135,6 +158,7 @@ class Result:
     tracks: list[dict[str, Tracks]] | None = None  # by recorded round, for the agents that are up
     true_targets: list[TrueTargets | None] | None = None
     scores: dict[str, float] = field(default_factory=dict)  # of the tracks, over all rounds
+    dropped: dict[str, int] = field(default_factory=dict)  # detections left out, by cause
 
     def errors(self, components: int | None = None) -> Floats:
         """Each estimate's distance from the truth, over the leading components."""
@@ -197,6 +221,7 @@ def _simulate_tracks(scenario: Scenario, every: int) -> Result:
         tracks=tracks,
         true_targets=targets,
         scores=score.figures(),
+        dropped=dict(simulation.dropped()),
     )
 
 

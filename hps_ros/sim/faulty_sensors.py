@@ -57,9 +57,9 @@ class FaultySensorLog:
     def _findings(self) -> dict[int, Findings]:
         """By agent, for those whose findings may have changed."""
         design = self._simulation.scenario.design
+        if (relay := self._simulation.relay) is not None:
+            return {number: agent.findings() for number, agent in enumerate(relay.agents)}
         team: Any = self._simulation.agents
-        if design.profile_traits.relays:
-            return {number: agent.findings() for number, agent in enumerate(team.agents)}
         if design.gate is None:
             return {}
         before, self._held = self._held, set(team.estimator.is_held_out.nonzero()[0].tolist())

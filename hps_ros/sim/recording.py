@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -14,10 +13,13 @@ from hps_ros.sim.central import CentralFilter
 from hps_ros.sim.engine import Simulation, is_recorded
 from hps_ros.sim.faulty_sensors import FaultySensorLog
 from hps_ros.sim.lost_target import LostTargetLog
-from hps_ros.sim.run_writer import CentralTrack, RunWriter
+from hps_ros.sim.misfits import Misfits
+from hps_ros.sim.outages import Event
+from hps_ros.sim.run_writer import CentralTrack, RunWriter, add_doubt
 from hps_ros.sim.world import World
 
 _ROUNDS_BETWEEN_SAVES = 1_000
+_DISAGREE = "sightings_disagree"
 
 
 @np.errstate(all="ignore")  # the summary says so if the estimates diverge
@@ -42,6 +44,7 @@ def record_simulation(
         writer.sent[:], writer.delivered[:] = _sent(simulation), simulation.agents.deliveries
         while simulation.events:
             writer.add_event(simulation.events.pop(0))
+        writer.set_dropped(simulation.dropped())
         writer.save(status)
         on_progress(simulation.round)
 
@@ -67,6 +70,7 @@ def _follow_one_target(simulation: Simulation, writer: RunWriter) -> Callable[[b
     central = CentralFilter(
         simulation.scenario.design, simulation.observations, simulation.detections
     )
+    misfits = Misfits(simulation.scenario.design)
     lost_target, has_lists = LostTargetLog(simulation), simulation.scenario.has_lists
 
     def take_round(recorded: bool) -> None:
@@ -77,7 +81,9 @@ def _follow_one_target(simulation: Simulation, writer: RunWriter) -> Callable[[b
             simulation.events += simulation.matching.events(simulation.round, up)
         if recorded:
             _add_round(writer, simulation)
-            writer.central.add(simulation.round, central.estimate(), simulation.truth)
+            writer.central.add(simulation.round, state := central.estimate(), simulation.truth)
+            for name in misfits.add(central, state, simulation.observations, simulation.detections):
+                simulation.events.append(Event(simulation.round, _DISAGREE, name, "begins"))
 
     return take_round
 
@@ -90,9 +96,7 @@ def _follow_tracks(simulation: Simulation, writer: RunWriter) -> Callable[[bool]
 
 def _sent(simulation: Simulation) -> Ints | int:
     """By link. Every agent broadcasts in every round, but not to other clusters."""
-    team: Any = simulation.agents
-    relays = simulation.scenario.design.profile_traits.relays
-    return simulation.round - (team.idle_rounds if relays else 0)
+    return simulation.round - (0 if simulation.relay is None else simulation.relay.idle_rounds)
 
 
 def _add_round(writer: RunWriter, simulation: Simulation) -> None:
@@ -110,13 +114,16 @@ def add_central_track(folder: Path, scenario: Scenario, every: int, rounds: int)
     """Write central.csv for a run of the nodes, from the same observations."""
     if scenario.design.tracks is not None:
         return
+    misfits, summary = Misfits(scenario.design), read_summary(folder)
     world, track = World(scenario), CentralTrack(folder, scenario)
     central = CentralFilter(scenario.design, world.next()[0], world.detections)
     for round_ in range(1, rounds + 1):
         observations, truth = world.next()
         central.step(observations, world.detections)
         if is_recorded(round_, every, rounds):
-            track.add(round_, central.estimate(), truth)
+            track.add(round_, state := central.estimate(), truth)
+            for name in misfits.add(central, state, observations, world.detections):
+                add_doubt(summary, _DISAGREE, name)
         if round_ % _ROUNDS_BETWEEN_SAVES == 0 or round_ == rounds:
             track.table.save()
-    write_summary(folder, {**read_summary(folder), **track.figures()})
+    write_summary(folder, {**summary, **track.figures()})

@@ -13,6 +13,8 @@ from hps_ros.core.association.shown import Tracks
 from hps_ros.core.estimation.estimates import Estimates
 from hps_ros.core.estimation.solving import UNSEEN_VARIANCE
 from hps_ros.core.relay.findings import FAULTY_SENSOR
+from hps_ros.errors import UnitWarning
+from hps_ros.formats.runs.covariances import covariance_cells, covariance_columns
 from hps_ros.formats.runs.folder import write_summary
 from hps_ros.formats.tables.writer import (
     TableWriter,
@@ -26,7 +28,8 @@ from hps_ros.sim.crowd.writer import TrackWriter
 from hps_ros.sim.outages import Event
 from hps_ros.sim.path_writer import PathWriter
 
-_LARGEST_FULL_COVARIANCE = 9
+_DOUBTS = ("sightings_disagree", "sensors_disagree", "may_be_dragged")
+_MOST_DOUBTED = 100  # of one kind
 _SECONDS_BETWEEN_SAVES = 0.5
 
 
@@ -70,6 +73,20 @@ class CentralTrack:
         return {"central_rmse": figures["rmse"]} if "rmse" in figures else {}
 
 
+def add_doubt(summary: dict[str, Any], kind: str, subject: str) -> None:
+    """One doubt, however brief, and the run is no longer `trusted`."""
+    summary["trusted"] = False
+    named = summary.setdefault("doubts", {}).setdefault(kind, [])
+    if subject not in named and len(named) < _MOST_DOUBTED:
+        named.append(subject)
+
+
+def add_unit_doubts(summary: dict[str, Any], scenario: Scenario) -> None:
+    for warning in scenario.warnings:
+        if isinstance(warning, UnitWarning):
+            add_doubt(summary, "units", warning)
+
+
 class RunWriter:
     """Fills a claimed folder, round by round."""
 
@@ -88,6 +105,7 @@ class RunWriter:
         self.summary: dict[str, Any] = {
             "kind": "run",
             "status": "running",
+            "trusted": True,
             "mode": mode,
             "scenario": scenario.name,
             "algorithm": design.algorithm,
@@ -101,14 +119,15 @@ class RunWriter:
             "planned_rounds": scenario.rounds,
             **self._paths.ranges,
         }
+        add_unit_doubts(self.summary, scenario)
         self.sent = np.zeros(len(design.network.senders), np.int64)
         self.delivered = np.zeros_like(self.sent)
         self._errors = Errors(scenario)
-        self._covariance_cells = _covariance_cells(design.dimension)
+        self._covariance_cells = covariance_cells(design.dimension)
 
         columns = ["round", "agent", *(f"w{i}" for i in range(design.dimension))]
         if design.algorithm_traits.has_covariance:
-            columns += [f"cov_{i}_{j}" for i, j in zip(*self._covariance_cells, strict=True)]
+            columns += covariance_columns(design.dimension)
         if design.algorithm_traits.has_running_mean:
             columns += [f"mean{i}" for i in range(design.dimension)]
         write_summary(folder, self.summary)  # first, as it marks the other files as ours
@@ -161,10 +180,17 @@ class RunWriter:
 
     def add_event(self, event: Event) -> None:
         self._events.add(csv_lines([(event.round, event.kind, event.subject, event.detail)]))
+        if event.kind in _DOUBTS:
+            add_doubt(self.summary, event.kind, event.subject)
         if event.kind == FAULTY_SENSOR:
             named = self.summary.setdefault("faulty_sensors", [])
             if event.subject not in named:
                 named.append(event.subject)
+
+    def set_dropped(self, counts: Mapping[str, int]) -> None:
+        """The detections that the trackers have left out so far, by cause."""
+        if dropped := {cause: int(count) for cause, count in sorted(counts.items()) if count}:
+            self.summary["dropped"] = dropped
 
     def save_is_due(self) -> bool:
         return time.monotonic() >= self._next_save
@@ -205,10 +231,3 @@ def _agent_rows(scenario: Scenario) -> Iterator[Sequence[object]]:
     for agent, cluster in enumerate(network.cluster_of.tolist()):
         place = [None] * 3 if positions is None else positions[agent].tolist()
         yield network.agents[agent], network.clusters[cluster], int(agent in designated), *place
-
-
-def _covariance_cells(dimension: int) -> tuple[Ints, Ints]:
-    """The upper triangle. Of a large state, only its 2×2 diagonal blocks: a map's landmarks."""
-    rows, columns = np.triu_indices(dimension)
-    kept = (rows // 2 == columns // 2) | (dimension <= _LARGEST_FULL_COVARIANCE)
-    return rows[kept], columns[kept]

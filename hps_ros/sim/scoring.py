@@ -3,12 +3,14 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Protocol, cast
 
 import numpy as np
 
 from hps_ros.core.arrays import Floats, Ints
+from hps_ros.core.association.shown import Tracks
 from hps_ros.errors import InputError
+from hps_ros.scenario.crowd import TrueTargets
 from hps_ros.scenario.model import Scenario
 from hps_ros.sim.central import CentralFilter
 from hps_ros.sim.engine import Simulation, is_recorded
@@ -25,6 +27,17 @@ class Method(Protocol):
         """The estimates of the agents that are up, a row each."""
 
 
+class TrackingMethod(Protocol):
+    """Anything that follows a scenario's several targets, a round at a time."""
+
+    @property
+    def targets(self) -> TrueTargets | None: ...
+
+    def step(self) -> object: ...
+
+    def tracks(self) -> dict[str, Tracks]: ...
+
+
 class PushSum:
     """The scenario as `hps sim` runs it."""
 
@@ -37,6 +50,13 @@ class PushSum:
 
     def states(self) -> Floats:
         return self.simulation.agents.estimates().state[self.simulation.outages.agents_up]
+
+    @property
+    def targets(self) -> TrueTargets | None:
+        return self.simulation.targets
+
+    def tracks(self) -> dict[str, Tracks]:
+        return self.simulation.tracks()
 
 
 class Central:
@@ -88,13 +108,18 @@ def metric_name(scenario: Scenario) -> str:
 
 
 def score(
-    method: Method,
+    method: Method | TrackingMethod,
     scenario: Scenario,
     points: int,
     every: int = 1,
     on_round: Callable[[int], None] = lambda _: None,
 ) -> Score:
     """Score each `every`-th round and the last, and keep about `points` of them as a curve."""
+    if scenario.design.tracks is not None:
+        from hps_ros.sim.crowd.scoring import score_tracks  # which loads SciPy
+
+        return score_tracks(cast("TrackingMethod", method), scenario, points, on_round)
+    method = cast("Method", method)
     central = None if has_truth(scenario) else Central(scenario)
     axes, last = scenario.design.motion.axes or None, scenario.rounds
 

@@ -8,12 +8,12 @@ from hps_ros.core.arrays import Floats, Ints
 from hps_ros.core.design import Design
 from hps_ros.errors import InputError
 from hps_ros.limits import MAX_ARRAY_SIZE, MAX_LINKS
-from hps_ros.scenario.model import Scenario
+from hps_ros.scenario.model import BernoulliLoss, Scenario
 from hps_ros.sim.baselines.bound import DelayLimitedBound, TooLarge, history_needed
 from hps_ros.sim.baselines.flat import flat_scenario
 from hps_ros.sim.baselines.information_consensus import InformationConsensus
 from hps_ros.sim.baselines.no_running_sums import WithoutRunningSums
-from hps_ros.sim.scoring import Central, Method, PushSum, has_truth
+from hps_ros.sim.scoring import Central, Method, PushSum, TrackingMethod, has_truth
 from hps_ros.studies.costs import Costs
 from hps_ros.studies.other_profile import can_relay, under_push_sum, under_relay, with_all_links
 
@@ -24,7 +24,7 @@ class Contender:
 
     name: str
     label: str
-    start: Callable[[Scenario], Method]
+    start: Callable[[Scenario], Method | TrackingMethod]
     delay: Callable[[Costs, Design, Ints], Floats]
 
 
@@ -58,8 +58,10 @@ def with_factor(factor: float) -> Contender:
 
 def contenders(scenario: Scenario) -> tuple[list[Contender], list[str]]:
     """Those that can run on this scenario, and warnings, as for any that is too large."""
-    _check_one_object(scenario)
     design = scenario.design
+    if design.tracks is not None:
+        return _trackers(scenario)
+    _check_one_object(scenario)
     if design.motion.law is not None:
         own = replace(HIERARCHICAL, label=RELAY.label)
         cause = "push-sum, the consensus filters and the bound are left out: they are linear."
@@ -98,13 +100,22 @@ def contenders(scenario: Scenario) -> tuple[list[Contender], list[str]]:
     return every, warnings
 
 
+def _trackers(scenario: Scenario) -> tuple[list[Contender], list[str]]:
+    """The team, what each agent would show without it, and what knowing the ids would give."""
+    from hps_ros.sim.baselines.labelled import LabelledCentral  # which loads SciPy
+
+    silent = replace(scenario, loss=BernoulliLoss(1.0), server_loss=1.0)
+    alone = _on(replace(HIERARCHICAL, name="alone", label="each agent alone"), silent)
+    every = [replace(HIERARCHICAL, label=RELAY.label), alone]
+    central = replace(CENTRAL, label="central filter, told the ids", start=LabelledCentral)
+    log = None if scenario.recording is None else scenario.recording.detections
+    if scenario.detectors is None and not any(each.label for _, each in log or ()):
+        return every, ["the central filter is left out: the recording has no ids to tell it."]
+    return [*every, central], []
+
+
 def _check_one_object(scenario: Scenario) -> None:
     where = scenario.path or scenario.name
-    if scenario.design.tracks is not None:
-        raise InputError(
-            f"{where}: tracks: the methods that are compared follow one target. Use hps sim to "
-            "score the tracks, or hps sweep to compare their settings."
-        )
     if scenario.has_lists:
         raise InputError(
             f"{where}: observations: they list several objects, and the baselines cannot choose "

@@ -1,4 +1,4 @@
-"""Facts about a relay scenario that need no run: who is connected, and its messages' size."""
+"""Facts about a relay scenario that need no run: who is connected, and the size of its sums."""
 
 import json
 import math
@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from hps_ros.core.arrays import Bools, Ints
 from hps_ros.core.network import Network
 from hps_ros.scenario.model import Scenario
-from hps_ros.scenario.record_sizes import are_sparse, record_numbers
+from hps_ros.scenario.record_sizes import record_numbers
 from hps_ros.sim.ranges import links_in_range
 
 # msg/Records.msg in CDR.
@@ -59,19 +59,16 @@ def radio_reach(scenario: Scenario) -> RadioReach:
 
 
 def broadcast_size(scenario: Scenario) -> tuple[int, int]:
-    """About the bytes and the messages of a broadcast, in the cluster where it is largest.
+    """About the bytes and the messages of a broadcast of sums, in the cluster where it is largest.
 
     That is once every record has arrived, with a server, and without the transport's headers.
-    Exact zeros are not sent, so it is less while a moving state's axes stay apart.
     """
     design, network = scenario.design, scenario.design.network
     own = record_numbers(scenario, np.arange(len(network.agents)))
     number, record, fixed = 8, 0, _FIXED_BYTES
-    if are_sparse(scenario):
+    if design.algorithm_traits.observes:  # whose sums are sparse
         integer = 2 if design.dimension * (design.dimension + 1) <= 2**15 else 4
         number, record = number + integer, 2 * integer
-    elif design.algorithm_traits.observes:
-        fixed += 8 * design.dimension  # the state that the records are measured from
     names = np.array([len(name) + 3 for name in network.agents])
     each = own * number + record + _LABEL_BYTES + names
     by_cluster = np.bincount(network.cluster_of, each)

@@ -64,10 +64,5 @@ class SweepRun:
     def play(self) -> tuple[Score, Floats]:
         """The score, and the delay at each of its rounds."""
         scenario = self.load()
-        if scenario.design.tracks is None:
-            result = score(PushSum(scenario), scenario, _CURVE_POINTS)
-        else:
-            from hps_ros.sim.crowd.scoring import score_tracks  # which loads SciPy
-
-            result = score_tracks(scenario, _CURVE_POINTS)
+        result = score(PushSum(scenario), scenario, _CURVE_POINTS)
         return result, self.costs.hierarchical(scenario.design, result.rounds)

@@ -53,24 +53,22 @@ def run(arguments: argparse.Namespace) -> int:
     diameters = cluster_diameters(network)
     for label, lines in sensor_facts(scenario):
         _say(label, *lines)
-    rows = sensor_rows(scenario) if design.tracks is None else None
-    rows = None if rows is None else with_detections_seen(scenario, rows)
-    overall, by_cluster = (None, None) if rows is None else observable_dimensions(design, rows)
-    observability = _observability(scenario, overall, by_cluster)
-    split = []
+    split, by_cluster = [], None
+    if design.tracks is None:
+        rows = sensor_rows(scenario)
+        rows = None if rows is None else with_detections_seen(scenario, rows)
+        overall, by_cluster = (None, None) if rows is None else observable_dimensions(design, rows)
+        seen = [("observability", _observability(scenario, overall, by_cluster))]
+    else:
+        from hps_ros.cli.crowd_check import crowd_facts  # which loads SciPy
+
+        seen = list(crowd_facts(scenario))
     if design.profile_traits.relays:
         split = relay_check.split_clusters(scenario)
-        for label, text in relay_check.relay_facts(scenario):
+        for label, text in (*relay_check.relay_facts(scenario), *seen):
             _say(label, text)
-        if design.tracks is None:
-            _say("observability", observability)
-        else:
-            from hps_ros.cli.crowd_check import crowd_facts  # which loads SciPy
-
-            for label, text in crowd_facts(scenario):
-                _say(label, text)
     else:
-        _describe_push_sum(scenario, diameters, observability)
+        _describe_push_sum(scenario, diameters, seen[0][1])
     if scenario.radio_range is not None:
         _say("radio", relay_check.radio_facts(scenario))
     print()

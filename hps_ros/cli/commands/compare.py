@@ -7,9 +7,10 @@ from typing import Any
 
 from hps_ros.cli import experiments, options
 from hps_ros.cli.progress import progress_bar, stop_requests
-from hps_ros.formats.runs.folder import claim_folder, write_summary
+from hps_ros.formats.runs.folder import claim_folder, read_summary, write_summary
 from hps_ros.formats.tables.writer import TableWriter, csv_lines
 from hps_ros.formats.text import replace_file
+from hps_ros.report.doubts import doubts, left_out
 from hps_ros.scenario.loader import dump_document
 from hps_ros.scenario.model import Scenario
 from hps_ros.sim.baselines.hybrid_consensus import most_tries, tuned_factor
@@ -19,6 +20,7 @@ from hps_ros.sim.scoring import metric_name, score
 from hps_ros.studies.compare import CENTRAL, HYBRID_CONSENSUS, Contender, contenders, with_factor
 
 _CURVE_POINTS = 2_000
+_TRACK_SCORES = {"mota": "MOTA", "idf1": "IDF1", "track_rmse": "RMSE of paired tracks"}
 
 
 class _Stopped(Exception):
@@ -43,18 +45,19 @@ def run(arguments: argparse.Namespace) -> int:
     scenario, folder = options.scenario_from(arguments), arguments.out
     simulation = Simulation(scenario)
     methods, warnings = contenders(scenario)
+    metric = metric_name(scenario)
     experiments.warn(warnings)
     claim_folder(folder, arguments.overwrite, experiments.EXPERIMENT_FILES)
     claim_folder(folder / "run", arguments.overwrite)
     cost_model = str(experiments.costs_from(arguments))
-    if CENTRAL in methods:
+    if any(method.name == CENTRAL.name for method in methods):
         cost_model += f" A round of the central filter costs {arguments.server_cost:g}."
     summary: dict[str, Any] = {
         "kind": "comparison",
         "status": "running",
         "scenario": scenario.name,
         "rounds": scenario.rounds,
-        "metric": metric_name(scenario),
+        "metric": metric,
         "cost_model": cost_model,
         "conditions": _conditions(scenario),
         "methods": [],
@@ -87,14 +90,19 @@ def run(arguments: argparse.Namespace) -> int:
             write_summary(folder, {**summary, "status": status})
 
     print(f"{scenario.name}: {status}; {summary['metric']} over {scenario.rounds} rounds")
+    columns = {"rmse": "RMSE, second half", "final_error": "at last"}
+    if any("gospa" in row for row in summary["methods"]):
+        columns |= {"rmse": "GOSPA, second half", **_TRACK_SCORES}
     experiments.print_table(
-        [("method", "RMSE, second half", "at last")]
+        [("method", *columns.values())]
         + [
-            (row["label"], experiments.figure(row["rmse"]), experiments.figure(row["final_error"]))
+            (row["label"], *(experiments.figure(row.get(name)) for name in columns))
             for row in summary["methods"]
         ]
     )
     print(summary["conditions"])
+    played_run = read_summary(folder / "run")
+    experiments.warn([*doubts(played_run), *left_out(played_run)])
     return experiments.close_experiment(folder, status, arguments.no_report)
 
 
@@ -127,5 +135,6 @@ def _measure(
         "label": method.label,
         "rmse": result.rmse,
         "final_error": result.final_error,
+        **result.of_tracks,
         **tuning,
     }

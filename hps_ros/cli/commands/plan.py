@@ -21,6 +21,11 @@ from hps_ros.studies.plan.period import MOST_ROUNDS, PERIODS, Trial, best_trial,
 from hps_ros.wording import some
 
 _PLANNED_KEYS = ("clusters", "fusion_period")
+_FOR_TRACKS = {
+    "algorithm": "information",
+    "profile": "relay",
+    "target": {"model": "constant_velocity_2d", "noise_density": 0.1},
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -58,6 +63,8 @@ def run(arguments: argparse.Namespace) -> int:
     adjacency = clustering.adjacency_of(graph)
     designated = [clustering.central_agent(adjacency, members) for members in clusters]
     document = scenario_document(graph, clusters, designated)
+    if "tracks" in map(_top_key, arguments.overrides):
+        document |= _FOR_TRACKS
     scenario = load_scenario({**document, "name": arguments.out.stem}, arguments.overrides)
     if scenario.design.profile_traits.relays:  # which falls back on links between clusters
         listed = scenario_document(graph, clusters, designated, crossing=True)["clusters"]
@@ -92,11 +99,6 @@ def _check_arguments(arguments: argparse.Namespace) -> None:
     for key in map(_top_key, arguments.overrides):
         if key in _PLANNED_KEYS:
             raise InputError(f"--set {key}: the plan chooses this. Edit the scenario afterwards.")
-        if key == "tracks":
-            raise InputError(
-                "--set tracks: the plan's trials follow one target. Plan with --set profile=relay, "
-                "and add tracks to the scenario afterwards."
-            )
 
 
 def _cluster_count(graph: Connectivity, arguments: argparse.Namespace) -> int:

@@ -1,5 +1,7 @@
 """Turns a team's diagnostics into a run's events and link counts."""
 
+from collections import Counter
+
 from diagnostic_msgs.msg import DiagnosticStatus
 
 from hps_ros.core.network import Network
@@ -12,6 +14,7 @@ from hps_ros.sim.run_writer import RunWriter
 
 _NOT_EVENTS = {HEALTHY, "waiting_for_start", "no_fix"}  # every run begins with these
 _NOT_EVENTS |= {FAULTY_SENSOR}  # whose subject is the sensor, whoever reports it
+_DROPPED = "dropped_detections/"
 
 
 class StatusLog:
@@ -24,6 +27,8 @@ class StatusLog:
         self._subjects[f"{prefix}/parameter_server"] = "server"
         self._conditions: dict[str, set[str]] = {}
         self._findings = FindingsLog()
+        self._dropped: Counter[str] = Counter()
+        self._last_dropped: Counter[tuple[str, str]] = Counter()
         self.rounds_run = dict.fromkeys(network.agents, 0)
 
     def take(self, status: DiagnosticStatus, round_: int) -> None:
@@ -40,6 +45,14 @@ class StatusLog:
         for event in self._findings.take(round_, subject, findings, warnings=False):
             self._writer.add_event(event)
         values = {pair.key: int(pair.value) for pair in status.values if pair.value.isdecimal()}
+        for key, count in values.items():
+            if key.startswith(_DROPPED):  # a count that falls is of a new life
+                before_now = self._last_dropped[subject, key]
+                self._dropped[key.removeprefix(_DROPPED)] += count - before_now * (
+                    count >= before_now
+                )
+                self._last_dropped[subject, key] = count
+        self._writer.set_dropped(self._dropped)
         if "rounds_run" in values and subject in self.rounds_run:
             self.rounds_run[subject] = values["rounds_run"]
             network = self._network

@@ -8,7 +8,8 @@ import numpy as np
 
 from hps_ros.limits import MAX_ROUNDS
 from hps_ros.report.damage import last_round_shown
-from hps_ros.report.markup import Html, card, counted, join, quantity, tiles
+from hps_ros.report.doubts import doubts, left_out
+from hps_ros.report.markup import Html, card, counted, join, quantity, tag, tiles
 from hps_ros.report.run.curves import Curves
 from hps_ros.report.run.events import Events
 from hps_ros.report.run.fleet import Fleet
@@ -43,7 +44,16 @@ def run_body(folder: Path, summary: dict[str, Any]) -> Html:
     show = _several_targets if "most_tracks" in summary else _one_target
     headlines, cards = show(folder, {**summary, "rounds": last}, team, events.outages())
     headlines += _team_headlines(summary, team, links)
-    return join(tiles(headlines), events.faulty_sensors_card(), cards, events.card(), links.card())
+    top = join(_lines_card("Not to be trusted", doubts(summary)), tiles(headlines))
+    limits = _lines_card("Left out", left_out(summary))
+    return join(top, limits, events.faulty_sensors_card(), cards, events.card(), links.card())
+
+
+def _lines_card(title: str, lines: list[str]) -> Html:
+    paragraphs = (
+        tag("p", line[0].upper() + line[1:] if line.startswith("the ") else line) for line in lines
+    )
+    return card(title, "", *paragraphs) if lines else join()
 
 
 def _several_targets(

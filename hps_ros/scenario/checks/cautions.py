@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from hps_ros.errors import UnitWarning
 from hps_ros.scenario.checks.units import unit_warnings
 from hps_ros.scenario.model import Scenario
 from hps_ros.sensing.checks import LARGEST_VALUE
@@ -21,8 +22,8 @@ _FIRST_ROWS = 20
 
 def cautions(scenario: Scenario) -> list[str]:
     checks = _keys_without_effect, _outside_the_run, _overflow, _sparse_rows, _far_from_the_prior
-    more = _lists_for_one_target, unit_warnings
-    return [warning for check in (*checks, *more) for warning in check(scenario)]
+    found = [warning for check in (*checks, _lists_for_one_target) for warning in check(scenario)]
+    return [*found, *map(UnitWarning, unit_warnings(scenario))]
 
 
 def _keys_without_effect(scenario: Scenario) -> Iterator[str]:

@@ -5,9 +5,9 @@ import numpy as np
 from hps_ros.core.design import Design
 from hps_ros.core.models.detection import Linear
 from hps_ros.formats.problems import Key, KeyProblem
+from hps_ros.scenario.checks.combinations import require
 from hps_ros.sensing.detection_log import DetectionLog
 from hps_ros.sensing.labels import several_targets
-from hps_ros.sensing.refusals import refusal_of_lists, refusal_of_nonlinear
 
 _MOST_COMPARED, _NEIGHBOURS = 20_000, 64  # detections, and those that follow each in time
 _SAME_TIME = 1.0  # seconds
@@ -15,10 +15,10 @@ _GATES = 10.0  # standard deviations, at which the gates about two objects touch
 
 
 def check_filter_takes(log: DetectionLog, key: Key, design: Design) -> None:
-    if not log.source.is_linear and (cause := refusal_of_nonlinear(design)):
-        raise KeyProblem(key, cause)
-    if log.source.has_lists and (cause := refusal_of_lists(design)):
-        raise KeyProblem(key, cause)
+    if not log.source.is_linear:
+        require(design, "geometric", key)
+    if log.source.has_lists:
+        require(design, "lists", key)
     if log.source.has_lists and design.tracks is None and (ids := _confusable_ids(log)):
         raise KeyProblem(
             key,

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from hps_ros.core.estimation.log import log_length
+from hps_ros.core.estimation.rows import blank_rows
 from hps_ros.core.network import Network
 from hps_ros.core.relay.ledger import (
     MOST_CLUSTERS,
@@ -11,15 +13,15 @@ from hps_ros.core.relay.ledger import (
 from hps_ros.core.traits import DEFAULT_PROFILE
 from hps_ros.formats.problems import KeyProblem
 from hps_ros.scenario.model import Scenario
-from hps_ros.scenario.record_sizes import are_sparse, record_numbers
+from hps_ros.scenario.record_sizes import record_numbers
 
 # Peak bytes of `hps sim`, rounded up from measurements.
 _AGENT, _LINK = 16_000, 400
 _LABEL = 800  # for each record that an agent holds, whatever is in it
-_TRACK = 200  # for each track in such a record, beside its numbers
 _CELL = 16  # of a sparse record
-_COPIES = 2.6  # of a moving record: the holder's, one in its broadcast, and those being worked on
-_MOVING_SQUARES, _STATIC_SQUARES = 10, 4  # the d × d matrices that an agent has, or reports
+_STATIC_SQUARES = 4  # the d × d matrices that an agent has, or reports
+_TRACKER, _MOVING_SQUARES = 60_000, 12  # whatever it holds; and the d × d matrices of a track
+_ENTRY, _ROW_COPIES = 150, 2.5  # in one log; and a log's spare room and replays, for each row
 
 
 def check_room(network: Network) -> None:
@@ -51,22 +53,63 @@ def relay_bytes(scenario: Scenario) -> float:
         totals = min(len(network.clusters), MOST_NEIGHBOURING_CLUSTERS)
     records = float(held.sum()) + agents * totals
     needed = agents * _AGENT + len(network.senders) * _LINK + records * _LABEL
+    if design.relays_sightings:
+        return needed + (agents + 1) * _tracker_bytes(scenario)
     own, square = record_numbers(scenario, np.arange(agents)), 8.0 * design.dimension**2
     if not design.algorithm_traits.observes:  # whose records are shared, and never change
         return needed + 8.0 * float(own.sum()) * (10 + totals)
-    if are_sparse(scenario):
-        # Holders share a record, but each may have another round's version of it.
-        versions = np.minimum(held, 3 + _rounds_with_rows(scenario))
-        whole = int(record_numbers(scenario, np.zeros(agents, np.int64))[0])
-        cells = float(versions @ own) + agents * whole * 2.0
-        if totals:
-            cells += agents * totals * float(record_numbers(scenario, cluster_of).mean())
-        return needed + _CELL * cells + agents * square * _STATIC_SQUARES
-    record = 8.0 * int(own[0])
-    if design.tracks is not None:
-        record = design.tracks.max_tracks * (record + _TRACK)
-    squares = _MOVING_SQUARES + min(2 * design.max_skew + 1, scenario.rounds)  # gains are kept
-    return needed + _COPIES * records * record + agents * square * squares
+    # Holders share a record, but each may have another round's version of it.
+    versions = np.minimum(held, 3 + _rounds_with_rows(scenario))
+    whole = int(record_numbers(scenario, np.zeros(agents, np.int64))[0])
+    cells = float(versions @ own) + agents * whole * 2.0
+    if totals:
+        cells += agents * totals * float(record_numbers(scenario, cluster_of).mean())
+    return needed + _CELL * cells + agents * square * _STATIC_SQUARES
+
+
+def _tracker_bytes(scenario: Scenario) -> float:
+    """One holder's log, and its filter's past for each track."""
+    from hps_ros.core.relay.gossip_server import MOST_UNSUMMED  # which loads SciPy
+
+    design, size = scenario.design, scenario.design.dimension
+    length, agents = log_length(design), len(design.network.agents)
+    rows, tracks = _rows_and_tracks(scenario)
+    heard = agents
+    if not scenario.has_detections:  # plain rows of other clusters come as one total
+        heard = min(agents, int(design.network.cluster_sizes.max()) + max(MOST_UNSUMMED, size))
+    row = _ROW_COPIES * blank_rows(1, size).nbytes
+    log = min(length, scenario.rounds + 1) * heard * (_ENTRY + row * rows / agents)
+    biases = min(agents, 64) if scenario.simulated_biases else 0
+    return (
+        _TRACKER
+        + log
+        + tracks * (length * (1 + biases) + _MOVING_SQUARES) * 8.0 * size * (size + 1)
+    )
+
+
+def _rows_and_tracks(scenario: Scenario) -> tuple[float, float]:
+    """The team's scalar rows in a round, on average, and the tracks that a holder has."""
+    design, recording, detectors = scenario.design, scenario.recording, scenario.detectors
+    agents, axes = len(design.network.agents), max(design.motion.axes, 2)
+    rows, targets = float(agents), 1.0
+    if recording is not None and len(rounds := recording.all_rounds):
+        rows = (len(recording.rounds) + axes * len(recording.detection_rounds)) / (
+            np.ptp(rounds) + 1
+        )
+        if recording.detections:
+            scans = np.column_stack((recording.detections.agent, recording.detections.times))
+            targets = float(np.unique(scans, axis=0, return_counts=True)[1].max())
+    elif detectors is not None:
+        paths = scenario.true_paths
+        true = scenario.crowd.count if scenario.crowd else paths.most_at_once() if paths else 0
+        targets = true + detectors.clutter
+        rows = agents * targets * axes / detectors.period
+    elif scenario.sensors is not None:
+        rows = len(scenario.sensors.variance) + agents * bool(scenario.geometric_sensors)
+    if (settings := design.tracks) is None:
+        return rows, 1.0
+    # Until their tracks have merged, several agents each start one for a target.
+    return min(rows, agents * axes * settings.max_detections), 4 * min(targets, settings.max_tracks)
 
 
 def _rounds_with_rows(scenario: Scenario) -> int:

@@ -53,19 +53,12 @@ def read_span(entry: Document, key: Key) -> tuple[int, int | None]:
     return start, end
 
 
-def with_links_for_moves(
-    entries: list[Document], network: Network, is_open: Bools, relays: bool
-) -> Network:
+def with_links_for_moves(entries: list[Document], network: Network, is_open: Bools) -> Network:
     """An agent that moves to an open cluster may hear all who are ever in it."""
     visitors: dict[int, list[int]] = {}
     for number, entry in enumerate(entries):
         if "agent_moves" not in entry:
             continue
-        if not relays:
-            raise KeyProblem(
-                ("faults", number, "agent_moves"),
-                "push-sum's clusters are fixed. Use profile: relay, or remove this move.",
-            )
         agent, destination = _move(entry, ("faults", number), network)
         visitors.setdefault(destination, []).append(agent)
     pairs = [

@@ -6,10 +6,9 @@ import numpy as np
 
 from hps_ros.core.arrays import Bools, Floats, Ints
 from hps_ros.core.network import Network
-from hps_ros.core.traits import DEFAULT_PROFILE
 from hps_ros.formats.problems import KeyProblem
 from hps_ros.limits import MAX_LINKS
-from hps_ros.scenario.model import AcousticLoss, Scenario
+from hps_ros.scenario.model import Scenario
 from hps_ros.scenario.values import Document
 
 
@@ -67,18 +66,6 @@ def check_ranges(scenario: Scenario) -> None:
                 "a range needs to know where the agents are. Give paths, such as "
                 "{generate: roam, area: 50}, or a position to every agent.",
             )
-    if scenario.paths is not None and isinstance(scenario.loss, AcousticLoss):
-        raise KeyProblem(
-            ("paths",),
-            "the acoustic loss model is for agents that stand still. Remove paths, or use "
-            "another loss model with radio_range.",
-        )
-    if scenario.radio_range is not None and design.profile_traits.is_as_published:
-        raise KeyProblem(
-            ("radio_range",),
-            f"profile: {design.profile} needs every link to keep delivering, which one out of "
-            f"range does not. Use profile: relay or {DEFAULT_PROFILE}, or remove this key.",
-        )
     senses = design.algorithm_traits.observes and scenario.sensing_range is not None
     if senses and not design.motion.axes:
         raise KeyProblem(

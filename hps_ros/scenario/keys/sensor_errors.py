@@ -8,6 +8,7 @@ from hps_ros.core.arrays import Floats
 from hps_ros.core.design import Design
 from hps_ros.formats.problems import Key, KeyProblem
 from hps_ros.scenario import values
+from hps_ros.scenario.checks.combinations import require
 from hps_ros.scenario.keys.clusters import find_agent
 from hps_ros.scenario.keys.faults import SENSOR_FAULT_KINDS, read_span
 from hps_ros.scenario.model import Scenario
@@ -23,7 +24,6 @@ _LARGEST_FAULT = 1e9
 def with_sensor_errors(scenario: Scenario, warnings: list[str]) -> Scenario:
     document, design = scenario.document, scenario.design
     if document.get("exclude_faulty"):
-        require_single_relayed_target(design, ("exclude_faulty",), "leaving out a faulty sensor")
         design = replace(design, exclude_faulty=True)
     faults = tuple(
         _sensor_fault(entry, ("faults", number), scenario)
@@ -35,23 +35,13 @@ def with_sensor_errors(scenario: Scenario, warnings: list[str]) -> Scenario:
             f"faults: {late[0].kind} from round {late[0].start} is after the last round."
         )
     if key := _recorded_bias(scenario):
-        require_single_relayed_target(design, key, "a stated bias")
+        require(design, "bias", key)
     is_simulated = scenario.sensors is not None or scenario.detectors is not None
     biases = _simulated_biases(document, design) if is_simulated else None
     if key and scenario.recording is not None and len(scenario.recording.rows):  # rows of h
         deviation = _bias(document["observations"], key, design)
         biases = SimulatedBiases(np.full(len(design.network.agents), deviation), None)
     return replace(scenario, design=design, sensor_faults=faults, simulated_biases=biases)
-
-
-def require_single_relayed_target(design: Design, key: Key, what: str) -> None:
-    if not (design.profile_traits.relays and design.algorithm_traits.has_covariance):
-        raise KeyProblem(
-            key,
-            f"{what} needs profile: relay and algorithm: information, which keep each sensor's "
-            f"share apart. This has {design.profile} and {design.algorithm}. Change those, or "
-            f"remove {key[-1]}.",
-        )
 
 
 def _recorded_bias(scenario: Scenario) -> Key | None:
@@ -89,18 +79,12 @@ def _bias(section: Document, key: Key, design: Design) -> float:
             key, f"expected a standard deviation from 0 to {_LARGEST_BIAS:g}; found {show(bias)}."
         )
     if bias:
-        require_single_relayed_target(design, key, "a stated bias")
+        require(design, "bias", key)
     return float(bias)
 
 
 def _sensor_fault(entry: Document, key: Key, scenario: Scenario) -> SensorFault:
     design = scenario.design
-    if scenario.live or not design.algorithm_traits.observes:
-        cause = "they are live" if scenario.live else f"{design.algorithm} takes none"
-        raise KeyProblem(
-            (*key, "sensor"),
-            f"a sensor's fault changes simulated or recorded observations, but {cause}. Remove it.",
-        )
     kinds = [kind for kind in SENSOR_FAULT_KINDS if kind in entry]
     if len(kinds) != 1:
         raise KeyProblem(

@@ -10,6 +10,7 @@ from hps_ros.core.design import Design
 from hps_ros.core.models.motion import Motion
 from hps_ros.core.network import Network
 from hps_ros.formats.problems import Key, KeyProblem
+from hps_ros.scenario.checks.combinations import require
 from hps_ros.scenario.checks.memory import check_rows_fit
 from hps_ros.scenario.checks.observability import describe_unobserved
 from hps_ros.scenario.keys.agents import MEASURES, AgentSettings
@@ -17,7 +18,6 @@ from hps_ros.scenario.keys.places import AgentPlaces
 from hps_ros.scenario.model import GeometricSensors, Sensors
 from hps_ros.scenario.values import Document, random_stream, variances
 from hps_ros.sensing.checks import LARGEST_VARIANCE, SMALLEST_VARIANCE, VARIANCE_RULE
-from hps_ros.sensing.refusals import refusal_of_nonlinear
 from hps_ros.sensing.sightings import position_axes
 from hps_ros.wording import some
 
@@ -74,8 +74,7 @@ def build_sensors(
 def _geometric_sensors(
     listed: list[tuple[int, bool, float]], design: Design, places: AgentPlaces, key: Key
 ) -> GeometricSensors:
-    if cause := refusal_of_nonlinear(design):
-        raise KeyProblem(key, cause)
+    require(design, "geometric", key)
     agents, is_range, variance = map(np.array, zip(*listed, strict=True))
     if not SMALLEST_VARIANCE <= variance.min() <= variance.max() <= LARGEST_VARIANCE:
         raise KeyProblem(key, f"a variance {VARIANCE_RULE}. Change the units.")

@@ -5,20 +5,8 @@ from dataclasses import asdict, replace
 from hps_ros.core.association.settings import TrackSettings
 from hps_ros.core.design import Design
 from hps_ros.core.models.motion import Motion
-from hps_ros.core.traits import ALGORITHMS, PROFILES
 from hps_ros.formats.problems import KeyProblem
 from hps_ros.scenario.values import Document
-
-
-def check_tracks_can_run(document: Document, algorithm: str, profile: str) -> None:
-    """Before the clusters are read, since another profile would first ask for their links."""
-    can_run = PROFILES[profile].relays and ALGORITHMS[algorithm].has_covariance
-    if "tracks" in document and not can_run:
-        raise KeyProblem(
-            ("tracks",),
-            "several targets need profile: relay and algorithm: information, but this has "
-            f"{profile} and {algorithm}. Change those, or remove tracks.",
-        )
 
 
 def with_tracks(design: Design, document: Document, warnings: list[str]) -> Design:

@@ -1,7 +1,7 @@
-"""Runs a scenario with tracks for a sweep, whose error is then each agent's GOSPA."""
+"""Scores a method that follows several targets. Its error is each agent's GOSPA."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -9,18 +9,20 @@ import numpy as np
 from hps_ros.core.arrays import Floats
 from hps_ros.scenario.model import Scenario
 from hps_ros.sim.crowd.scores import TeamScore
-from hps_ros.sim.engine import Simulation
-from hps_ros.sim.scoring import Score, summarised
+from hps_ros.sim.scoring import Score, TrackingMethod, summarised
 
 
-def score_tracks(scenario: Scenario, points: int) -> Score:
+def score_tracks(
+    method: TrackingMethod, scenario: Scenario, points: int, on_round: Callable[[int], None]
+) -> Score:
     """It keeps about `points` of the rounds as a curve."""
-    simulation, team = Simulation(scenario), TeamScore()
+    team = TeamScore()
 
     def squared_errors() -> Iterator[tuple[int, Floats]]:
         for round_ in range(1, scenario.rounds + 1):
-            simulation.step()
-            truth, shown = simulation.targets, simulation.tracks()
+            method.step()
+            on_round(round_)
+            truth, shown = method.targets, method.tracks()
             team.add_tracks(truth, shown, scenario.design.motion.axes)
             if truth and truth.scored and shown:
                 yield round_, np.square([team.agents[agent].last_gospa for agent in shown])

@@ -4,9 +4,12 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from hps_ros.core.arrays import Floats
 from hps_ros.core.association.shown import Tracks
 from hps_ros.core.design import Design
+from hps_ros.formats.runs.covariances import covariance_cells, covariance_columns
 from hps_ros.formats.tables.writer import TableWriter, csv_cell
 from hps_ros.scenario.crowd import TrueTargets
 
@@ -22,7 +25,11 @@ class TrackWriter:
         self._truth = TableWriter(folder / "truth.csv")
         self._score = TeamScore()
         self._most_tracks = 0
-        self._tracks.start(["round", "agent", "id", *_state_columns(design.dimension)])
+        size = design.dimension
+        self._cells = covariance_cells(size)
+        self._tracks.start(
+            ["round", "agent", "id", *_state_columns(size), *covariance_columns(size)]
+        )
 
     def add_round(
         self, round_: int, shown: Mapping[str, Tracks], truth: TrueTargets | None, recorded: bool
@@ -33,7 +40,9 @@ class TrackWriter:
         if not recorded:
             return
         for agent, tracks in shown.items():
-            self._tracks.add(_lines(f"{round_},{agent}", tracks.ids, tracks.states))
+            rows, columns = self._cells
+            numbers = np.hstack((tracks.states, tracks.covariances[:, rows, columns]))
+            self._tracks.add(_lines(f"{round_},{agent}", tracks.ids, numbers))
         if truth is not None and truth.ids:
             if not self._truth.started:
                 self._truth.start(["round", "id", *_state_columns(truth.states.shape[1])])

@@ -1,0 +1,39 @@
+"""Why a run is not to be trusted, and what it left out, for the closing message and the report."""
+
+from typing import Any
+
+from hps_ros.wording import some
+
+_NOISE = (
+    "Likely causes: a standard deviation given as a variance, wrong units, a sensor in the wrong "
+    "place, or a target.noise_density too small for how the target moves."
+)
+_DOUBTS = {
+    "sightings_disagree": "the sightings of {} kept falling far from the estimate, beyond their "
+    f"stated noise. {_NOISE}",
+    "sensors_disagree": "{} found that sensors kept disagreeing, and no majority could say which "
+    f"was wrong. {_NOISE}",
+    "may_be_dragged": "the estimate of {} counted a sensor that kept disagreeing with the rest. "
+    "Mend the sensor, or set exclude_faulty: true.",
+}
+_LIMITS = {
+    "too_many_detections": "detections were past tracks.max_detections in their scan. Raise it",
+    "too_many_tracks": "detections started no track, at the limit of tracks.max_tracks. Raise it",
+    "too_many_scans": "detections were in more scans than an agent takes a round. Raise rate_hz",
+}
+
+
+def doubts(summary: dict[str, Any]) -> list[str]:
+    found = summary.get("doubts", {})
+    about_agents = [
+        text.format(some(found[kind])) for kind, text in _DOUBTS.items() if kind in found
+    ]
+    return [*found.get("units", ()), *about_agents]
+
+
+def left_out(summary: dict[str, Any]) -> list[str]:
+    dropped, other = summary.get("dropped", {}), "detections were left out as {}"
+    return [
+        f"{count:,} {_LIMITS.get(cause) or other.format(cause)}."
+        for cause, count in dropped.items()
+    ]
