@@ -75,8 +75,6 @@ def plan_team(
         "lockstep": lockstep,
         "wait_for_recorder": out is not None,
     }
-    if scenario.design.tracks is not None:  # bundles are large, and one machine loses no fragments
-        shared["split_messages"] = False
     names = scenario.design.network.agents
     count = processes or min(max(usable_cores(), 2), _MOST_DEFAULT_PROCESSES)
     blocks = np.array_split(np.arange(len(names)), min(count, len(names), MOST_PROCESSES))

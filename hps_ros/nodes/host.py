@@ -6,8 +6,8 @@ from rclpy.node import Node
 
 from hps_ros.errors import InputError
 from hps_ros.nodes.agent.node import AgentNode
-from hps_ros.nodes.agent.relay.mailroom import Mailroom
 from hps_ros.nodes.agent.shared_alarm import SharedAlarm
+from hps_ros.nodes.agent.shared_subscriptions import SharedSubscriptions
 from hps_ros.nodes.recorder.node import RecorderNode
 from hps_ros.nodes.server.node import ParameterServerNode
 from hps_ros.nodes.shared.parameters import about, declare
@@ -24,10 +24,10 @@ _SERVICES = {
 
 class _HostedAgent(AgentNode):
     _make_alarm = SharedAlarm().share  # type: ignore[assignment]
-    _shared_mailroom = Mailroom()
+    _of_the_process = SharedSubscriptions()
 
-    def _mailroom(self) -> Mailroom:
-        return self._shared_mailroom
+    def _shared_subscriptions(self) -> SharedSubscriptions:
+        return self._of_the_process
 
 
 def _create() -> list[Node]:

@@ -80,9 +80,19 @@ class Packet:
         labels = [self.labels[place] for place in places]
         return replace(self, labels=labels, parcel=self.parcel.part(places))
 
+    @property
+    def is_empty(self) -> bool:
+        """Whether it only says that its sender is there."""
+        news = self.news or News()
+        return not (self.labels or news.entries) and news.summaries is None
+
+
+def empty_packet(sender: str, cluster: str, round_: int) -> Packet:
+    return Packet(sender, cluster, round_, 0, (), Parcel(()))
+
 
 class Received(NamedTuple):
-    """A packet as it came. One with no records and no news only says that its sender is there."""
+    """A packet, or a part of one, as it came."""
 
     packet: Packet
     life: int

@@ -9,7 +9,7 @@ from weakref import WeakKeyDictionary
 from rclpy.node import Node
 
 from hps_ros.core.estimation.locating.cues import CueBook
-from hps_ros.nodes.agent.exchange import AnyPeer, Seat
+from hps_ros.nodes.agent.exchange import AgentConfig, AnyPeer
 from hps_ros.nodes.shared.cue_topic import TO_ALL, TO_SERVER, CueTopics
 from hps_ros.nodes.shared.parameters import team_topic
 from hps_ros.nodes.shared.relay.topics import cues_topic
@@ -32,16 +32,19 @@ class AgentCues:
     """`peer` gives the agent's present core, if it has one."""
 
     def __init__(
-        self, seat: Seat, peer: Callable[[], AnyPeer | None], reject: Callable[[str, str], None]
+        self,
+        config: AgentConfig,
+        peer: Callable[[], AnyPeer | None],
+        reject: Callable[[str, str], None],
     ) -> None:
-        design = seat.scenario.design
+        design = config.scenario.design
         self._peer, self._relays = peer, design.profile_traits.relays
-        self._in_team = partial(team_topic, seat.node)
+        self._in_team = partial(team_topic, config.node)
         self._to_server, self._to_all = self._in_team(TO_SERVER), self._in_team(TO_ALL)
-        self._topics = CueTopics(seat.node, seat.scenario, self._open_book, reject)
+        self._topics = CueTopics(config.node, config.scenario, self._open_book, reject)
         self.close = self._topics.close
-        self._node, self._is_listening = seat.node, False
-        self._join(design.network.clusters[design.network.cluster_of[seat.agent]])
+        self._node, self._is_listening = config.node, False
+        self._join(design.network.clusters[design.network.cluster_of[config.agent]])
 
     def send(self) -> None:
         """Once a round, after it has begun."""

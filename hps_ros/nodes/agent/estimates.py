@@ -1,23 +1,26 @@
 """Publishes an agent's estimate, or its tracks: whole, and in the standard messages."""
 
 from contextlib import ExitStack
+from typing import Any
 
 from rclpy.node import Node
 
 from hps_ros.core.arrays import to_triangle
-from hps_ros.core.association.shown import Tracks
 from hps_ros.core.estimation.estimates import Estimates
 from hps_ros.msg import Estimate, TrackArray
+from hps_ros.nodes.agent.exchange import AnyPeer
 from hps_ros.nodes.agent.outputs import Outputs
 from hps_ros.nodes.shared import qos
 from hps_ros.nodes.shared.parameters import with_qos_overrides
 from hps_ros.nodes.shared.track_messages import TRACKS_TOPIC, encode_tracks
-from hps_ros.nodes.shared.wire import doubles, time_message
+from hps_ros.nodes.shared.wire import doubles
 from hps_ros.scenario.model import Scenario
 
 
 class EstimateTopics:
-    """What it opens is closed with `entities`."""
+    """Of one target. What it opens is closed with `entities`."""
+
+    _TOPIC: tuple[Any, str] = Estimate, "estimate"
 
     def __init__(
         self, node: Node, scenario: Scenario, agent: int, lockstep: bool, entities: ExitStack
@@ -25,31 +28,47 @@ class EstimateTopics:
         self.outputs = Outputs(node, scenario, agent)
         entities.callback(self.outputs.close)
         profile = qos.lossless() if lockstep else qos.reliable()
-        has_tracks = scenario.design.tracks is not None
-        kind, topic = (TrackArray, TRACKS_TOPIC) if has_tracks else (Estimate, "estimate")
-        self._publisher = with_qos_overrides(node, node.create_publisher, kind, topic, profile)
+        self._publisher = with_qos_overrides(node, node.create_publisher, *self._TOPIC, profile)
         entities.callback(node.destroy_publisher, self._publisher)
-        self._message = kind(agent=scenario.design.network.agents[agent])
+        self._message = self._TOPIC[0](agent=scenario.design.network.agents[agent])
         self._message.header.frame_id = scenario.frame
+        self._period_ns = scenario.design.period_ns
 
     def are_heard(self) -> bool:
         return bool(self._publisher.get_subscription_count())
 
-    def publish(self, stamp_ns: int, step: int, estimate: Estimates) -> None:
-        message, stamp = self._message, self._message.header.stamp
-        stamp.sec, stamp.nanosec = divmod(stamp_ns, 1_000_000_000)
-        message.round, message.state = step, doubles(estimate.state)
+    def publish(self, peer: AnyPeer, step: int, estimate: Estimates) -> None:
+        message = self._stamped(peer, step)
+        message.state = doubles(estimate.state)
         covariance = None if estimate.covariance is None else estimate.covariance[0]
         if covariance is not None:
             message.covariance = doubles(to_triangle(covariance))
         if estimate.running_mean is not None:
             message.running_mean = doubles(estimate.running_mean)
         self._publisher.publish(message)
-        self.outputs.publish(stamp, estimate.state[0], covariance)
+        self.outputs.publish(message.header.stamp, estimate.state[0], covariance)
 
-    def publish_tracks(self, stamp_ns: int, step: int, tracks: Tracks) -> None:
-        message = self._message
-        message.header.stamp = time_message(stamp_ns)
-        message.round, message.tracks = step, encode_tracks(tracks)
+    def _stamped(self, peer: AnyPeer, step: int) -> Any:
+        message, stamp = self._message, self._message.header.stamp
+        stamp.sec, stamp.nanosec = divmod(peer.round * self._period_ns, 1_000_000_000)
+        message.round = step
+        return message
+
+
+class TrackTopics(EstimateTopics):
+    """Of several targets."""
+
+    _TOPIC = TrackArray, TRACKS_TOPIC
+
+    def publish(self, peer: Any, step: int, estimate: Estimates) -> None:
+        message, tracks = self._stamped(peer, step), peer.agent.tracks()
+        message.tracks = encode_tracks(tracks)
         self._publisher.publish(message)
         self.outputs.publish_tracks(message.header, tracks)
+
+
+def estimate_topics_of(
+    node: Node, scenario: Scenario, agent: int, lockstep: bool, entities: ExitStack
+) -> EstimateTopics:
+    kind = EstimateTopics if scenario.design.tracks is None else TrackTopics
+    return kind(node, scenario, agent, lockstep, entities)

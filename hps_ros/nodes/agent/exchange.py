@@ -14,7 +14,7 @@ from hps_ros.core.estimation.estimates import Estimates
 from hps_ros.core.estimation.locating.locator import Locator
 from hps_ros.core.models.detection import Detection
 from hps_ros.errors import Rejected
-from hps_ros.nodes.agent.relay.mailroom import Mailroom
+from hps_ros.nodes.agent.shared_subscriptions import SharedSubscriptions
 from hps_ros.nodes.shared.lateness import Lateness
 from hps_ros.scenario.model import NoLoss, Scenario
 from hps_ros.sim.loss import deliveries, server_deliveries
@@ -23,7 +23,7 @@ Assessment = tuple[list[str], dict[str, object]]  # the conditions that hold, an
 
 
 @dataclass(frozen=True)
-class Seat:
+class AgentConfig:
     """An agent's place in its team and in its process."""
 
     node: Node
@@ -31,7 +31,7 @@ class Seat:
     agent: int
     lockstep: bool
     inject_loss: bool
-    mailroom: Mailroom
+    subscriptions: SharedSubscriptions
 
     @property
     def name(self) -> str:
@@ -56,7 +56,7 @@ class AnyPeer(Protocol):
     def estimate(self) -> Estimates: ...
 
 
-class Pace(Protocol):
+class Scheduler(Protocol):
     """What an exchange tells the rounds."""
 
     def before_message(self, round_: int) -> None:
@@ -76,11 +76,11 @@ class Pace(Protocol):
 class InjectedLoss:
     """Which messages arrive in this round, as the scenario has it. `links` is None for all."""
 
-    def __init__(self, seat: Seat) -> None:
-        scenario, self._agent = seat.scenario, seat.agent
+    def __init__(self, config: AgentConfig) -> None:
+        scenario, self._agent = config.scenario, config.agent
         loses = not isinstance(scenario.loss, NoLoss) or scenario.radio_range is not None
-        self._links = deliveries(scenario) if seat.inject_loss and loses else None
-        on_server_path = seat.inject_loss and scenario.server_loss > 0
+        self._links = deliveries(scenario) if config.inject_loss and loses else None
+        on_server_path = config.inject_loss and scenario.server_loss > 0
         self._server = server_deliveries(scenario) if on_server_path else None
         self.links: Bools | None = None
         self.next_links = None if self._links is None else next(self._links)
@@ -100,15 +100,15 @@ class Exchange(ABC):
     peer: AnyPeer | None = None
     awaits_answer = False
 
-    def __init__(self, seat: Seat, pace: Pace, entities: ExitStack) -> None:
-        self.seat, self.pace, self.entities = seat, pace, entities
-        self.design = seat.scenario.design
-        self.loss = InjectedLoss(seat)
-        self._lateness = Lateness(seat.node, self.design.max_skew)
+    def __init__(self, config: AgentConfig, scheduler: Scheduler, entities: ExitStack) -> None:
+        self.config, self.scheduler, self.entities = config, scheduler, entities
+        self.design = config.scenario.design
+        self.loss = InjectedLoss(config)
+        self._lateness = Lateness(config.node, self.design.max_skew)
         entities.callback(self._lateness.close)
 
-    def come_to_life(self, start_round: int) -> AnyPeer:
-        self.loss = InjectedLoss(self.seat)
+    def start_peer(self, start_round: int) -> AnyPeer:
+        self.loss = InjectedLoss(self.config)
         self.peer = self._new_peer(start_round)
         return self.peer
 
@@ -133,12 +133,12 @@ class Exchange(ABC):
         try:
             self._lateness.check(sender, round_, self.peer.round)
         except Rejected as error:
-            self.pace.reject_message(error.cause, f"Dropped a message from {sender}: {error}")
+            self.scheduler.reject_message(error.cause, f"Dropped a message from {sender}: {error}")
             return True
         return False
 
     def warn_of_skew(self, sender: str, skew: int) -> None:
-        self.pace.warn(
+        self.scheduler.warn(
             "clock_skew",
             f"{sender}'s messages are {skew:+} rounds from our clock, and max_skew is "
             f"{self.design.max_skew}. Synchronise the clocks",

@@ -53,11 +53,6 @@ class Health:
             self._lookout = Lookout.for_team(
                 design, np.array([agent]), peer.round, limits.lost_after
             )
-        self._tracks = None
-        if design.tracks is not None:
-            from hps_ros.nodes.agent.track_health import TrackHealth  # which loads SciPy
-
-            self._tracks = TrackHealth(peer, design.tracks.min_agents)
         self._covariance: Floats | None = None
         self.rounds_run = 0
 
@@ -75,8 +70,6 @@ class Health:
             {f"rejected_observations/{k}": n for k, n in peer.rejected_observations.items()}
         )
         counts.update({f"rejected_messages/{k}": n for k, n in peer.rejected_messages.items()})
-        if self._tracks is not None:
-            counts.update(self._tracks.counts())
         return counts
 
     def assess(self) -> Assessment:
@@ -86,10 +79,6 @@ class Health:
         holds["fix_in_doubt"] = self._peer.locator.doubts_estimate
         if passed_over := self._peer.match.passed_over:
             values["other_objects"] = passed_over
-        if self._tracks is not None:
-            conditions, figures = self._tracks.assess()
-            holds |= dict.fromkeys(conditions, True)
-            values |= figures
         if (lookout := self._lookout) is not None:
             holds["no_fix"], holds["target_lost"] = not lookout.has_fix[0], lookout.lost[0]
             if not self._motion.is_static:

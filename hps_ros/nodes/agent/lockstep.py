@@ -1,6 +1,6 @@
 """Rounds that advance as soon as they are complete, and give the simulator's numbers."""
 
-from hps_ros.nodes.agent.exchange import AnyPeer, Seat
+from hps_ros.nodes.agent.exchange import AgentConfig, AnyPeer
 from hps_ros.nodes.agent.rounds import Phase, Rounds
 from hps_ros.nodes.shared.detection_lists import Contents
 
@@ -8,8 +8,8 @@ from hps_ros.nodes.shared.detection_lists import Contents
 class LockstepRounds(Rounds):
     """Each phase waits for all its messages, however long they take."""
 
-    def __init__(self, seat: Seat) -> None:
-        super().__init__(seat)
+    def __init__(self, config: AgentConfig) -> None:
+        super().__init__(config)
         self._detections: dict[int, Contents] = {}
 
     def check_up(self) -> list[str]:
@@ -17,7 +17,7 @@ class LockstepRounds(Rounds):
 
     def on_detections(self, contents: Contents) -> None:
         if contents.round == 0:
-            self._post(self.come_to_life(0), contents)
+            self._post(self.start_peer(0), contents)
         else:
             self._detections[contents.round] = contents
         self.after_message()

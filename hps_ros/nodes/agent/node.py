@@ -14,13 +14,13 @@ from hps_ros.core.models.custom import SensorModel
 from hps_ros.core.models.detection import Detection
 from hps_ros.core.models.supplied import Supplied
 from hps_ros.errors import InputError, Rejected
-from hps_ros.nodes.agent.exchange import Seat
+from hps_ros.nodes.agent.exchange import AgentConfig
 from hps_ros.nodes.agent.identity import declare_identity
 from hps_ros.nodes.agent.lockstep import LockstepRounds
 from hps_ros.nodes.agent.real_time import RealTimeRounds
-from hps_ros.nodes.agent.relay.mailroom import Mailroom
 from hps_ros.nodes.agent.rounds import Rounds
 from hps_ros.nodes.agent.shared_alarm import AlarmShare
+from hps_ros.nodes.agent.shared_subscriptions import SharedSubscriptions
 from hps_ros.nodes.shared import diagnostics
 from hps_ros.nodes.shared.parameters import declare
 from hps_ros.nodes.shared.process import in_namespace, parameter_reader, run_nodes
@@ -72,11 +72,11 @@ class AgentNode(LifecycleNode):
 
         `stamp` is an rclpy Time or a header's stamp; by default, now.
         """
-        variances = checked_variances(self._seat.scenario.design, model, variance, "observe")
+        variances = checked_variances(self._config.scenario.design, model, variance, "observe")
         values = np.array(measured, np.float64, ndmin=1)
-        if values.shape != variances.shape or self._seat.lockstep:
+        if values.shape != variances.shape or self._config.lockstep:
             cause = "give a variance for each measured number"
-            raise InputError(f"observe: {'not in lockstep' if self._seat.lockstep else cause}.")
+            raise InputError(f"observe: {'not in lockstep' if self._config.lockstep else cause}.")
         if self._rounds is None:
             return
         name, stamp = type(model).__name__, stamp or self.get_clock().now()
@@ -90,11 +90,11 @@ class AgentNode(LifecycleNode):
 
     def on_configure(self, state: LifecycleState) -> TransitionCallbackReturn:
         try:
-            if self._seat.lockstep:
-                self._rounds = LockstepRounds(self._seat)
+            if self._config.lockstep:
+                self._rounds = LockstepRounds(self._config)
             else:
                 self._rounds = RealTimeRounds(
-                    self._seat, wait_for_start=self._wait_for_start, make_alarm=self._make_alarm
+                    self._config, wait_for_start=self._wait_for_start, make_alarm=self._make_alarm
                 )
         except Exception as error:  # which rclpy would swallow without a word
             self._configure_error = error
@@ -131,8 +131,8 @@ class AgentNode(LifecycleNode):
     def _make_alarm(self, node: Node, callback: Callable[[], None]) -> Alarm | AlarmShare:
         return Alarm(node, callback)
 
-    def _mailroom(self) -> Mailroom:
-        return Mailroom()
+    def _shared_subscriptions(self) -> SharedSubscriptions:
+        return SharedSubscriptions()
 
     def _set_up(self, given: Scenario | None, name: str | None) -> None:
         listed, lockstep = declare_scenario(self, given), declare_lockstep(self)
@@ -144,7 +144,9 @@ class AgentNode(LifecycleNode):
             "Drop received running sums as the scenario's loss model says.",
         )
         inject_loss = lockstep or (inject_loss and scenario is listed)  # a guest has no links
-        self._seat = Seat(self, scenario, agent, lockstep, inject_loss, self._mailroom())
+        self._config = AgentConfig(
+            self, scenario, agent, lockstep, inject_loss, self._shared_subscriptions()
+        )
         self._wait_for_start = declare(
             self, "wait_for_start", False, "Stay idle until an observation or a neighbour is heard."
         )
@@ -162,7 +164,7 @@ class AgentNode(LifecycleNode):
             self._rounds.report_health()
 
     def _reset(self, request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-        if self._seat.lockstep or self._rounds is None:
+        if self._config.lockstep or self._rounds is None:
             response.message = "Only a configured agent that runs in real time can be reset."
             return response
         self._rounds.forget()

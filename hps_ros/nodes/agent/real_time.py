@@ -4,13 +4,13 @@ import time
 from math import hypot
 
 from hps_ros.nodes.agent.cues import AgentCues
-from hps_ros.nodes.agent.exchange import AnyPeer, Seat
+from hps_ros.nodes.agent.exchange import AgentConfig, AnyPeer
 from hps_ros.nodes.agent.rounds import Phase, Rounds
 from hps_ros.nodes.agent.shared_alarm import AlarmMaker
 from hps_ros.nodes.shared.cue_topic import takes_cues
 from hps_ros.nodes.shared.detection_lists import SIMULATED_TOPIC, Contents
 from hps_ros.nodes.shared.parameters import declare
-from hps_ros.nodes.shared.readiness import ReadyCall
+from hps_ros.nodes.shared.readiness import ReadinessReport
 from hps_ros.nodes.shared.timers import now_ns
 
 # In periods after the round's own time. It begins late enough for its observations to arrive.
@@ -21,12 +21,14 @@ _GIVES_UP_AT = {Phase.NEIGHBOURS: 0.65, Phase.SERVER: 1.1, Phase.NEXT_ROUND: 1 +
 class RealTimeRounds(Rounds):
     """Each phase ends when all that it waits for has come, or at its deadline."""
 
-    def __init__(self, seat: Seat, *, wait_for_start: bool, make_alarm: AlarmMaker) -> None:
-        node = seat.node
+    def __init__(
+        self, config: AgentConfig, *, wait_for_start: bool, make_alarm: AlarmMaker
+    ) -> None:
+        node = config.node
         self._wait_for_recorder = declare(
             node, "wait_for_recorder", False, "Be ready only when the estimates have a listener."
         )
-        super().__init__(seat)
+        super().__init__(config)
         self._clock = node.get_clock()
         self._waiting_for_start = wait_for_start
         self._deadlines = {phase: round(at * self.period_ns) for phase, at in _GIVES_UP_AT.items()}
@@ -35,10 +37,12 @@ class RealTimeRounds(Rounds):
         self._checked_at = -1
         self._clock_offset = now_ns(self._clock) - time.monotonic_ns()  # which only a jump changes
         self._published_round: int | None = None
-        self._ready_call = ReadyCall(node, seat.name, self._is_ready) if wait_for_start else None
+        self._readiness = (
+            ReadinessReport(node, config.name, self._is_ready) if wait_for_start else None
+        )
         self._cues = None
-        if takes_cues(seat.scenario):
-            self._cues = AgentCues(seat, lambda: self.peer, self.reject_message)
+        if takes_cues(config.scenario):
+            self._cues = AgentCues(config, lambda: self.peer, self.reject_message)
             self._entities.callback(self._cues.close)
 
     def begin(self, round_: int) -> None:
@@ -57,8 +61,8 @@ class RealTimeRounds(Rounds):
     def close(self) -> None:
         super().close()
         self._alarm.close()
-        if self._ready_call is not None:
-            self._ready_call.close()
+        if self._readiness is not None:
+            self._readiness.close()
 
     def check_up(self) -> list[str]:
         self._tick()  # the alarm sleeps through a system clock that is set back
@@ -112,10 +116,10 @@ class RealTimeRounds(Rounds):
     def _start_after(self, round_: int) -> None:
         self._waiting_for_start = False
         present = self._present_round(now_ns(self._clock))
-        self._set_alarm(self.come_to_life(min(round_, present + 1)))
+        self._set_alarm(self.start_peer(min(round_, present + 1)))
 
     def _caught_up(self) -> AnyPeer | None:
-        """After a stall or a jump, mail can be handled before the alarm is."""
+        """After a stall or a jump, a message can be handled before the alarm is."""
         self._tick()
         return self.peer
 
@@ -145,7 +149,7 @@ class RealTimeRounds(Rounds):
             if present < 0:  # simulated time has not begun
                 self._alarm.set(self._begin_delay)
                 return
-            peer = self.come_to_life(present)
+            peer = self.start_peer(present)
         while (
             self.peer is peer and now >= peer.round * self.period_ns + self._deadlines[self.phase]
         ):

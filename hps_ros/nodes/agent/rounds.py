@@ -4,14 +4,13 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from contextlib import ExitStack
 from enum import Enum, auto
-from typing import TYPE_CHECKING, cast
 
 from hps_ros.core.estimation.estimates import Estimates
 from hps_ros.core.models.detection import Detection
 from hps_ros.errors import Rejected
 from hps_ros.msg import DetectionList
-from hps_ros.nodes.agent.estimates import EstimateTopics
-from hps_ros.nodes.agent.exchange import AnyPeer, Seat
+from hps_ros.nodes.agent.estimates import estimate_topics_of
+from hps_ros.nodes.agent.exchange import AgentConfig, AnyPeer
 from hps_ros.nodes.agent.exchanges import open_exchange
 from hps_ros.nodes.agent.health import Health, declare_target_limits
 from hps_ros.nodes.agent.inputs.subscriptions import Inputs
@@ -20,9 +19,6 @@ from hps_ros.nodes.shared.detection_lists import SIMULATED_TOPIC, Contents, Dete
 from hps_ros.nodes.shared.diagnostics import Diagnostics
 from hps_ros.nodes.shared.timers import round_at
 from hps_ros.scenario.keys.places import fixed_place
-
-if TYPE_CHECKING:  # it loads SciPy
-    from hps_ros.core.relay.peer import RelayPeer
 
 
 class Phase(Enum):
@@ -36,9 +32,9 @@ class Phase(Enum):
 class Rounds(ABC):
     """A configured agent. It has a `peer` from its first round until it is stopped or reset."""
 
-    def __init__(self, seat: Seat) -> None:
-        node, scenario, lockstep = seat.node, seat.scenario, seat.lockstep
-        self.node, self.scenario, self.agent = node, scenario, seat.agent
+    def __init__(self, config: AgentConfig) -> None:
+        node, scenario, lockstep = config.node, config.scenario, config.lockstep
+        self.node, self.scenario, self.agent = node, scenario, config.agent
         self.design = scenario.design
         self.period_ns = self.design.period_ns
         self.active = False
@@ -55,15 +51,15 @@ class Rounds(ABC):
                 self.accept,
                 self.reject_input,
                 lossless=lockstep,
-                agent_place=fixed_place(scenario, seat.name),
+                agent_place=fixed_place(scenario, config.name),
             )
             entities.callback(self.inputs.close)
             if not scenario.live:
                 self._listen_to_simulator(lockstep, entities)
-            self.estimates = EstimateTopics(node, scenario, seat.agent, lockstep, entities)
+            self.estimates = estimate_topics_of(node, scenario, config.agent, lockstep, entities)
             # A stack of its own, since it may open more later.
-            self.exchange = open_exchange(seat, self, entities.enter_context(ExitStack()))
-            self.diagnostics = Diagnostics(node, seat.name)
+            self.exchange = open_exchange(config, self, entities.enter_context(ExitStack()))
+            self.diagnostics = Diagnostics(node, config.name)
             entities.callback(self.diagnostics.close)
             self._entities = entities.pop_all()
 
@@ -98,8 +94,8 @@ class Rounds(ABC):
         self.stop()
         self._entities.close()
 
-    def come_to_life(self, start_round: int) -> AnyPeer:
-        self.peer = self.exchange.come_to_life(start_round)
+    def start_peer(self, start_round: int) -> AnyPeer:
+        self.peer = self.exchange.start_peer(start_round)
         self._health = Health(self.peer, self.design, self.agent, self._target_limits)
         return self.peer
 
@@ -128,11 +124,7 @@ class Rounds(ABC):
         return not waits
 
     def publish(self, peer: AnyPeer, step: int, estimate: Estimates) -> None:
-        stamp = peer.round * self.period_ns
-        if self.design.tracks is not None:
-            self.estimates.publish_tracks(stamp, step, cast("RelayPeer", peer).agent.tracks())
-        else:
-            self.estimates.publish(stamp, step, estimate)
+        self.estimates.publish(peer, step, estimate)
 
     def reject_message(self, cause: str, text: str) -> None:
         self.counts[f"rejected_messages/{cause}"] += 1

@@ -9,20 +9,19 @@ from rclpy.node import Node
 
 from hps_ros.core.design import Design
 from hps_ros.core.relay.ledger import MOST_CLUSTERS
-from hps_ros.core.relay.packets import Packet
-from hps_ros.msg import Records
+from hps_ros.core.relay.packets import Packet, empty_packet
 from hps_ros.nodes.shared.agreement import memory_seconds
 from hps_ros.nodes.shared.relay import topics
-from hps_ros.nodes.shared.relay.wire import RelayWire, empty_packet
+from hps_ros.nodes.shared.relay.codec import Codec
 
 
 class AnswerTopics:
     """Those of the scenario's clusters stay open. Any other is open while it is in use."""
 
     def __init__(
-        self, node: Node, design: Design, wire: RelayWire, lockstep: bool, counts: Counter[str]
+        self, node: Node, design: Design, codec: Codec, lockstep: bool, counts: Counter[str]
     ) -> None:
-        self._node, self._wire, self._lockstep, self._counts = node, wire, lockstep, counts
+        self._node, self._codec, self._lockstep, self._counts = node, codec, lockstep, counts
         self._idle_seconds = memory_seconds(design)
         self._listed = {cluster: self._open(cluster) for cluster in design.network.clusters}
         self._others: dict[str, tuple[Any, float]] = {}  # with when each was last used
@@ -31,7 +30,7 @@ class AnswerTopics:
         if (publisher := self._listed.get(answer.cluster) or self._other(answer.cluster)) is None:
             self._counts["dropped_records/too_many_clusters"] += 1
             return
-        for message in self._wire.encode(answer, life):
+        for message in self._codec.encode(answer, life):
             publisher.publish(message)
 
     def send_empty(self, receiver: str, cluster: str, round_: int) -> None:
@@ -50,6 +49,7 @@ class AnswerTopics:
         return publisher
 
     def _open(self, cluster: str) -> Any:
-        topic, profile = topics.answers_topic(cluster), topics.sending(self._lockstep)
+        topic, profile = self._codec.topics.answers(cluster), topics.sending(self._lockstep)
         group = MutuallyExclusiveCallbackGroup()  # the node's own would remember it for good
-        return self._node.create_publisher(Records, topic, profile, callback_group=group)
+        kind = self._codec.message_type
+        return self._node.create_publisher(kind, topic, profile, callback_group=group)

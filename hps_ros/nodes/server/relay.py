@@ -5,15 +5,14 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable
 from typing import Any
 
-import numpy as np
 from rclpy.node import Node
 
-from hps_ros.core.estimation.sums.stores import make_store
-from hps_ros.core.relay.packets import Packet
+from hps_ros.core.relay.gossip_server import GossipServer
+from hps_ros.core.relay.holders import make_server
+from hps_ros.core.relay.packets import Packet, Received
 from hps_ros.core.relay.peer import MOST_WAITING
 from hps_ros.core.relay.server import RelayServer
 from hps_ros.errors import Rejected
-from hps_ros.msg import Records
 from hps_ros.nodes.server.answers import AnswerTopics
 from hps_ros.nodes.server.service import Service
 from hps_ros.nodes.shared import agreement
@@ -21,11 +20,10 @@ from hps_ros.nodes.shared.admission import SERVER
 from hps_ros.nodes.shared.diagnostics import printable
 from hps_ros.nodes.shared.relay import topics
 from hps_ros.nodes.shared.relay.absences import Absences, declare_forget_after
+from hps_ros.nodes.shared.relay.codec import declare_codec
 from hps_ros.nodes.shared.relay.findings import described
 from hps_ros.nodes.shared.relay.lives import new_life
 from hps_ros.nodes.shared.relay.reception import explained, relay_agreement, sender_of
-from hps_ros.nodes.shared.relay.splitting import declare_part_bytes
-from hps_ros.nodes.shared.relay.wire import Letter, RelayWire, names_in
 from hps_ros.nodes.shared.timers import Alarm
 from hps_ros.scenario.model import Scenario
 from hps_ros.wording import some
@@ -39,12 +37,14 @@ class RelayService(Service):
 
     def __init__(self, node: Node, scenario: Scenario, lockstep: bool) -> None:
         super().__init__(node, scenario, lockstep)
-        self._wire = RelayWire(scenario, declare_part_bytes(node, lockstep))
+        codec = self._codec = declare_codec(node, scenario, lockstep)
         self._agreement = relay_agreement(node, scenario, SERVER, agreement.TOPIC)
-        self._answers = AnswerTopics(node, self._design, self._wire, lockstep, self._counts)
+        self._answers = AnswerTopics(node, self._design, codec, lockstep, self._counts)
         self._forget_after = declare_forget_after(node, self._design.rate_hz)
         self._server: RelayServer | None = None
-        node.create_subscription(Records, topics.REPORTS, self._receive, topics.receiving(lockstep))
+        node.create_subscription(
+            codec.message_type, codec.topics.reports, self._receive, topics.receiving(lockstep)
+        )
 
     def reset(self) -> None:
         self._counts.update(self._dropped())
@@ -65,19 +65,21 @@ class RelayService(Service):
                 conditions.append("cluster_missing")
                 values["missing"] = printable(some(missing, 12))
             values["speakers"] = len(server.speakers)
-            faults, suspects = described(server.watch.findings(), None)
+            faults, suspects = described(server.findings(), None)
             conditions, values = conditions + faults, values | suspects
         values |= {f"cluster/{printable(name)}/age": age for name, age in ages.items()}
         self._diagnostics.publish(conditions, self._counts + self._dropped(), values)
 
     def _dropped(self) -> Counter[str]:
-        dropped = {} if self._server is None else self._server.ledger.dropped
+        server = self._server
+        dropped = Counter[str]() if server is None else server.ledger.dropped
+        if isinstance(server, GossipServer):
+            dropped = dropped + server.tracker.estimator.log.dropped
         return Counter({f"dropped_records/{cause}": count for cause, count in dropped.items()})
 
     def _start(self, round_: int) -> RelayServer:
         design, self._life = self._design, new_life()
-        store = make_store(design, np.zeros(design.dimension))
-        server = self._server = RelayServer(design, store, self._life, round_)
+        server = self._server = make_server(design, self._life, round_)
         due = round_ + server.patience.totals_silence
         self._absences = Absences(self._forget_after, design.network.clusters, due)
         return server
@@ -87,27 +89,27 @@ class RelayService(Service):
             answer.sender = name
             self._answers.send(answer, self._life)
 
-    def _receive(self, message: Records) -> None:
+    def _receive(self, message: Any) -> None:
         try:
-            self._take(self._wire.decode(message))
+            self._take(self._codec.decode(message))
         except Rejected as error:
-            sender = sender_of(message)
+            sender = sender_of(self._codec, message)
             detail = explained(self._agreement, sender, error)
             self._counts[f"rejected_messages/{error.cause}"] += 1
             self._diagnostics.warn(error.cause, f"Refused a report from {sender}: {detail}")
             if error.cause in ("other_scenario", "clock_skew") and not self._lockstep:
                 self._show_refusal(message)
 
-    def _show_refusal(self, message: Records) -> None:
+    def _show_refusal(self, message: Any) -> None:
         """An empty answer shows the speaker this server's scenario and clock."""
         try:
-            sender, cluster = names_in(message)[:2]
+            sender, cluster = self._codec.names_in(message)[:2]
         except Rejected:
             return
         self._answers.send_empty(sender, cluster, self._present_round())
 
     @abstractmethod
-    def _take(self, letter: Letter) -> None: ...
+    def _take(self, received: Received) -> None: ...
 
 
 class RelayInRealTime(RelayService):
@@ -128,8 +130,8 @@ class RelayInRealTime(RelayService):
         self._tick()  # the alarm sleeps through a system clock that is set back
         super().report_health()
 
-    def _take(self, letter: Letter) -> None:
-        report, present = letter.packet, self._present_round()
+    def _take(self, received: Received) -> None:
+        report, present = received.packet, self._present_round()
         self._check_round(report.sender, report.round, present)
         self._agreement.accept(report.sender)
         is_new = self._server is None
@@ -140,7 +142,7 @@ class RelayInRealTime(RelayService):
             self._early.append(report)
         else:
             server.take_report(report)
-            if not letter.parts_left and report.sender in server.speakers:
+            if not received.parts_left and report.sender in server.speakers:
                 self._note_report(server, report.sender)
         if is_new:
             self._tick()
@@ -199,11 +201,11 @@ class RelayInLockstep(RelayService):
         self._reports: dict[int, list[Packet]] = defaultdict(list)  # by round
         self._complete: Counter[int] = Counter()
 
-    def _take(self, letter: Letter) -> None:
-        network, round_ = self._design.network, letter.packet.round
-        if letter.packet.labels:
-            self._reports[round_].append(letter.packet)
-        self._complete[round_] += not letter.parts_left
+    def _take(self, received: Received) -> None:
+        network, round_ = self._design.network, received.packet.round
+        if not received.packet.is_empty:
+            self._reports[round_].append(received.packet)
+        self._complete[round_] += not received.parts_left
         if self._complete[round_] < len(network.agents):
             return
         del self._complete[round_]

@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 from rclpy.node import Node
 
-from hps_ros.errors import Rejected
+from hps_ros.errors import OTHER_SCENARIO, OtherScenario, Rejected
 from hps_ros.nodes.shared import agreement
 from hps_ros.nodes.shared.frame_watch import FrameWatch
-from hps_ros.nodes.shared.wire import OTHER_SCENARIO, OtherScenario, Wire
+from hps_ros.nodes.shared.wire import Wire
 from hps_ros.scenario.model import Scenario
 from hps_ros.scenario.shared_keys import frame_key, push_sum_keys
 

@@ -21,8 +21,9 @@ _ROUNDS_TO_ANSWER = 3
 
 
 def takes_cues(scenario: Scenario) -> bool:
+    """A sum is linearised before it is sent. Relayed sightings are by whoever replays them."""
     design = scenario.design
-    return design.algorithm_traits.has_covariance and design.tracks is None
+    return design.algorithm_traits.has_covariance and not design.relays_sightings
 
 
 class CueTopics:

@@ -11,12 +11,12 @@ from hps_ros.core.design import Design
 from hps_ros.core.estimation.locating.cues import Cue
 from hps_ros.core.models.detection import DEFAULT_SOURCE, Detection, Linear, MeasurementModel
 from hps_ros.core.models.geometric import Bearing, Geometric, Range
+from hps_ros.core.models.motion import position_axes
 from hps_ros.errors import Rejected
 from hps_ros.msg import DetectionList
 from hps_ros.nodes.shared.timers import round_at
 from hps_ros.nodes.shared.wire import doubles, nanoseconds_of, time_message
 from hps_ros.sensing.checks import LARGEST_VARIANCE, check_values, check_variances, frame_name
-from hps_ros.sensing.sightings import position_axes
 
 SIMULATED_TOPIC = "detection_lists"
 _MODELS = {DetectionList.RANGE: Range, DetectionList.BEARING: Bearing}

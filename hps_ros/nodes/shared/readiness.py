@@ -15,7 +15,7 @@ _SECONDS_BETWEEN_LOOKS = 0.2
 _SECONDS_OF_PATIENCE = 20.0
 
 
-class ReadyCall:
+class ReadinessReport:
     """Publishes the agent's name, latched, once `is_ready` holds."""
 
     def __init__(self, node: Node, name: str, is_ready: Callable[[], bool]) -> None:
@@ -33,7 +33,7 @@ class ReadyCall:
             self._timer.cancel()
 
 
-class RollCall:
+class ReadinessPoll:
     """Which agents have yet to say that they are ready."""
 
     def __init__(self, node: Node, agents: Sequence[str]) -> None:

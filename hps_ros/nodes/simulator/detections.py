@@ -9,6 +9,7 @@ from rclpy.qos import QoSProfile
 from hps_ros.core.models.detection import DEFAULT_SOURCE, Detection, TeamDetections
 from hps_ros.core.models.observations import Observations
 from hps_ros.msg import DetectionList, Observation
+from hps_ros.nodes.shared.cue_topic import takes_cues
 from hps_ros.nodes.shared.detection_lists import SIMULATED_TOPIC, Contents, DetectionWire
 from hps_ros.nodes.shared.wire import doubles, time_message
 from hps_ros.scenario.model import Scenario
@@ -33,7 +34,8 @@ class SensorTopics:
             for name in design.network.agents
         ]
         self._radio = CueRadio(design)
-        if lockstep and self._is_whole:
+        self._carries_cues = lockstep and self._is_whole and takes_cues(scenario)
+        if self._carries_cues:
             self._deliveries = zip(deliveries(scenario), server_deliveries(scenario), strict=False)
 
     def are_heard(self) -> bool:
@@ -61,7 +63,7 @@ class SensorTopics:
                 message.y, message.h = doubles(own.y), doubles(own.h)
                 message.variance = doubles(own.variance)
                 self._publishers[agent].publish(message)
-        if self._lockstep and self._is_whole:
+        if self._carries_cues:
             self._radio.measure(round_, detections)
             if round_:
                 links, (reports, answers) = next(self._deliveries)

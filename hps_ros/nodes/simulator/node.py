@@ -9,7 +9,7 @@ from std_msgs.msg import Header, Int64
 from hps_ros.msg import TrueTargets, Truth
 from hps_ros.nodes.shared import qos
 from hps_ros.nodes.shared.parameters import declare
-from hps_ros.nodes.shared.readiness import RollCall
+from hps_ros.nodes.shared.readiness import ReadinessPoll
 from hps_ros.nodes.shared.scenario_parameters import declare_lockstep, declare_scenario
 from hps_ros.nodes.shared.timers import Alarm, round_at, wall_timer
 from hps_ros.nodes.shared.track_messages import TRUE_TARGETS_TOPIC, encode_targets
@@ -40,7 +40,9 @@ class TargetSimulatorNode(Node):
         wait_for_links = declare(
             self, "wait_for_links", False, "Start only when every agent has discovered its links."
         )
-        self._roll_call = RollCall(self, self._design.network.agents) if wait_for_links else None
+        self._readiness = (
+            ReadinessPoll(self, self._design.network.agents) if wait_for_links else None
+        )
         self.finished = False
         self._world = World(scenario)
         self._round = -1  # the last one published
@@ -88,7 +90,7 @@ class TargetSimulatorNode(Node):
             return False
         if self._wait_for_agents and not self._sensors.are_heard():
             return False
-        return self._roll_call is None or self._roll_call.is_over()
+        return self._readiness is None or self._readiness.is_over()
 
     def _set_origin(self, origin: int) -> None:
         self._origin = origin

@@ -13,6 +13,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from hps_ros.core.arrays import Floats
 from hps_ros.core.models.detection import Detection
+from hps_ros.core.models.motion import position_axes
 from hps_ros.errors import Rejected
 from hps_ros.nodes.agent.inputs.adjustable import AdjustableReaders
 from hps_ros.nodes.agent.inputs.settings import (

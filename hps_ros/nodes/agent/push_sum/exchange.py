@@ -6,7 +6,7 @@ from contextlib import ExitStack
 
 from hps_ros.core.push_sum.messages import Answers, Broadcast, Reports
 from hps_ros.core.push_sum.peer import Peer
-from hps_ros.nodes.agent.exchange import Assessment, Exchange, Pace, Seat
+from hps_ros.nodes.agent.exchange import AgentConfig, Assessment, Exchange, Scheduler
 from hps_ros.nodes.agent.push_sum.health import PushSumHealth
 from hps_ros.nodes.agent.push_sum.topics import PushSumTopics
 from hps_ros.nodes.shared.lateness import TOO_LATE
@@ -21,10 +21,10 @@ class PushSum(Exchange):
     peer: Peer | None = None
     _health: PushSumHealth
 
-    def __init__(self, seat: Seat, pace: Pace, entities: ExitStack) -> None:
-        super().__init__(seat, pace, entities)
+    def __init__(self, config: AgentConfig, scheduler: Scheduler, entities: ExitStack) -> None:
+        super().__init__(config, scheduler, entities)
         self.topics = PushSumTopics(
-            seat, entities, self._on_broadcast, self._on_answer, pace.reject_message
+            config, entities, self._on_broadcast, self._on_answer, scheduler.reject_message
         )
 
     @property
@@ -56,7 +56,7 @@ class PushSum(Exchange):
         return dict(zip(senders, self._health.delivery_rates.tolist(), strict=True))
 
     def _new_peer(self, start_round: int) -> Peer:
-        peer = Peer(self.design, self.seat.agent, self.topics.new_incarnation(), start_round)
+        peer = Peer(self.design, self.config.agent, self.topics.new_incarnation(), start_round)
         self._health = PushSumHealth(peer)
         return peer
 
@@ -100,14 +100,14 @@ class PushSumInRealTime(PushSum):
         return due
 
     def _on_broadcast(self, link: int, message: Broadcast) -> None:
-        self.pace.before_message(message.round)
+        self.scheduler.before_message(message.round)
         if (peer := self.peer) is None:
             return
         sender = self.design.network.agents[peer.agents.senders[link]]
         if self.was_held_up(sender, message.round):
             return
         if peer.post_broadcast(link, message):
-            self.pace.after_message()
+            self.scheduler.after_message()
             return
         self.warn_of_skew(sender, peer.skews[link])
 
@@ -118,22 +118,24 @@ class PushSumInRealTime(PushSum):
         if self.peer is not None and answer is not None:
             # The server took our report, so its clock is near ours, whatever the answer's age.
             if (age := self.peer.round - answer.round) > 2 * self.design.max_skew:
-                self.pace.reject_message(TOO_LATE, f"Dropped a fusion that is {age} rounds late")
+                self.scheduler.reject_message(
+                    TOO_LATE, f"Dropped a fusion that is {age} rounds late"
+                )
             else:
                 self.peer.post_answer(answer)
-        self.pace.after_message()
+        self.scheduler.after_message()
 
 
 class PushSumInLockstep(PushSum):
     """Every message arrives, and the scenario's losses are applied on receipt."""
 
-    def __init__(self, seat: Seat, pace: Pace, entities: ExitStack) -> None:
-        super().__init__(seat, pace, entities)
+    def __init__(self, config: AgentConfig, scheduler: Scheduler, entities: ExitStack) -> None:
+        super().__init__(config, scheduler, entities)
         self._broadcasts: dict[int, dict[int, Broadcast]] = defaultdict(dict)
         self._report: Reports | None = None
         self._report_at_last_look: Reports | None = None
-        timer = wall_timer(seat.node, _SECONDS_BETWEEN_ATTEMPTS, self._ask_again)
-        entities.callback(seat.node.destroy_timer, timer)
+        timer = wall_timer(config.node, _SECONDS_BETWEEN_ATTEMPTS, self._ask_again)
+        entities.callback(config.node.destroy_timer, timer)
 
     def has_heard_everyone(self) -> bool:
         peer = self._living()
@@ -154,7 +156,7 @@ class PushSumInLockstep(PushSum):
 
     def _on_broadcast(self, link: int, message: Broadcast) -> None:
         self._broadcasts[message.round][link] = message
-        self.pace.after_message()
+        self.scheduler.after_message()
 
     def _on_answer(self, answer: Answers | None) -> None:
         peer = self.peer
@@ -162,7 +164,7 @@ class PushSumInLockstep(PushSum):
             if self.loss.report_arrives and self.loss.answer_arrives:
                 peer.post_answer(answer)
             self.awaits_answer = False
-            self.pace.after_message()
+            self.scheduler.after_message()
 
     def _ask_again(self) -> None:
         """A request or reply that is sent during discovery is lost."""

@@ -12,7 +12,7 @@ from rclpy.task import Future
 from hps_ros.core.push_sum.messages import Answers, Broadcast, Reports
 from hps_ros.errors import Rejected
 from hps_ros.msg import RunningSum
-from hps_ros.nodes.agent.exchange import Seat
+from hps_ros.nodes.agent.exchange import AgentConfig
 from hps_ros.nodes.shared import qos
 from hps_ros.nodes.shared.admission import Admission, server_keys_topic
 from hps_ros.nodes.shared.parameters import team_topic, with_qos_overrides
@@ -28,14 +28,14 @@ class PushSumTopics:
 
     def __init__(
         self,
-        seat: Seat,
+        config: AgentConfig,
         entities: ExitStack,
         on_broadcast: Callable[[int, Broadcast], None],
         on_answer: Callable[[Answers | None], None],
         on_rejected: Callable[[str, str], None],
     ) -> None:
-        scenario = seat.scenario
-        self._node, self._agent, self._lockstep = seat.node, seat.agent, seat.lockstep
+        scenario = config.scenario
+        self._node, self._agent, self._lockstep = config.node, config.agent, config.lockstep
         self._on_broadcast, self._on_answer, self._on_rejected = (
             on_broadcast,
             on_answer,
@@ -44,7 +44,7 @@ class PushSumTopics:
         self._wire = Wire(scenario.design, scenario.frame)
         self._frameless_lives: dict[str, tuple[int, float]] = {}  # the incarnation, and since when
         self._neighbours_topics: list[str] = []
-        self._listeners = int((scenario.design.network.senders == seat.agent).sum())
+        self._listeners = int((scenario.design.network.senders == config.agent).sum())
         self._client: Any = None
         self._requests: deque[Future] = deque()
         self._entities = entities

@@ -4,20 +4,20 @@ from abc import abstractmethod
 from collections import Counter
 from contextlib import ExitStack
 
-from hps_ros.core.estimation.sums.stores import make_store
 from hps_ros.core.relay.agent import RelayAgent
-from hps_ros.core.relay.packets import Packet
+from hps_ros.core.relay.gossip_agent import GossipAgent
+from hps_ros.core.relay.holders import make_agent
+from hps_ros.core.relay.packets import Packet, Received
 from hps_ros.core.relay.peer import RelayPeer, Route
-from hps_ros.nodes.agent.exchange import Assessment, Exchange, Pace, Seat
+from hps_ros.nodes.agent.exchange import AgentConfig, Assessment, Exchange, Scheduler
 from hps_ros.nodes.agent.map_settings import declare_map_file
 from hps_ros.nodes.agent.relay.health import RelayHealth
 from hps_ros.nodes.agent.relay.map_keeper import MapKeeper
 from hps_ros.nodes.agent.relay.neighbours import Neighbours
 from hps_ros.nodes.agent.relay.topics import RelayTopics
-from hps_ros.nodes.shared.relay import topics
+from hps_ros.nodes.agent.relay.tracker_health import assess_tracker, tracker_counts
 from hps_ros.nodes.shared.relay.absences import declare_forget_after
 from hps_ros.nodes.shared.relay.lives import new_life
-from hps_ros.nodes.shared.relay.wire import Letter
 
 
 class Relay(Exchange):
@@ -27,18 +27,19 @@ class Relay(Exchange):
     neighbours: Neighbours
     health: RelayHealth
 
-    def __init__(self, seat: Seat, pace: Pace, entities: ExitStack) -> None:
-        super().__init__(seat, pace, entities)
+    def __init__(self, config: AgentConfig, scheduler: Scheduler, entities: ExitStack) -> None:
+        super().__init__(config, scheduler, entities)
         network = self.design.network
-        self.name = seat.name
-        self.cluster = self.listed_cluster = network.clusters[network.cluster_of[seat.agent]]
-        self._forget_after = declare_forget_after(seat.node, self.design.rate_hz)
+        self.name = config.name
+        self.cluster = self.listed_cluster = network.clusters[network.cluster_of[config.agent]]
+        self._forget_after = declare_forget_after(config.node, self.design.rate_hz)
+        self._gate = self.design.gate
         self._keeper: MapKeeper | None = None
-        if map_file := declare_map_file(seat):
-            self._keeper = MapKeeper(seat, pace, *map_file)
+        if map_file := declare_map_file(config):
+            self._keeper = MapKeeper(config, scheduler, *map_file)
             entities.callback(self._keeper.close)
-        self.topics = RelayTopics(seat, entities, pace.reject_message)
-        self.topics.listen(topics.BRIDGE, self._on_bridge)
+        self.topics = RelayTopics(config, entities, scheduler.reject_message)
+        self.topics.listen(self.topics.names.bridge, self._on_bridge)
 
     @property
     def agent(self) -> RelayAgent:
@@ -63,16 +64,18 @@ class Relay(Exchange):
 
     def links_are_discovered(self) -> bool:
         network = self.design.network
-        members = int(network.cluster_sizes[network.cluster_of[self.seat.agent]])
+        members = int(network.cluster_sizes[network.cluster_of[self.config.agent]])
         return self.topics.are_discovered(members, speaks=self._is_designated())
 
     def counts(self) -> Counter[str]:
-        ledger = self.agent.ledger
-        counts = Counter({"neighbour_restarts": ledger.restarts_seen})
-        intake = self.agent.store.intake
-        if intake is not None and (intake.gate is not None or intake.rejected):
-            counts["rejected_observations/outlier"] = intake.rejected.total()
-        dropped = ledger.dropped + self.neighbours.dropped
+        agent = self.agent
+        counts = Counter({"neighbour_restarts": agent.ledger.restarts_seen})
+        if (rejected := agent.rejected().total()) or self._gate is not None:
+            counts["rejected_observations/outlier"] = rejected
+        dropped = agent.ledger.dropped + self.neighbours.dropped
+        if isinstance(agent, GossipAgent):
+            counts.update(tracker_counts(agent.tracker))
+            dropped += agent.tracker.estimator.log.dropped
         counts.update({f"dropped_records/{cause}": count for cause, count in dropped.items()})
         return counts
 
@@ -87,6 +90,9 @@ class Relay(Exchange):
             conditions, values = conditions + problems, values | of_the_file
         if self.peer is None:
             return conditions, values
+        if isinstance(agent := self.agent, GossipAgent):
+            doubts, of_the_tracker = assess_tracker(agent.tracker)
+            found, figures = found + doubts, of_the_tracker | figures
         return conditions + found, values | figures | self.neighbours.review(self.peer.round)
 
     def delivery_rates(self) -> dict[int, float]:
@@ -96,19 +102,19 @@ class Relay(Exchange):
         if (keeper := self._keeper) is not None:
             keeper.detach()
             new_life(above=keeper.life_above())
-        agent = RelayAgent(
+        agent = make_agent(
             self.design,
-            make_store(self.design, self.design.initial[self.seat.agent]),
             self.name,
             self.cluster,
             self._new_life(),
             start_round,
+            value=self.design.initial[self.config.agent],
             designated=self._is_designated(),
             keeps_map=keeper is not None,
         )
         if keeper is not None:
             keeper.attach(agent)
-        self.neighbours = Neighbours(self.seat, start_round)
+        self.neighbours = Neighbours(self.config, start_round)
         self._watch(agent)
         return RelayPeer(agent, self._arrives)
 
@@ -120,7 +126,7 @@ class Relay(Exchange):
         return self.peer
 
     def _is_designated(self) -> bool:
-        is_listed_so = self.seat.agent in self.design.network.designated
+        is_listed_so = self.config.agent in self.design.network.designated
         return is_listed_so and self.cluster == self.listed_cluster
 
     @abstractmethod
@@ -130,4 +136,4 @@ class Relay(Exchange):
     def _arrives(self, route: Route, packet: Packet) -> bool: ...
 
     @abstractmethod
-    def _on_bridge(self, letter: Letter) -> None: ...
+    def _on_bridge(self, received: Received) -> None: ...

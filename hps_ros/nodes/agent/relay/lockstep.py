@@ -6,24 +6,23 @@ from functools import partial
 
 from hps_ros.core.arrays import Bools
 from hps_ros.core.models.detection import Detection
-from hps_ros.core.relay.packets import Packet
+from hps_ros.core.relay.packets import Packet, Received, empty_packet
 from hps_ros.core.relay.peer import Route
-from hps_ros.nodes.agent.exchange import Pace, Seat
+from hps_ros.nodes.agent.exchange import AgentConfig, Scheduler
 from hps_ros.nodes.agent.relay.exchange import Relay
 from hps_ros.nodes.agent.relay.neighbours import listed_links
-from hps_ros.nodes.shared.relay.wire import Letter, empty_packet
 
 
 class RelayInLockstep(Relay):
     """Every message arrives, and the scenario's links and losses are applied on receipt."""
 
-    def __init__(self, seat: Seat, pace: Pace, entities: ExitStack) -> None:
-        super().__init__(seat, pace, entities)
+    def __init__(self, config: AgentConfig, scheduler: Scheduler, entities: ExitStack) -> None:
+        super().__init__(config, scheduler, entities)
         network = self.design.network
-        self._links = listed_links(seat)
-        listeners = network.receivers[network.senders == seat.agent]
+        self._links = listed_links(config)
+        listeners = network.receivers[network.senders == config.agent]
         self._bridges = bool(
-            (network.cluster_of[listeners] != network.cluster_of[seat.agent]).any()
+            (network.cluster_of[listeners] != network.cluster_of[config.agent]).any()
         )
         self._packets: dict[int, list[tuple[Route, Packet]]] = defaultdict(list)  # by round
         self._complete: Counter[int] = Counter()  # senders, by round
@@ -64,7 +63,7 @@ class RelayInLockstep(Relay):
         return self.awaits_answer
 
     def _new_life(self) -> int:
-        return self.seat.agent + 1  # in the simulator's order
+        return self.config.agent + 1  # in the simulator's order
 
     def _arrives(self, route: Route, packet: Packet) -> bool:
         return True
@@ -93,27 +92,27 @@ class RelayInLockstep(Relay):
             if now and (neighbour := neighbours.by_name.get(name) or neighbours.meet(name, now)):
                 neighbour.count(now, now, arrives)
 
-    def _on_bridge(self, letter: Letter) -> None:
-        self._hold(Route.BRIDGE, letter)
+    def _on_bridge(self, received: Received) -> None:
+        self._hold(Route.BRIDGE, received)
 
-    def _hold(self, route: Route, letter: Letter) -> None:
-        packet = letter.packet
+    def _hold(self, route: Route, received: Received) -> None:
+        packet = received.packet
         is_near = packet.cluster == self.cluster
         if packet.sender not in self._links or is_near != (route is Route.BROADCAST):
             return
-        if packet.labels:
+        if not packet.is_empty:
             self._packets[packet.round].append((route, packet))
-        if not letter.parts_left:
+        if not received.parts_left:
             self._complete[packet.round] += 1
-            self.pace.after_message()
+            self.scheduler.after_message()
 
-    def _on_answer(self, letter: Letter) -> None:
+    def _on_answer(self, received: Received) -> None:
         """The server ends each cluster's answers with an empty one."""
-        peer, packet = self.peer, letter.packet
+        peer, packet = self.peer, received.packet
         if peer is None or packet.round != peer.round or packet.cluster != self.cluster:
             return
-        if not packet.labels:
+        if packet.is_empty:
             self.awaits_answer = False
-            self.pace.after_message()
+            self.scheduler.after_message()
         elif packet.sender == self.name and self.loss.answer_arrives:
             peer.post(Route.ANSWER, packet)

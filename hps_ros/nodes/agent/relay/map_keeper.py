@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from hps_ros.core.estimation.sums.stores import make_store
 from hps_ros.core.relay.agent import RelayAgent
+from hps_ros.core.relay.holders import make_store
 from hps_ros.core.relay.saved_map import SavedMap, restore, snapshot
 from hps_ros.errors import Rejected
 from hps_ros.formats.map_file import IN_USE, UNREADABLE, UNWRITABLE, MapFile
 from hps_ros.formats.saved_map import MapCodec
-from hps_ros.nodes.agent.exchange import Assessment, Pace, Seat
+from hps_ros.nodes.agent.exchange import AgentConfig, Assessment, Scheduler
 from hps_ros.nodes.shared.diagnostics import PERIOD_SECONDS, printable
 from hps_ros.scenario.shared_keys import map_keys
 
@@ -29,12 +29,14 @@ _USUAL_FIX = "It is left as it is. Move it away, and saving begins"
 class MapKeeper:
     """The map also outlasts a reset or a pause of the agent, whatever state the file is in."""
 
-    def __init__(self, seat: Seat, pace: Pace, path: Path, period: float) -> None:
-        design = seat.scenario.design
+    def __init__(
+        self, config: AgentConfig, scheduler: Scheduler, path: Path, period: float
+    ) -> None:
+        design = config.scenario.design
         store = make_store(design, np.zeros(design.dimension))
-        self._file = MapFile(path, MapCodec(map_keys(seat.scenario), store, design.dimension))
-        self._node, self._period = seat.node, period
-        self._pace, self._shown = pace, printable(str(self._file.path))
+        self._file = MapFile(path, MapCodec(map_keys(config.scenario), store, design.dimension))
+        self._node, self._period = config.node, period
+        self._scheduler, self._shown = scheduler, printable(str(self._file.path))
         self._agent: RelayAgent | None = None
         self._held: list[SavedMap] = []  # while there is no agent
         self._unsaved: SavedMap | None = None  # all of that in one, unless the file has added to it
@@ -71,7 +73,7 @@ class MapKeeper:
             self._problem = Rejected(UNWRITABLE, f"a save has not ended after {waited:.0f} s")
         age = "never" if self._saved_at is None else f"{time.monotonic() - self._saved_at:.1f}"
         if self._problem is not None:
-            self._pace.warn(self._problem.cause, self._complaint(self._problem))
+            self._scheduler.warn(self._problem.cause, self._complaint(self._problem))
         conditions = [] if self._problem is None else [self._problem.cause]
         return conditions, {"map_file": self._shown, "map_age": age}
 

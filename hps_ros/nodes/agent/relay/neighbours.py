@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from hps_ros.core.relay.ledger import MOST_ORIGINS
 from hps_ros.limits import NEVER
-from hps_ros.nodes.agent.exchange import Seat
+from hps_ros.nodes.agent.exchange import AgentConfig
 from hps_ros.nodes.agent.health import rate_gain
 
 
@@ -36,18 +36,18 @@ class Neighbour:
             self.last_taken, self.taken_at = round_, now
 
 
-def listed_links(seat: Seat) -> dict[str, int]:
+def listed_links(config: AgentConfig) -> dict[str, int]:
     """The number of each link to the agent, by its sender."""
-    network = seat.scenario.design.network
-    links = network.links_into(seat.agent).tolist()
+    network = config.scenario.design.network
+    links = network.links_into(config.agent).tolist()
     return {network.agents[network.senders[link]]: link for link in links}
 
 
 class Neighbours:
     """One that the scenario does not link to the agent is forgotten once it has fallen silent."""
 
-    def __init__(self, seat: Seat, round_: int) -> None:
-        self._links, self._design = listed_links(seat), seat.scenario.design
+    def __init__(self, config: AgentConfig, round_: int) -> None:
+        self._links, self._design = listed_links(config), config.scenario.design
         self._measured_at = round_
         self.by_name: dict[str, Neighbour] = {}
         self.dropped: Counter[str] = Counter()

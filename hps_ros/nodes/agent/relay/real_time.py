@@ -3,18 +3,16 @@
 from contextlib import ExitStack
 
 from hps_ros.core.models.detection import Detection
-from hps_ros.core.relay.packets import Packet
+from hps_ros.core.relay.packets import Packet, Received
 from hps_ros.core.relay.peer import RelayPeer, Route
-from hps_ros.core.tracks.store import TrackStore
 from hps_ros.limits import NEVER
-from hps_ros.nodes.agent.exchange import Assessment, Pace, Seat
+from hps_ros.nodes.agent.exchange import AgentConfig, Assessment, Scheduler
+from hps_ros.nodes.agent.relay.duplicate_names import DuplicateNames
 from hps_ros.nodes.agent.relay.exchange import Relay
 from hps_ros.nodes.agent.relay.neighbours import listed_links
-from hps_ros.nodes.agent.relay.twins import Twins
 from hps_ros.nodes.shared.admission import SERVER
 from hps_ros.nodes.shared.parameters import declare_adjustable
 from hps_ros.nodes.shared.relay.lives import new_life
-from hps_ros.nodes.shared.relay.wire import Letter
 
 _ROUNDS_AWAITED = 4  # after a neighbour's or a server's last message
 
@@ -22,28 +20,30 @@ _ROUNDS_AWAITED = 4  # after a neighbour's or a server's last message
 class RelayInRealTime(Relay):
     """It follows the parameters `cluster` and `gate` from the next round on."""
 
-    def __init__(self, seat: Seat, pace: Pace, entities: ExitStack) -> None:
-        super().__init__(seat, pace, entities)
+    def __init__(self, config: AgentConfig, scheduler: Scheduler, entities: ExitStack) -> None:
+        super().__init__(config, scheduler, entities)
         network = self.design.network
         # Injected loss is for those who are in the cluster that the scenario gives them.
         self._listed_in = {
             name: network.clusters[cluster]
             for name, cluster in zip(network.agents, network.cluster_of, strict=True)
-            if seat.inject_loss
+            if config.inject_loss
         }
-        self._links = listed_links(seat)
+        self._links = listed_links(config)
         self._awaited: set[str] = set()
         self._answered_at = self._skewed_at = NEVER
-        self._twins = Twins(self.design, self.name, self.topics, self._on_namesake)
+        self._duplicates = DuplicateNames(self.design, self.name, self.topics, self._on_namesake)
         if self.design.algorithm_traits.observes:
-            description = "Reject what is this many standard deviations off. 0 for no gate."
-            declare_adjustable(seat.node, "gate", self.design.gate or 0.0, description, minimum=0.0)
+            description = "Reject what is this many standard deviations off. 0: only wild values."
+            declare_adjustable(
+                config.node, "gate", self.design.gate or 0.0, description, minimum=0.0
+            )
         self.cluster = self._wanted_cluster()
         self.topics.join(self.cluster, self._on_broadcast, self._on_answer)
 
     def post_detection(self, round_: int, *detections: Detection) -> str | None:
         peer = self._living()
-        if self._twins.must_abstain(peer.round):
+        if self._duplicates.must_abstain(peer.round):
             peer.rejected_observations["duplicate_name"] += 1
             return None
         return peer.post_detection(round_, *detections)
@@ -53,16 +53,16 @@ class RelayInRealTime(Relay):
         agent = peer.agent
         if (cluster := self._wanted_cluster()) != self.cluster:
             self._move_to(cluster)
-        gated = agent.store.witness if isinstance(agent.store, TrackStore) else agent.store.intake
-        if gated is not None:
-            gated.gate = float(self.seat.node.get_parameter("gate").value) or None
+        if self.design.algorithm_traits.observes:
+            self._gate = float(self.config.node.get_parameter("gate").value) or None
+            agent.set_gate(self._gate)
         for _ in range(min(round_ - peer.round - 1, self.design.fusion_expiry)):
             self.loss.next_round()  # or the radio range would lag behind the robots for good
         peer.begin_round(round_)
         topics.send(topics.records, agent.broadcast(), agent.life)
         if agent.is_bridging():
             topics.send(topics.bridge, agent.bridge(), agent.life)
-        self._twins.announce(agent)
+        self._duplicates.announce(agent)
         since = round_ - _ROUNDS_AWAITED
         self._awaited = {
             name
@@ -94,26 +94,28 @@ class RelayInRealTime(Relay):
             return conditions, values
         if peer.round - self._skewed_at <= self.design.link_timeout:
             conditions.append("clock_skew")
-        if names := self._twins.review(peer.agent):
+        if names := self._duplicates.review(peer.agent):
             conditions.append("duplicate_name")
             values["duplicate_names"] = ", ".join(names)
-            self.pace.warn("duplicate_name", f"Two agents run as {names[0]}. Rename one")
-        if (life := self._twins.later_life(peer.agent)) is not None:
-            self.pace.warn("clock_jump", "The system clock was set back since this agent last ran")
+            self.scheduler.warn("duplicate_name", f"Two agents run as {names[0]}. Rename one")
+        if (life := self._duplicates.later_life(peer.agent)) is not None:
+            self.scheduler.warn(
+                "clock_jump", "The system clock was set back since this agent last ran"
+            )
             new_life(above=life)
-            self.pace.forget()
+            self.scheduler.forget()
         return conditions, values
 
     def _new_peer(self, start_round: int) -> RelayPeer:
         self._answered_at = self._skewed_at = NEVER
-        self._twins.reset()
+        self._duplicates.reset()
         return super()._new_peer(start_round)
 
     def _new_life(self) -> int:
         return new_life()
 
     def _wanted_cluster(self) -> str:
-        return str(self.seat.node.get_parameter("cluster").value)
+        return str(self.config.node.get_parameter("cluster").value)
 
     def _move_to(self, cluster: str) -> None:
         self.cluster, self._answered_at = cluster, NEVER
@@ -137,28 +139,28 @@ class RelayInRealTime(Relay):
         neighbour.count(packet.round, self.agent.round, arrives)
         return bool(arrives)
 
-    def _on_broadcast(self, letter: Letter) -> None:
-        if letter.packet.cluster == self.cluster:
-            self._hear(Route.BROADCAST, letter)
+    def _on_broadcast(self, received: Received) -> None:
+        if received.packet.cluster == self.cluster:
+            self._hear(Route.BROADCAST, received)
 
-    def _on_bridge(self, letter: Letter) -> None:
-        if letter.packet.cluster != self.cluster:
-            self._hear(Route.BRIDGE, letter)
+    def _on_bridge(self, received: Received) -> None:
+        if received.packet.cluster != self.cluster:
+            self._hear(Route.BRIDGE, received)
 
-    def _on_namesake(self, letter: Letter) -> None:
-        if self.peer is not None and letter.life != self.peer.agent.life:
-            self._twins.see(self.peer.agent, self.name, letter.life, letter.packet.round)
+    def _on_namesake(self, received: Received) -> None:
+        if self.peer is not None and received.life != self.peer.agent.life:
+            self._duplicates.see(self.peer.agent, self.name, received.life, received.packet.round)
 
-    def _hear(self, route: Route, letter: Letter) -> None:
-        packet, life, parts_left = letter
+    def _hear(self, route: Route, received: Received) -> None:
+        packet, life, parts_left = received
         sender = packet.sender
         if sender == self.name:
             if self.peer is None or life == self.peer.agent.life:
                 return
-            self._on_namesake(letter)
+            self._on_namesake(received)
         elif sender not in self._links and self._is_scripted(packet):
             return
-        self.pace.before_message(packet.round)
+        self.scheduler.before_message(packet.round)
         if (peer := self.peer) is None:
             return
         now = peer.agent.round
@@ -167,7 +169,7 @@ class RelayInRealTime(Relay):
             return
         if life != known.life:
             known.life = life
-            self._twins.see(peer.agent, sender, life, packet.round)
+            self._duplicates.see(peer.agent, sender, life, packet.round)
         known.skew, known.seen_at = packet.round - now, now
         if not self._post(peer, route, packet, sender):
             return
@@ -176,25 +178,25 @@ class RelayInRealTime(Relay):
             if packet.round >= now:
                 self._awaited.discard(sender)
                 if not self._awaited:
-                    self.pace.after_message()
+                    self.scheduler.after_message()
 
-    def _on_answer(self, letter: Letter) -> None:
+    def _on_answer(self, received: Received) -> None:
         """A real radio may carry a speaker's answer to the whole cluster, which saves a hop."""
-        packet = letter.packet
+        packet = received.packet
         is_mine = packet.sender == self.name
         if self.peer is None or packet.cluster != self.cluster:
             return
-        if not (self.loss.answer_arrives if is_mine else not self.seat.inject_loss):
+        if not (self.loss.answer_arrives if is_mine else not self.config.inject_loss):
             return
-        self.pace.before_message(packet.round)
+        self.scheduler.before_message(packet.round)
         peer = self.peer
         if peer is None:
             return
         if is_mine or abs(packet.round - peer.round) <= self.design.max_skew:
             route = Route.ANSWER if is_mine else Route.OVERHEARD
-            if self._post(peer, route, packet, SERVER) and is_mine and not letter.parts_left:
+            if self._post(peer, route, packet, SERVER) and is_mine and not received.parts_left:
                 self._answered_at, self.awaits_answer = min(packet.round, peer.round), False
-                self.pace.after_message()
+                self.scheduler.after_message()
 
     def _post(self, peer: RelayPeer, route: Route, packet: Packet, sender: str) -> bool:
         if self.was_held_up(sender, packet.round):

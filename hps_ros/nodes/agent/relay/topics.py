@@ -5,43 +5,42 @@ from contextlib import ExitStack
 from functools import partial
 from typing import Any
 
-from hps_ros.core.relay.packets import Packet
+from hps_ros.core.relay.packets import Packet, Received
 from hps_ros.errors import Rejected
-from hps_ros.msg import Records
-from hps_ros.nodes.agent.exchange import Seat
-from hps_ros.nodes.agent.relay.mailroom import Reader
+from hps_ros.nodes.agent.exchange import AgentConfig
+from hps_ros.nodes.agent.shared_subscriptions import Reader
 from hps_ros.nodes.shared import agreement
 from hps_ros.nodes.shared.admission import SERVER
 from hps_ros.nodes.shared.parameters import team_topic, with_qos_overrides
 from hps_ros.nodes.shared.relay import topics
+from hps_ros.nodes.shared.relay.codec import declare_codec
 from hps_ros.nodes.shared.relay.reception import explained, relay_agreement, sender_of
-from hps_ros.nodes.shared.relay.splitting import declare_part_bytes
-from hps_ros.nodes.shared.relay.wire import Letter, RelayWire
 
-Handler = Callable[[Letter], None]
+Handler = Callable[[Received], None]
 
 
 class RelayTopics:
     """Hands valid messages to their handlers, and the rest to `on_rejected`."""
 
     def __init__(
-        self, seat: Seat, entities: ExitStack, on_rejected: Callable[[str, str], None]
+        self, config: AgentConfig, entities: ExitStack, on_rejected: Callable[[str, str], None]
     ) -> None:
-        self._seat, self._node, self._entities = seat, seat.node, entities
+        self._config, self._node, self._entities = config, config.node, entities
         self._on_rejected = on_rejected
-        self._wire = RelayWire(seat.scenario, declare_part_bytes(seat.node, seat.lockstep))
-        keys_topic = team_topic(seat.node, agreement.TOPIC)
-        self.agreement = relay_agreement(seat.node, seat.scenario, seat.name, keys_topic)
+        self._codec = declare_codec(config.node, config.scenario, config.lockstep)
+        self.names = self._codec.topics
+        keys_topic = team_topic(config.node, agreement.TOPIC)
+        self.agreement = relay_agreement(config.node, config.scenario, config.name, keys_topic)
         entities.callback(self.agreement.close)
         self._in_cluster = entities.enter_context(ExitStack())
         self._takes_overrides = True
-        self.reports = self.advertise(topics.REPORTS)
-        self.bridge = self.advertise(topics.BRIDGE)
+        self.reports = self.advertise(self.names.reports)
+        self.bridge = self.advertise(self.names.bridge)
 
     def join(self, cluster: str, on_broadcast: Handler, on_answer: Handler) -> None:
         """Leave any other cluster's topics for this one's."""
         self._in_cluster.close()
-        records, answers = topics.records_topic(cluster), topics.answers_topic(cluster)
+        records, answers = self.names.records(cluster), self.names.answers(cluster)
         self.records = self.advertise(records, self._in_cluster)
         self.listen(records, on_broadcast, self._in_cluster)
         self.listen(answers, on_answer, self._in_cluster, sender=SERVER)
@@ -49,7 +48,7 @@ class RelayTopics:
         self._takes_overrides = False  # each declares parameters, which would pile up
 
     def send(self, publisher: Any, packet: Packet, life: int) -> None:
-        for message in self._wire.encode(packet, life):
+        for message in self._codec.encode(packet, life):
             publisher.publish(message)
 
     def server_is_there(self) -> bool:
@@ -63,7 +62,9 @@ class RelayTopics:
 
     def advertise(self, topic: str, entities: ExitStack | None = None) -> Any:
         node = self._node
-        publisher = self._create(node.create_publisher, topic, topics.sending(self._seat.lockstep))
+        publisher = self._create(
+            node.create_publisher, topic, topics.sending(self._config.lockstep)
+        )
         (entities or self._entities).callback(node.destroy_publisher, publisher)
         return publisher
 
@@ -71,23 +72,23 @@ class RelayTopics:
         self, topic: str, take: Handler, entities: ExitStack | None = None, sender: str = ""
     ) -> None:
         """`sender` is given where a message does not name its own."""
-        node, profile = self._node, topics.receiving(self._seat.lockstep)
-        stop = self._seat.mailroom.listen(
+        node, profile = self._node, topics.receiving(self._config.lockstep)
+        stop = self._config.subscriptions.listen(
             node,
             team_topic(node, topic),
             lambda callback: self._create(node.create_subscription, topic, callback, profile),
-            self._wire.decode,
+            self._codec.decode,
             Reader(take, partial(self._refuse, sender)),
         )
         (entities or self._entities).callback(stop)
 
     def _create(self, create: Callable[..., Any], topic: str, *arguments: Any) -> Any:
-        name = team_topic(self._node, topic)
+        kind, name = self._codec.message_type, team_topic(self._node, topic)
         if self._takes_overrides:
-            return with_qos_overrides(self._node, create, Records, name, *arguments)
-        return create(Records, name, *arguments)
+            return with_qos_overrides(self._node, create, kind, name, *arguments)
+        return create(kind, name, *arguments)
 
-    def _refuse(self, sender: str, message: Records, error: Rejected) -> None:
-        sender = sender or sender_of(message)
+    def _refuse(self, sender: str, message: Any, error: Rejected) -> None:
+        sender = sender or sender_of(self._codec, message)
         detail = explained(self.agreement, sender, error)
         self._on_rejected(error.cause, f"Dropped records from {sender}: {detail}")

@@ -1,14 +1,14 @@
 """Lets only those into a relay team who share the node's model, frame and rate."""
 
 from contextlib import suppress
+from typing import Any
 
 from rclpy.node import Node
 
-from hps_ros.errors import Rejected
-from hps_ros.msg import Records
+from hps_ros.errors import OTHER_SCENARIO, OtherScenario, Rejected
 from hps_ros.nodes.shared.agreement import Agreement, memory_seconds
-from hps_ros.nodes.shared.relay.wire import names_in
-from hps_ros.nodes.shared.wire import OTHER_SCENARIO, OtherScenario
+from hps_ros.nodes.shared.diagnostics import printable
+from hps_ros.nodes.shared.relay.codec import Codec
 from hps_ros.scenario.model import Scenario
 from hps_ros.scenario.shared_keys import keys_stamp, relay_keys
 
@@ -28,10 +28,10 @@ def relay_agreement(node: Node, scenario: Scenario, name: str, topic: str) -> Ag
     )
 
 
-def sender_of(message: Records) -> str:
+def sender_of(codec: Codec, message: Any) -> str:
     """Of a message that may be malformed."""
     with suppress(Rejected):
-        return names_in(message)[0]
+        return printable(codec.names_in(message)[0])
     return STRANGER
 
 

@@ -2,30 +2,44 @@
 
 import hashlib
 import re
+from dataclasses import dataclass
 
 from rclpy.qos import DurabilityPolicy, HistoryPolicy, QoSProfile, ReliabilityPolicy
 
-REPORTS = "relay/reports"
-BRIDGE = "relay/bridge"
 _LONGEST_PLAIN = 40
 _DEPTH = 1024  # a whole cluster, or every speaker, shares a topic
 
 
-def records_topic(cluster: str) -> str:
-    return f"relay/clusters/{_token(cluster)}/records"
+@dataclass(frozen=True)
+class TopicNames:
+    """A topic has one type, so each kind of message has a root of its own."""
+
+    root: str
+
+    @property
+    def reports(self) -> str:
+        return f"{self.root}/reports"
+
+    @property
+    def bridge(self) -> str:
+        return f"{self.root}/bridge"
+
+    def records(self, cluster: str) -> str:
+        return f"{self.root}/clusters/{_token(cluster)}/records"
+
+    def answers(self, cluster: str) -> str:
+        return f"{self.root}/clusters/{_token(cluster)}/answers"
+
+    def namesakes(self, agent: str) -> str:
+        return f"{self.root}/agents/{_token(agent)}"
 
 
-def answers_topic(cluster: str) -> str:
-    return f"relay/clusters/{_token(cluster)}/answers"
+RECORDS_TOPICS, GOSSIP_TOPICS = TopicNames("relay"), TopicNames("gossip")
 
 
 def cues_topic(cluster: str) -> str:
     """Under any profile."""
     return f"cues/clusters/{_token(cluster)}"
-
-
-def namesake_topic(agent: str) -> str:
-    return f"relay/agents/{_token(agent)}"
 
 
 def sending(lockstep: bool) -> QoSProfile:

@@ -3,7 +3,6 @@
 import json
 from array import array
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -11,22 +10,21 @@ import numpy as np
 
 from hps_ros.core.estimation.sums.flat import Flat
 from hps_ros.core.estimation.sums.store import Parcel
-from hps_ros.core.estimation.sums.stores import make_store
+from hps_ros.core.relay.holders import make_store
 from hps_ros.core.relay.ledger import MOST_CLUSTERS, MOST_ORIGINS
-from hps_ros.core.relay.packets import AGENT, REST, SAVED, Label, Origin, Packet
-from hps_ros.errors import Rejected
+from hps_ros.core.relay.packets import AGENT, REST, SAVED, Label, Origin, Packet, Received
+from hps_ros.core.relay.wire import DATAGRAM_BYTES, MOST_BYTES
+from hps_ros.errors import OtherScenario, Rejected
 from hps_ros.formats.names import agent_name_problem
 from hps_ros.limits import MAX_NAME_LENGTH
 from hps_ros.msg import Records
 from hps_ros.nodes.shared.relay.ballots import add_ballots, ballots_of
 from hps_ros.nodes.shared.relay.numbers import narrowed, widened, with_zeros, without_zeros
-from hps_ros.nodes.shared.wire import OtherScenario
+from hps_ros.nodes.shared.relay.topics import RECORDS_TOPICS
 from hps_ros.scenario.model import Scenario
 from hps_ros.scenario.shared_keys import keys_stamp, relay_keys
 
 HEADER_BYTES = 160  # what IPv4, UDP and Fast DDS's RTPS add
-DATAGRAM_BYTES = 1400 - HEADER_BYTES
-MOST_BYTES = 4 * 2**20
 MOST_RECORDS = MOST_ORIGINS + MOST_CLUSTERS
 _FIXED_BYTES = 106  # the other fields, the arrays' lengths and the most padding
 _KIND, _EXTENDED, _FLAGS_SHIFT, _AGE_SHIFT = 0b11, 0b100, 3, 16
@@ -35,26 +33,10 @@ _LONGEST_CACHED_NAMES, _CACHED_LISTS = 4096, 512
 _NOTHING = Parcel(())
 
 
-class Letter(NamedTuple):
-    """A packet as it came. One with no records only says that its sender is there."""
-
-    packet: Packet
-    life: int
-    parts_left: int
-
-
-def empty_packet(sender: str, cluster: str, round_: int) -> Packet:
-    return Packet(sender, cluster, round_, 0, (), _NOTHING)
-
-
-def names_in(message: Records) -> tuple[str, ...]:
-    """The sender, its cluster, the origins, and then any suspects. Raises Rejected."""
-    text = message.names
-    return _cached_names(text) if len(text) <= _LONGEST_CACHED_NAMES else _parse_names(text)
-
-
 class RelayWire:
     """`part_bytes` is the size above which a packet is split, as far as its records allow."""
+
+    message_type, topics = Records, RECORDS_TOPICS
 
     def __init__(self, scenario: Scenario, part_bytes: int = DATAGRAM_BYTES) -> None:
         self.stamp = keys_stamp(relay_keys(scenario))
@@ -74,7 +56,7 @@ class RelayWire:
             message.integer_size, message.integers = part[6:]
             yield message
 
-    def decode(self, message: Records) -> Letter:
+    def decode(self, message: Records) -> Received:
         """Raises Rejected."""
         if message.format != Records.FORMAT:
             raise Rejected("other_format", f"it has format {message.format}, not {Records.FORMAT}")
@@ -88,7 +70,7 @@ class RelayWire:
         round_, step, life = message.round, message.step, message.life
         if not (0 <= round_ < _LARGEST and 0 <= step < _LARGEST and 0 <= life < _LARGEST):
             raise Rejected("malformed", f"its round is {round_}, its step {step}, its life {life}")
-        names = names_in(message)
+        names = self.names_in(message)
         labels, parcel = _labels(names, tags, message.labels, round_, self._dimension), _NOTHING
         if labels:
             values = with_zeros(message.nonzero, message.values, count)
@@ -96,7 +78,12 @@ class RelayWire:
             flat.check_finite()
             parcel = self._store.unflatten(flat, len(labels))
         packet = Packet(names[0], names[1], round_, step, labels, parcel, message.served)
-        return Letter(packet, life, message.parts_left)
+        return Received(packet, life, message.parts_left)
+
+    def names_in(self, message: Records) -> tuple[str, ...]:
+        """The sender, its cluster, the origins, and then any suspects. Raises Rejected."""
+        text = message.names
+        return _cached_names(text) if len(text) <= _LONGEST_CACHED_NAMES else _parse_names(text)
 
     def _parts(self, packet: Packet) -> list["_Part"]:
         count = len(packet.labels)
@@ -112,11 +99,6 @@ class RelayWire:
         size += 8 * (len(words) + len(values))
         if 8 * len(flat.values) + len(integers) > MOST_BYTES:  # which counts the zeros too
             size = max(size, 2 * self._part_bytes)
-        if size > self._part_bytes and count == 1:
-            # Each piece repeats the label and more, and they do not come out quite even.
-            parcels = self._store.cut(packet.parcel, -(-size * 10 // (self._part_bytes * 8)))
-            if len(parcels) > 1:
-                return [part for p in parcels for part in self._parts(replace(packet, parcel=p))]
         if size <= self._part_bytes or count < 2:
             return [
                 _Part(names, tags, words, len(flat.values), nonzero, values, integer_size, integers)

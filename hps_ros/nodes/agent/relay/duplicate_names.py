@@ -9,21 +9,19 @@ import time
 from hps_ros.core.design import Design
 from hps_ros.core.relay.agent import RelayAgent
 from hps_ros.core.relay.namesakes import Namesakes
-from hps_ros.core.relay.packets import AGENT
+from hps_ros.core.relay.packets import AGENT, empty_packet
 from hps_ros.nodes.agent.relay.topics import Handler, RelayTopics
 from hps_ros.nodes.shared.diagnostics import PERIOD_SECONDS
-from hps_ros.nodes.shared.relay.topics import namesake_topic
-from hps_ros.nodes.shared.relay.wire import empty_packet
 
 
-class Twins:
+class DuplicateNames:
     """An agent has a topic that only its namesakes read, so they meet in any cluster."""
 
-    def __init__(self, design: Design, name: str, topics: RelayTopics, on_letter: Handler) -> None:
+    def __init__(self, design: Design, name: str, topics: RelayTopics, on_packet: Handler) -> None:
         self._name, self._topics = name, topics
         self._memory = max(design.link_timeout, round(2.5 * PERIOD_SECONDS * design.rate_hz))
-        self._publisher = topics.advertise(namesake_topic(name))
-        topics.listen(namesake_topic(name), on_letter)
+        self._publisher = topics.advertise(topics.names.namesakes(name))
+        topics.listen(topics.names.namesakes(name), on_packet)
         self.reset()
 
     def reset(self) -> None:

@@ -36,7 +36,7 @@ class _Topic:
                 reader.take(decoded)
 
 
-class Mailroom:
+class SharedSubscriptions:
     """For nodes of one scenario that spin in one thread, and are destroyed together."""
 
     def __init__(self) -> None:
