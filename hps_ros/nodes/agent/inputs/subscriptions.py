@@ -38,7 +38,6 @@ from hps_ros.sensing.sightings import (
     Sighting,
     SightingReader,
     observation_rows,
-    position_axes,
 )
 
 QUEUE_DEPTH = 256
