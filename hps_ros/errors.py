@@ -26,6 +26,6 @@ class OtherScenario(Rejected):
 
 
 class UnitWarning(str):
-    """A scenario's warning that its data cannot fit their units or noise. No run is trusted then."""
+    """A scenario's warning that its data cannot fit their units or noise. It spoils a run."""
 
     __slots__ = ()

@@ -15,6 +15,8 @@ _DOUBTS = {
     f"was wrong. {_NOISE}",
     "may_be_dragged": "the estimate of {} counted a sensor that kept disagreeing with the rest. "
     "Mend the sensor, or set exclude_faulty: true.",
+    "wrong_unit": "the readings of {} scattered far beyond their stated noise. Check each input's "
+    "unit, and that no standard deviation is given as a variance.",
 }
 _LIMITS = {
     "too_many_detections": "detections were past tracks.max_detections in their scan. Raise it",

@@ -206,8 +206,12 @@ class Scenario:
         variances = checked_variances(self.design, model, variance, "with_sensor")
         if cause := refusal("own_sensor", ["live"] * self.live):
             raise InputError(f"with_sensor: {cause}")
-        if self.sensors is None and self.crowd is None and self.true_paths is None:
-            raise InputError("with_sensor: nothing is simulated here. Remove `observations`.")
+        is_whole = self.truth is not None and self.truth.states.shape[1] == self.design.dimension
+        if self.sensors is None and not (is_whole or self.crowd or self.true_paths):
+            raise InputError(
+                "with_sensor: nothing is simulated here. Remove `observations`, or give a truth "
+                "with the whole state for the sensor to watch."
+            )
         if any(each.agent == index[agent] and np.ndim(each.size) for each in self.sensor_faults):
             raise InputError(
                 f"with_sensor: a fault moves what {agent} sees, and a SensorModel has no place to "

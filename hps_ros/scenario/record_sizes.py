@@ -1,4 +1,4 @@
-"""How many numbers relay's sums of a static state hold, for the estimates of memory and of message size."""
+"""How many numbers relay's sums of a static state hold, for memory and message size."""
 
 import numpy as np
 

@@ -69,7 +69,9 @@ class World:
             if due.detections is not None:
                 found, more = due.detections.by_agent(), self.detections
                 self.detections = found | {n: [*found.get(n, ()), *more[n]] for n in more}
-            return due.rows.dense(), self._recorded_truth()
+            if (truth := self._recorded_truth()) is not None:
+                self.detections = self._supplied.added_to(self.detections, self._round, truth[None])
+            return due.rows.dense(), truth
         if scenario.sensors is None:
             return self._nothing, self._recorded_truth()
         self._move()

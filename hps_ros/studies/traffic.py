@@ -25,7 +25,7 @@ class Traffic:
 
 
 def measured_traffic(scenario: Scenario, should_stop: Callable[[], bool] = bool) -> Traffic:
-    """Over the second half of the rounds played, when the agents have learnt how lossy links are."""
+    """Over the second half of the rounds played, when the agents know how lossy links are."""
     simulation, wire, life = Simulation(scenario), GossipWire(scenario.design), time.time_ns()
     agents, recording = simulation.gossip_agents(), scenario.recording
     first = 0 if recording is None else int(recording.all_rounds.min(initial=scenario.rounds))
