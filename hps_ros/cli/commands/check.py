@@ -11,6 +11,7 @@ from hps_ros.cli import options, relay_check
 from hps_ros.cli.experiments import print_table
 from hps_ros.cli.sensor_check import sensor_facts, with_detections_seen
 from hps_ros.core.network import Network
+from hps_ros.launching.plan import check_names
 from hps_ros.limits import MAX_ROUNDS
 from hps_ros.report.markup import counted
 from hps_ros.scenario.keys.target import outside_paper_conditions
@@ -36,6 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     scenario = options.scenario_from(arguments)
     design, network = scenario.design, scenario.design.network
+    check_names(scenario)
     deliveries(scenario)  # refuses a channel that is too large to simulate
     warnings = f", with {counted(len(scenario.warnings), 'warning')}" if scenario.warnings else ""
     print(f"{scenario.name}: valid{warnings}")
@@ -51,24 +53,22 @@ def run(arguments: argparse.Namespace) -> int:
     diameters = cluster_diameters(network)
     for label, lines in sensor_facts(scenario):
         _say(label, *lines)
-    rows = sensor_rows(scenario) if design.tracks is None else None
-    rows = None if rows is None else with_detections_seen(scenario, rows)
-    overall, by_cluster = (None, None) if rows is None else observable_dimensions(design, rows)
-    observability = _observability(scenario, overall, by_cluster)
-    split = []
+    split, by_cluster = [], None
+    if design.tracks is None:
+        rows = sensor_rows(scenario)
+        rows = None if rows is None else with_detections_seen(scenario, rows)
+        overall, by_cluster = (None, None) if rows is None else observable_dimensions(design, rows)
+        seen = [("observability", _observability(scenario, overall, by_cluster))]
+    else:
+        from hps_ros.cli.crowd_check import crowd_facts  # which loads SciPy
+
+        seen = list(crowd_facts(scenario))
     if design.profile_traits.relays:
         split = relay_check.split_clusters(scenario)
-        for label, text in relay_check.relay_facts(scenario):
+        for label, text in (*relay_check.relay_facts(scenario), *seen):
             _say(label, text)
-        if design.tracks is None:
-            _say("observability", observability)
-        else:
-            from hps_ros.cli.crowd_check import crowd_facts  # which loads SciPy
-
-            for label, text in crowd_facts(scenario):
-                _say(label, text)
     else:
-        _describe_push_sum(scenario, diameters, observability)
+        _describe_push_sum(scenario, diameters, seen[0][1])
     if scenario.radio_range is not None:
         _say("radio", relay_check.radio_facts(scenario))
     print()

@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from hps_ros.limits import MAX_ROUNDS
-from hps_ros.report.markup import Html, card, counted, join, quantity, tiles
+from hps_ros.report.damage import last_round_shown
+from hps_ros.report.doubts import doubts, left_out
+from hps_ros.report.markup import Html, card, counted, join, quantity, tag, tiles
 from hps_ros.report.run.curves import Curves
 from hps_ros.report.run.events import Events
 from hps_ros.report.run.fleet import Fleet
@@ -36,12 +38,22 @@ def run_facts(summary: dict[str, Any]) -> list[str]:
 
 
 def run_body(folder: Path, summary: dict[str, Any]) -> Html:
-    team = Team(folder)
+    team = Team(folder, summary["agents"])
+    last = last_round_shown(folder, summary)
     links, events = Links(folder, team), Events(folder, summary["rounds"])
     show = _several_targets if "most_tracks" in summary else _one_target
-    headlines, cards = show(folder, summary, team, events.outages())
+    headlines, cards = show(folder, {**summary, "rounds": last}, team, events.outages())
     headlines += _team_headlines(summary, team, links)
-    return join(tiles(headlines), events.faulty_sensors_card(), cards, events.card(), links.card())
+    top = join(_lines_card("Not to be trusted", doubts(summary)), tiles(headlines))
+    limits = _lines_card("Left out", left_out(summary))
+    return join(top, limits, events.faulty_sensors_card(), cards, events.card(), links.card())
+
+
+def _lines_card(title: str, lines: list[str]) -> Html:
+    paragraphs = (
+        tag("p", line[0].upper() + line[1:] if line.startswith("the ") else line) for line in lines
+    )
+    return card(title, "", *paragraphs) if lines else join()
 
 
 def _several_targets(
@@ -65,7 +77,9 @@ def _one_target(
             tracks.add(sample)
     if estimates := tracks.card(outages, Fleet(folder, summary, team, tracks.rounds)):
         estimates = join(estimates, curves.error_card(outages), curves.disagreement_card(outages))
-    cards = estimates or card("Estimates", "The run ended before any was recorded.")
+    cards = estimates or card(
+        "Estimates", "The run ended before any was recorded, or its files lack them."
+    )
     return list(_error_headlines(summary, curves)), cards
 
 
