@@ -1,5 +1,6 @@
 """Assigns the detections of a scan to the team's tracks."""
 
+from math import log
 from typing import NamedTuple
 
 import numpy as np
@@ -7,10 +8,10 @@ from scipy.optimize import linear_sum_assignment
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
-from hps_ros.core.arrays import Floats, Ints
+from hps_ros.core.arrays import Bools, Floats, Ints
 from hps_ros.core.association.neighbours import near_pairs, squared_distances, traces
 from hps_ros.core.association.scans import Scan
-from hps_ros.core.association.settings import CROWDING
+from hps_ros.core.association.settings import CROWDING, STATED_SHARE
 from hps_ros.core.models.motion import Motion
 
 _BATCH = 128  # candidate pairs that one call of the solver takes on, in whole components
@@ -24,6 +25,8 @@ class Prospects(NamedTuple):
     states: Floats
     covariances: Floats
     doubts: Floats  # the odds against each, so that a sound one has first claim
+    standings: Floats  # the odds between rivals for a detection
+    confirmed: Bools
 
 
 class Candidates(NamedTuple):
@@ -53,33 +56,40 @@ class Candidates(NamedTuple):
         return chances
 
 
-def gated(scan: Scan, which: Ints, tracks: Prospects, motion: Motion, gate: float) -> Candidates:
-    """Among these detections. `gate` is in standard deviations."""
-    parts = [_positions(scan, which[scan.is_position[which]], tracks, gate)]
+def gated(
+    scan: Scan, which: Ints, noises: Floats, tracks: Prospects, motion: Motion, gate: float
+) -> Candidates:
+    """Among these detections. `gate` is in the stated deviations, and `noises` are the proven."""
+    parts = [_positions(scan, which[scan.is_position[which]], noises, tracks, gate)]
     parts += [_other(scan, n, tracks, motion) for n in which[~scan.is_position[which]].tolist()]
-    columns = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
-    detections, places, distances, log_sizes, own_sizes = columns
-    log_densities, doubts = -(distances + log_sizes) / 2, tracks.doubts[places]
+    columns = parts[0] if len(parts) == 1 else [*map(np.concatenate, zip(*parts, strict=True))]
+    is_within = columns[2] < gate**2
+    detections, places, _, log_densities, own_sizes = (column[is_within] for column in columns)
+    standings, best = tracks.standings[places], np.zeros(len(scan))
+    np.maximum.at(best, detections, standings)
+    doubts = tracks.doubts[places] + (best[detections] - standings) * tracks.confirmed[places]
     # A pair is worth next to nothing at the gate of a track that is known exactly.
     worth = np.logaddexp(0.0, log_densities + (gate**2 + own_sizes) / 2 - doubts)
-    candidates = Candidates(detections, tracks.slots[places], log_densities, doubts, worth)
-    return candidates.at((distances < gate**2).nonzero()[0])
+    return Candidates(detections, tracks.slots[places], log_densities, doubts, worth)
 
 
-# By pair: the detection, the prospect, their squared distance, and log det 2πS with the track's
-# uncertainty and without.
+# By pair: the detection, the prospect, their squared distance, the logarithm of the detection's
+# density, and log det 2πR of its own noise.
 _Pairs = tuple[Ints, Ints, Floats, Floats, Floats]
 
 
-def _positions(scan: Scan, which: Ints, tracks: Prospects, gate: float) -> _Pairs:
+def _positions(scan: Scan, which: Ints, noises: Floats, tracks: Prospects, gate: float) -> _Pairs:
     sight, own = scan.sight, scan.covariances[which]
     expected, spreads = tracks.states @ sight.T, sight @ tracks.covariances @ sight.T
     reach = gate**2 * (traces(spreads) + traces(own).max(initial=0.0))
     places, columns = near_pairs(expected, reach, scan.positions[which])
-    residuals, covariances = scan.positions[which[columns]] - expected[places], spreads[places]
-    covariances += own[columns]
-    distances = squared_distances(residuals, covariances)
-    return which[columns], places, distances, _log_sizes(covariances), _log_sizes(own)[columns]
+    detections, spreads = which[columns], spreads[places]
+    residuals = scan.positions[detections] - expected[places]
+    both = np.concatenate((spreads + own[columns], spreads + noises[detections]))
+    distances = squared_distances(np.concatenate((residuals, residuals)), both)
+    stated, proven = (-(distances + _log_sizes(both)) / 2).reshape(2, -1)
+    densities = np.logaddexp(stated + log(STATED_SHARE), proven + log(1 - STATED_SHARE))
+    return detections, places, distances[: len(places)], densities, _log_sizes(own)[columns]
 
 
 def _other(scan: Scan, number: int, tracks: Prospects, motion: Motion) -> _Pairs:
@@ -97,11 +107,12 @@ def _other(scan: Scan, number: int, tracks: Prospects, motion: Motion) -> _Pairs
     places = np.array([place for place, _, _ in found], np.int64)
     residuals = np.reshape([residual for _, residual, _ in found], (-1, size))
     spreads = np.reshape([spread for _, _, spread in found], (-1, size, size))
+    distances = squared_distances(residuals, spreads)
     return (
         np.full(len(places), number),
         places,
-        squared_distances(residuals, spreads),
-        _log_sizes(spreads),
+        distances,
+        -(distances + _log_sizes(spreads)) / 2,
         np.full(len(places), np.log(2 * np.pi * detection.variance).sum()),
     )
 

@@ -55,11 +55,14 @@ class Labeller:
         distances[[detection.label is not None for detection in scan.detections]] = -1.0
         return scan.rows(distances.argsort(kind="stable")[:most])
 
-    def doubts(self) -> Floats:
-        """By track, the odds against it."""
+    def prospects(self, states: Floats, covariances: Floats, is_open: Bools) -> Prospects:
         lives = self._lives
+        confirmed = lives.tracks["confirmed"]
         tentative = settings.DOUBT + np.logaddexp(0.0, -lives.tracks["score"])
-        return np.where(lives.tracks["confirmed"], settings.HIDDEN * (lives.seen_by == 0), tentative)
+        doubts = np.where(confirmed, settings.HIDDEN * (lives.seen_by == 0), tentative)
+        standings = settings.RIVALRY * np.log1p(lives.recent_hits())
+        parts = np.arange(len(doubts)), states, covariances, doubts, standings, confirmed
+        return Prospects._make(part[is_open] for part in parts)
 
     def label(
         self, scan: Scan, column: int, named: Ints, tracks: Prospects, gate: float
@@ -69,30 +72,8 @@ class Labeller:
         has_id = np.array([each.label is not None for each in scan.detections], bool)
         offset = sensor.offset()
         corrected = replace(scan, positions=scan.positions - offset)
-        candidates = gated(corrected, (~has_id).nonzero()[0], tracks, self._design.motion, gate)
-        if settings.ACT:
-            from hps_ros.core.association.merging import _count_bits
-            act = np.log(1.0 + _count_bits(lives.cells["history"] & (2 ** min(int(settings.ACT_S * self._design.rate_hz) + 1, 62) - 1)))[candidates.tracks]
-            best = np.zeros(len(scan))
-            np.maximum.at(best, candidates.detections, act)
-            extra = settings.ACT * (best[candidates.detections] - act) * lives.tracks["confirmed"][candidates.tracks]
-            candidates = candidates._replace(doubts=candidates.doubts + extra, worth=np.logaddexp(0, np.log(np.expm1(candidates.worth) + 1e-12) - extra))
-        if settings.SHAPE and len(candidates.tracks):
-            k = tracks.slots.searchsorted(candidates.tracks)
-            res = corrected.positions[candidates.detections] - tracks.states[k] @ scan.sight.T
-            hph = scan.sight @ tracks.covariances[k] @ scan.sight.T
-            if not hasattr(sensor, "C"):
-                sensor.C, sensor.n = scan.covariances.mean(0) * 20, 20.0
-            w, v = np.linalg.eigh(sensor.C / sensor.n)
-            r0 = scan.covariances[0, 0, 0]
-            Sg = hph + v * np.clip(w, r0 / settings.SHAPE, r0) @ v.T
-            ld = -(np.einsum("ni,nij,nj->n", res, np.linalg.inv(Sg), res) + np.linalg.slogdet(2 * np.pi * Sg)[1]) / 2
-            ld = np.logaddexp(ld + np.log(0.9), candidates.log_densities + np.log(0.1))
-            candidates = candidates._replace(log_densities=ld, worth=np.logaddexp(0, np.log(np.expm1(candidates.worth) + 1e-12) + ld - candidates.log_densities))
-            c = candidates.assigned()
-            c = c[lives.tracks["confirmed"][candidates.tracks[c]]]
-            f = min(1, 300 / sensor.n)
-            sensor.C = sensor.C * f + (res[c].T @ res[c] - hph[c].sum(0)); sensor.n = sensor.n * f + len(c)
+        unnamed, noises = (~has_id).nonzero()[0], sensor.noises(scan.covariances)
+        candidates = gated(corrected, unnamed, noises, tracks, self._design.motion, gate)
         chosen = candidates.assigned()
         matches = candidates.at(chosen)
         confirmed = lives.tracks["confirmed"][matches.tracks]
@@ -104,12 +85,10 @@ class Labeller:
         found = candidates.chances(ratios - sensor.log_miss())[chosen]
         chances[matches.detections[confirmed]] = found[confirmed]
         hits = sensor.hit_scores(ratios[chosen], confirmed)
-        if settings.EXCL:
-            hits = np.where(confirmed, hits + settings.EXCL * np.log(found), hits)
         real = expit(lives.tracks["score"][matches.tracks] + hits)
         sensor.note_clutter(unexplained - real[~confirmed].sum())
-        if not self._design.motion.is_static:  # an early error would stay in a map
-            self._learn_offset(sensor, scan, matches, tracks, found * confirmed)
+        if (sure := (confirmed & scan.is_position[matches.detections]).nonzero()[0]).size:
+            self._learn(sensor, corrected, matches.at(sure), tracks, found[sure])
 
         # Nobody else has heard of a track that was not worth sending, so its age does not count.
         unsent = ~confirmed & (lives.tracks["score"][matches.tracks] <= settings.WORTH_SENDING)
@@ -120,9 +99,9 @@ class Labeller:
         said[matches.detections] = self._rescore(sensor, column, matches.tracks, hits)
         is_confirmed = has_id.copy()
         is_confirmed[matches.detections] = confirmed
-        totals = said.copy()
-        totals[matches.detections] += lives.tracks["score"][matches.tracks]
         made = marks.marks_of(chances, said, has_id | ~is_confirmed | (said > 0), is_confirmed)
+        totals = marks.evidence_of(made)
+        totals[matches.detections] += lives.tracks["score"][matches.tracks]
         # What rounding leaves of the evidence goes with the next sighting.
         tentative = matches.detections[~confirmed]
         lives.cells["support"][slots[tentative], column] -= marks.evidence_of(made[tentative])
@@ -150,12 +129,15 @@ class Labeller:
             self._sensors[source] = Sensor(design.rate_hz, design.motion.axes, speed)
         return self._sensors[source]
 
-    def _learn_offset(
-        self, sensor: Sensor, scan: Scan, matches: Candidates, tracks: Prospects, weights: Floats
+    def _learn(
+        self, sensor: Sensor, scan: Scan, matches: Candidates, tracks: Prospects, chances: Floats
     ) -> None:
-        expected = tracks.states[tracks.slots.searchsorted(matches.tracks)] @ scan.sight.T
-        is_shared = (self._lives.seen_by[matches.tracks] > 1) & scan.is_position[matches.detections]
-        sensor.note_innovations(scan.positions[matches.detections] - expected, weights * is_shared)
+        places, sight = tracks.slots.searchsorted(matches.tracks), scan.sight
+        innovations = scan.positions[matches.detections] - tracks.states[places] @ sight.T
+        spreads = sight @ tracks.covariances[places] @ sight.T
+        sensor.note_noise(innovations, spreads, scan.covariances[matches.detections])
+        if not self._design.motion.is_static:  # an early error would stay in a map
+            sensor.note_offset(innovations, chances * (self._lives.seen_by[matches.tracks] > 1))
 
     def _rescore(self, sensor: Sensor, column: int, slots: Ints, hits: Floats) -> Floats:
         """Follow the sensor's hits and misses. Returns the support of the tracks that it has hit."""

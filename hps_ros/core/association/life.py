@@ -15,6 +15,7 @@ from hps_ros.limits import NEVER
 _FEWEST_ROUNDS_OF_NEWS = 6
 _LONGEST_SILENCE = 2.0  # seconds, of a sensor that still counts as working
 HISTORY_BITS = 62
+_BITS_SET = np.array([bin(byte).count("1") for byte in range(256)], np.uint8)
 
 # Times are rounds.
 _TRACK = np.dtype(
@@ -45,6 +46,13 @@ _CELL = np.dtype(  # by track and sensor
 _SENSOR = np.dtype([("id", np.int64), ("scanned", np.int64), ("patience", np.int64)])
 
 
+def count_bits(histories: Ints) -> Ints:
+    """Over the last axis."""
+    bits = _BITS_SET.take(np.ascontiguousarray(histories).view(np.uint8))
+    counts: Ints = bits.sum(axis=-1, dtype=np.int64)
+    return counts
+
+
 class Lives:
     """`tracks` has a record for each slot, `sensors` for each column, and `cells` for both."""
 
@@ -64,6 +72,7 @@ class Lives:
         self._memory = rounds(chosen.drop_after) + self.allowance
         self._probation, self._silence = rounds(chosen.confirm_after), rounds(_LONGEST_SILENCE)
         self._confirming = settings.CONFIRMING_FOR_EVER if self._is_static else settings.CONFIRMING
+        self._rivalry = rounds(settings.RIVALRY_SECONDS)
         self._columns: dict[int, int] = {}
 
     def advance(self, round_: int) -> None:
@@ -211,6 +220,10 @@ class Lives:
         assert told.lives is not None
         unseen = self.round - told.round + told.lives["unseen"].astype(np.int64)
         return np.asarray((unseen >= self._memory) & (not self._is_static))
+
+    def recent_hits(self) -> Ints:
+        rounds = min(self._rivalry + 1, HISTORY_BITS)
+        return count_bits(self.cells["history"] & (2**rounds - 1))
 
     def own_tentative(self) -> Bools:
         own = self.cells["history"][:, self.sensors["id"] // r.SOURCES == self._origin]

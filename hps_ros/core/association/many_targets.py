@@ -9,7 +9,6 @@ import numpy as np
 
 from hps_ros.core.arrays import Bools, Floats, Ints
 from hps_ros.core.association import pooling, settings
-from hps_ros.core.association.assignment import Prospects
 from hps_ros.core.association.labelling import NO_TRACK, Labeller
 from hps_ros.core.association.life import Lives
 from hps_ros.core.association.merging import Merger
@@ -112,10 +111,7 @@ class ManyTargets(Tracker):
             keys = np.array([r.POOLED if id_ is None else key_of(id_) for id_ in ids])
             slots, known = self.estimator.filter.slots_of(keys)
             named[known], is_open[slots[known]] = slots[known], False
-        tracks = Prospects._make(
-            part[is_open]
-            for part in (np.arange(len(is_open)), picture.states, covariances, labeller.doubts())
-        )
+        tracks = labeller.prospects(picture.states, covariances, is_open)
         column = self.lives.column(self._sensor(scan.source))
         found = labeller.label(scan, column, named, tracks, self.estimator.gate or settings.GATE)
         known_labels = iter(self._labels(found.slots[found.slots != NO_TRACK]))

@@ -4,12 +4,10 @@ import numpy as np
 
 from hps_ros.core.arrays import Bools, Floats, Ints
 from hps_ros.core.association import settings
-from hps_ros.core.association.life import Lives
+from hps_ros.core.association.life import Lives, count_bits
 from hps_ros.core.association.neighbours import near_pairs, squared_distances, traces
 from hps_ros.core.association.settings import TrackSettings
 from hps_ros.core.models.motion import Motion
-
-_BITS_SET = np.array([bin(byte).count("1") for byte in range(256)])
 
 
 class Merger:
@@ -32,7 +30,8 @@ class Merger:
             return {}
         one, other, tracks = among[one], among[other], lives.tracks
         rank = np.empty(len(keys), np.int64)
-        rank[np.lexsort((keys, tracks["born"], keys >= 0))] = np.arange(len(keys))
+        is_unsent = ~tracks["confirmed"] & (tracks["score"] <= settings.WORTH_SENDING)
+        rank[np.lexsort((keys, tracks["born"], is_unsent, keys >= 0))] = np.arange(len(keys))
         is_older = rank[one] < rank[other]
         older, younger = np.where(is_older, one, other), np.where(is_older, other, one)
         apart = _told_apart(lives.cells["history"][older], lives.cells["history"][younger])
@@ -73,8 +72,8 @@ class Merger:
 def _told_apart(first: Ints, second: Ints) -> Bools:
     """From the histories of pairs, by sensor. Only scans in which both tracks existed can tell."""
     shared = (1 << np.frexp(np.minimum(first, second))[1].astype(np.int64)) - 1
-    together, scans = _count_bits(first & second), _count_bits((first | second) & shared)
-    apart: Bools = together > np.minimum(settings.TOGETHER * scans, settings.CAP)
+    together, scans = count_bits(first & second), count_bits((first | second) & shared)
+    apart: Bools = together > settings.TOGETHER * scans
     return apart
 
 
@@ -84,11 +83,6 @@ def _may_succeed(lives: Lives, older: Ints, younger: Ints) -> Bools:
     is_weak = ~old["confirmed"] | (lives.seen_by[older] == 0) & (young["born"] < old["seen"])
     allowed: Bools = ~(is_weak & young["confirmed"])
     return allowed
-
-
-def _count_bits(values: Ints) -> Ints:
-    counts: Ints = _BITS_SET[np.ascontiguousarray(values).view(np.uint8)].sum(axis=-1)
-    return counts
 
 
 def _joined(lives: Lives, rank: Ints, older: Ints, younger: Ints) -> dict[int, int]:

@@ -9,11 +9,12 @@ from hps_ros.core.arrays import Bools, Floats
 from hps_ros.core.association import settings
 from hps_ros.core.association.neighbours import traces
 from hps_ros.core.association.scans import Scan
+from hps_ros.core.linalg import inv
 
 _LONGEST_PATIENCE = 10.0  # seconds
 _NEWCOMERS = 3  # so many unexplained detections in one scan are no sign of a flood
 _SCANS_REMEMBERED = 16
-_OFFSET_MEMORY = 100.0  # detections
+_OFFSET_MEMORY, _NOISE_MEMORY, _FIRST_NOISE_COUNT = 100.0, 300.0, 20.0  # detections
 _OFFSET_SHARE = 0.9  # below 1, so that the sensors cannot drift off together
 _INSTALMENTS = 4
 
@@ -25,6 +26,7 @@ class Sensor:
         self.detection_rate = 0.8
         self.clutter = settings.LEAST_CLUTTER  # in a scan
         self._offset = np.zeros(axes)
+        self._noise, self._noise_count = np.eye(axes), _FIRST_NOISE_COUNT  # in units of the stated
         self._rate_hz, self._reach = rate_hz, 2 * max_speed / rate_hz  # across, in a round
         self._period: float | None = None  # in rounds
         self._last_round: int | None = None
@@ -36,6 +38,14 @@ class Sensor:
         """Zero, unless it is more than chance would make it."""
         noise = self._deviation / (self._compared + 1) ** 0.5
         return self._offset * (hypot(*self._offset) > settings.LIMIT_SIGMAS * noise)
+
+    def noises(self, stated: Floats) -> Floats:
+        """Its errors as they have proved, which tells close targets apart. No filter uses them."""
+        values, vectors = np.linalg.eigh(self._noise)
+        roots = np.linalg.cholesky(stated) @ (
+            vectors * np.sqrt(values.clip(settings.LEAST_NOISE, 1))
+        )
+        return np.asarray(roots @ roots.swapaxes(1, 2))
 
     def patience(self) -> int:
         """The rounds for which it may miss a target that is still there."""
@@ -93,11 +103,22 @@ class Sensor:
     def note_clutter(self, clutter: float) -> None:
         self._usual_clutter += (max(clutter, settings.LEAST_CLUTTER) - self._usual_clutter) / 10
 
-    def note_innovations(self, innovations: Floats, weights: Floats) -> None:
-        """Of its detections as they came, from tracks that other agents see too."""
+    def note_noise(self, innovations: Floats, spreads: Floats, stated: Floats) -> None:
+        """`spreads` is the part of the innovations' covariance that is the tracks' own."""
+        back = inv(np.linalg.cholesky(stated))
+        noises = (
+            back @ (innovations[:, :, None] * innovations[:, None] - spreads) @ back.swapaxes(1, 2)
+        )
+        # A track that is vaguer than the sensor says little of it.
+        is_sharp = traces(spreads) < 2 * traces(stated)
+        self._noise_count = min(self._noise_count, _NOISE_MEMORY) + is_sharp.sum()
+        self._noise += (noises[is_sharp] - self._noise).sum(axis=0) / self._noise_count
+
+    def note_offset(self, innovations: Floats, weights: Floats) -> None:
+        """Those that are left after `offset`, from tracks that other agents see too."""
         if (count := float(weights.sum())) > 0:
+            wanted = _OFFSET_SHARE * (self.offset() + weights @ innovations / count)
             self._compared = min(self._compared, _OFFSET_MEMORY) + count
-            wanted = _OFFSET_SHARE * (weights @ innovations) / count
             offset = self._offset + (wanted - self._offset) * count / (self._compared + 10)
             largest = settings.LARGEST_OFFSET * self._deviation
             self._offset = offset * min(1.0, largest / (hypot(*offset) + 1e-300))

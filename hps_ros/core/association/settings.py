@@ -28,13 +28,12 @@ LIMIT_SIGMAS: Final = 3.0  # that `max_speed` and `merge_distance` stand for
 
 # Assignment. Odds are natural logarithms.
 GATE: Final = 4.0  # standard deviations, without `gate`. It loses 3 detections in 10,000
-HIDDEN = 2.0
-CAP = 99
-ACT = 0.0
-ACT_S = 1.0
-SHAPE = 0
-EXCL = 0
-DOUBT: Final = 4.0  # odds against a tentative or hidden track, so that a shown one has first claim
+DOUBT: Final = 4.0  # odds against a tentative track, so that a shown one has first claim
+HIDDEN: Final = 3.0  # and against one that nobody sees
+# Of two tracks on one target, the one that gets fewer detections should lose the rest too. So the
+# odds against a track grow as this power of its rival's detections over its own, in so many seconds.
+RIVALRY: Final = 2.0
+RIVALRY_SECONDS: Final = 1.0
 CROWDING: Final = (
     2.5  # odds against any pair: targets hide each other more often when they are close
 )
@@ -65,4 +64,6 @@ ALIAS_SECONDS: Final = 1.0  # a merge is tested anew if others still use the old
 FIRST_PERIOD: Final = 5.0  # seconds between scans, until there have been two
 LEAST_CLUTTER: Final = 0.02  # false detections in a scan: none seen yet does not mean none
 LEAST_VIEW: Final = 30.0  # standard deviations across, over which its clutter is spread
+LEAST_NOISE: Final = 1 / 6  # of its stated variance, in the direction in which it proves best
+STATED_SHARE: Final = 0.1  # of its errors are still taken to be as stated, for their tails
 LARGEST_OFFSET: Final = 1.5  # standard deviations. A larger one is a fault, and is reported

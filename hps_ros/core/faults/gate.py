@@ -38,7 +38,13 @@ class DetectionGate:
         return any(dissent.is_named for dissent in self.dissents.values())
 
     def admit(
-        self, now: int, offered: Sequence[Linearised], belief: Belief, width: float, *, softens: bool
+        self,
+        now: int,
+        offered: Sequence[Linearised],
+        belief: Belief,
+        width: float,
+        *,
+        softens: bool,
     ) -> list[Linearised]:
         """If it `softens`, it also weakens those that are beyond half its width."""
         state, covariance = belief()
@@ -57,7 +63,9 @@ class DetectionGate:
                 by_source.setdefault(part.source, []).append((part, scores / width))
         admitted = []
         for source, scored in by_source.items():
-            admitted += self._judge(now, source, scored, covariance, _SOFTENED_FROM if softens else 1.0)
+            admitted += self._judge(
+                now, source, scored, covariance, _SOFTENED_FROM if softens else 1.0
+            )
         if self.waiting.held:
             admitted += self.waiting.review(now, state, width)
         return admitted
@@ -68,7 +76,12 @@ class DetectionGate:
                 del self.dissents[source]
 
     def _judge(
-        self, now: int, source: str, scored: list[tuple[Linearised, Floats]], covariance: Floats, softened_from: float
+        self,
+        now: int,
+        source: str,
+        scored: list[tuple[Linearised, Floats]],
+        covariance: Floats,
+        softened_from: float,
     ) -> list[Linearised]:
         """`scored` has each row's distance from the belief, in widths of the gate."""
         if max(max(scores.tolist()) for _, scores in scored) <= softened_from:

@@ -188,7 +188,13 @@ class Jury:
                 self._leanings[place] = 0.0
 
     def _vote(
-        self, panel: Panel, seats: Seats, trusted: Bools, moves: Floats, scores: Floats, limit: float
+        self,
+        panel: Panel,
+        seats: Seats,
+        trusted: Bools,
+        moves: Floats,
+        scores: Floats,
+        limit: float,
     ) -> None:
         """A record is outvoted by those who see its direction, if they outnumber all dissent."""
         beyond = np.array([key in self.cases for key in self._keys])

@@ -82,12 +82,18 @@ def dissents(rows: Floats, have_agreed: Container[int]) -> list[Dissent]:
             if (error := _steady_error(own[own[:, r.SENSOR] == sensor])) is not None
         }
         for sensor, (since, direction, _) in errors.items():
-            side = [other for other, (_, way, _) in errors.items() if way @ direction > _LEAST_COSINE]
+            side = [
+                other for other, (_, way, _) in errors.items() if way @ direction > _LEAST_COSINE
+            ]
             # A number's observers have gated it already, so earlier support only shows what differs.
-            support, lowest = _support(own[own[:, r.ROUND] >= since] if key > r.POOLED else own, direction)
+            support, lowest = _support(
+                own[own[:, r.ROUND] >= since] if key > r.POOLED else own, direction
+            )
             lead = sum(errors[other][2] for other in side) - support
             wins_a_tie = min(side) < lowest and not any(other in have_agreed for other in side)
-            found.append(Dissent(int(key), int(sensor), since, lead > 0 or (lead == 0 and wins_a_tie)))
+            found.append(
+                Dissent(int(key), int(sensor), since, lead > 0 or (lead == 0 and wins_a_tie))
+            )
     return found
 
 

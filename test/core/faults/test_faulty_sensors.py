@@ -160,9 +160,7 @@ def test_a_stuck_or_drifting_sensor_is_named(fault):
 
 def test_the_input_to_blame_is_named_on_its_own_robot():
     design = team(1, 3, exclude_faulty=True).scenario.design
-    agents = [
-        make_agent(design, f"a{n}", "c0", 1, 0) for n in range(3)
-    ]
+    agents = [make_agent(design, f"a{n}", "c0", 1, 0) for n in range(3)]
 
     def seen(source, x):
         return Detection(source, 0, np.array([x, 0.0]), np.full(2, 0.04), Linear(np.eye(2, 4)))

@@ -70,7 +70,9 @@ class StaticStore(RecordStore):
     def _add(self, slot: int, observations: Observations) -> None:
         own = self._records[slot] if self._biased is None else self._unbiased
         recovery = self._amends if self.intake.screen.standing.is_outvoted else None
-        if recovery is not None and recovery.are_made(observations, self._records[slot], self._belief):
+        if recovery is not None and recovery.are_made(
+            observations, self._records[slot], self._belief
+        ):
             own, self._biased = self._empty, None
         own = self._near(own, observations)
         if isinstance(observations, BiasedObservations):
