@@ -45,6 +45,9 @@ class Rule(NamedTuple):
 
 _PUSH_SUM, _GRADIENTS = ("robust", "paper"), ("dual_averaging", "projected_gradient")
 _USE_INFORMATION = "Use algorithm: information"
+_NEEDS_SHARES = (
+    "needs profile: relay and algorithm: information, which keep each sensor's share apart"
+)
 RULES = (
     Rule(
         ("paper",),
@@ -103,11 +106,16 @@ RULES = (
         _USE_INFORMATION,
     ),
     Rule(
-        ("bias", "exclude_faulty"),
+        ("bias",),
         (*_PUSH_SUM, *_GRADIENTS),
-        "a stated bias, or leaving out a faulty sensor, needs profile: relay and algorithm: "
-        "information, which keep each sensor's share apart",
-        "Use profile: relay, or remove this key",
+        f"a stated bias {_NEEDS_SHARES}",
+        "Use profile: relay, or remove the bias",
+    ),
+    Rule(
+        ("exclude_faulty",),
+        (*_PUSH_SUM, *_GRADIENTS),
+        f"leaving out a faulty sensor {_NEEDS_SHARES}",
+        "Change those, or remove exclude_faulty",
     ),
     Rule(
         ("agent_moves",),

@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from hps_ros.core.models.detection import Detection, Linear
+from hps_ros.core.models.motion import position_axes
 from hps_ros.formats.bags.message_types import typestore
 from hps_ros.formats.runs.folder import read_summary
 from hps_ros.formats.runs.reader import RoundFile
 from hps_ros.formats.tables.writer import cell_text
 from hps_ros.scenario.model import Scenario
-from hps_ros.sensing.sightings import position_axes
 from hps_ros.sim.engine import is_recorded
 
 _UNMEASURED = 1e6  # m²

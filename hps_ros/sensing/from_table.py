@@ -8,6 +8,7 @@ import numpy as np
 
 from hps_ros.core.arrays import Floats, Ints
 from hps_ros.core.design import Design
+from hps_ros.core.models.motion import position_axes
 from hps_ros.core.models.observations import Observations
 from hps_ros.core.models.sparse_rows import RecordedRows, SparseObservations, SparseRows
 from hps_ros.errors import UnitWarning
@@ -21,7 +22,6 @@ from hps_ros.sensing.checks import (
 )
 from hps_ros.sensing.detection_log import DetectionLog, Found
 from hps_ros.sensing.labels import several_targets
-from hps_ros.sensing.sightings import position_axes
 from hps_ros.sensing.sparse_table import read_sparse_h
 from hps_ros.sensing.table_detections import Columns
 from hps_ros.sensing.table_forms import (

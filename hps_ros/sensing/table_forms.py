@@ -10,6 +10,7 @@ import numpy as np
 
 from hps_ros.core.arrays import Bools, Floats
 from hps_ros.core.design import Design
+from hps_ros.core.models.motion import position_axes
 from hps_ros.formats.tables.reader import Table
 from hps_ros.sensing.checks import (
     LARGEST_VALUE,
@@ -21,7 +22,6 @@ from hps_ros.sensing.checks import (
 )
 from hps_ros.sensing.geodesy import Datum
 from hps_ros.sensing.labels import label_of
-from hps_ros.sensing.sightings import position_axes
 from hps_ros.sensing.table_detections import Columns
 from hps_ros.sensing.units import METRES, RADIANS
 from hps_ros.wording import some

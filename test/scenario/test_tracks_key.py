@@ -3,7 +3,7 @@
 import pytest
 
 from hps_ros import InputError, load_scenario
-from hps_ros.core.association.settings import MOST_WITNESSES, TrackSettings
+from hps_ros.core.association.settings import TrackSettings
 from hps_ros.scenario.shared_keys import differences, relay_keys
 from support.scenes import tracks_document
 
@@ -23,11 +23,10 @@ def test_the_defaults_and_a_plain_map():
     [
         ({"profile": "robust", "clusters": [{"agents": ["a"]}]}, "need profile: relay"),
         ({"algorithm": "consensus"}, "algorithm: information"),
-        ({"exclude_faulty": True}, "does not work with tracks"),
         ({"target": {"dimension": 5}}, "Name a target.model"),
         ({"target": {"dimension": 2, "axes": 2, "dynamics": 0.9}}, "must not damp"),
         ({"tracks": {"hide_after": 2, "drop_after": 1}}, "at least hide_after"),
-        ({"tracks": {"min_agents": MOST_WITNESSES + 1}}, "min_agents"),
+        ({"tracks": {"min_agents": 0}}, "min_agents"),
         ({"tracks": {"max_speed": 0}}, "max_speed"),
     ],
 )

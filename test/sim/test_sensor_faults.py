@@ -86,10 +86,6 @@ def test_a_recording_takes_a_fault_and_a_stated_bias(recorded):
     ("keys", "message"),
     [
         ({"exclude_faulty": True}, "exclude_faulty: leaving out .* needs profile: relay"),
-        (
-            {"exclude_faulty": True, "tracks": {}, "sensors": None, **RELAY},
-            "exclude_faulty: .* with tracks",
-        ),
         ({"sensors.bias": 1}, "sensors.bias: a stated bias needs profile: relay"),
         ({"agents.a0.sensor": {"measures": "gps", "bias": -1}, **RELAY}, "a0.sensor.bias"),
         ({"faults": [{"sensor": "a0"}]}, "exactly one of offset, drift, stuck"),
@@ -104,14 +100,16 @@ def test_what_cannot_work_is_refused(keys, message):
         load_scenario("tracking", keys)
 
 
-def test_the_events_the_summary_and_the_report_name_the_sensor(tmp_path, capsys):
+@pytest.mark.parametrize(("offset", "dragged"), [(2, 8), (9, 0)])  # within the gate, and past it
+def test_the_events_the_summary_and_the_report_name_the_sensor(tmp_path, capsys, offset, dragged):
     words = ["--set=profile=relay", "--set=rounds=90", "--set=clusters.count=2"]
-    words += ["--set=faults=[{sensor: a2, offset: 9, from: 10}]", f"--out={tmp_path}"]
+    words += [f"--set=faults=[{{sensor: a2, offset: {offset}, from: 10}}]", f"--out={tmp_path}"]
     assert main(["sim", "tracking", *words]) == 0
     assert "a2 kept disagreeing" in capsys.readouterr().out
     assert json.loads((tmp_path / "summary.json").read_text())["faulty_sensors"] == ["a2"]
     events = (tmp_path / "events.csv").read_text()
     for event in ("sensor_offset,a2", "faulty_sensor,a2", "faulty_input,a2/observations"):
         assert events.count(f"{event},begins") == 1
-    assert events.count("may_be_dragged") == 8
+    assert events.count("may_be_dragged") == dragged
+    assert not json.loads((tmp_path / "summary.json").read_text())["trusted"]
     assert "Faulty sensors" in (tmp_path / "report.html").read_text()

@@ -1,8 +1,13 @@
 """`hps check`, `compare`, `plan` and `sweep` under relay."""
 
+import time
+
+import numpy as np
 import pytest
 
 from hps_ros import load_scenario
+from hps_ros.core.relay.wire import GossipWire
+from hps_ros.sim.engine import Simulation
 from hps_ros.studies.compare import contenders
 from hps_ros.studies.relay_description import broadcast_size
 from support.runs import summary_of
@@ -20,22 +25,37 @@ def test_check_makes_none_of_push_sums_claims_and_names_a_split_cluster(hps):
     assert "67% of the links within clusters are in range" in hps("check", "fleet")
 
 
-@pytest.mark.parametrize("task", ["consensus", "estimation", "tracking"])
-def test_check_gives_the_size_of_real_messages(task):
+@pytest.mark.parametrize("task", ["consensus", "estimation"])
+def test_check_gives_the_size_of_real_sums(task):
     pytest.importorskip("rclpy")
     from benchmarks.profiles import broadcast_bytes
 
     mixing = {"generate": "random", "rows": 2}  # so that few numbers are zero
-    clusters = LARGE_NETWORK | {"count": 1 if task == "tracking" else 2}
+    clusters = LARGE_NETWORK | {"count": 2}
     scenario = scenario_for(task, profile="relay", clusters=clusters, sensors=mixing)
     assert broadcast_size(scenario)[0] == pytest.approx(broadcast_bytes(scenario), rel=0.1)
+
+
+def test_check_gives_the_bytes_of_encoded_sightings(hps):
+    scenario = load_scenario("crowd", {"rounds": 20})
+    simulation, wire, sizes = Simulation(scenario), GossipWire(scenario.design), []
+    for _ in range(scenario.rounds):
+        simulation.step()
+        packets = [agent.broadcast() for agent in simulation.relay.agents]
+        sizes.append([len(b"".join(wire.encode(each, time.time_ns()))) for each in packets])
+    printed = hps("check", "crowd", "--set=rounds=20")
+    assert f"{np.mean(sizes[10:]):,.0f} bytes a broadcast" in printed
+    assert "rounds 11 to 20" in printed
 
 
 def test_compare_sets_push_sum_beside_relay(hps, tmp_path):
     hps("compare", "fleet", "--set=rounds=80", "--out", tmp_path, "--no-report")
     methods = {method["name"]: method for method in summary_of(tmp_path)["methods"]}
     assert methods["hierarchical"]["label"] == "relay"
-    ranked = [methods[name]["rmse"] for name in ("bound", "hierarchical", "push_sum", "flat")]
+    bound, *ranked = [
+        methods[name]["rmse"] for name in ("bound", "hierarchical", "push_sum", "flat")
+    ]
+    assert ranked[0] == pytest.approx(bound, rel=0.02)
     assert ranked == sorted(ranked)
 
 

@@ -21,6 +21,7 @@ _LABEL = 800  # for each record that an agent holds, whatever is in it
 _CELL = 16  # of a sparse record
 _STATIC_SQUARES = 4  # the d × d matrices that an agent has, or reports
 _TRACKER, _MOVING_SQUARES = 60_000, 12  # whatever it holds; and the d × d matrices of a track
+_REPLAYED, _LARGEST_REPLAY = 8, 2**27  # rounds, whose rows' products one holder has at a time
 _ENTRY, _ROW_COPIES = 150, 2.5  # in one log; and a log's spare room and replays, for each row
 
 
@@ -54,7 +55,9 @@ def relay_bytes(scenario: Scenario) -> float:
     records = float(held.sum()) + agents * totals
     needed = agents * _AGENT + len(network.senders) * _LINK + records * _LABEL
     if design.relays_sightings:
-        return needed + (agents + 1) * _tracker_bytes(scenario)
+        rows, tracks = _rows_and_tracks(scenario)
+        replay = min(_REPLAYED * rows * 8.0 * design.dimension**2, _LARGEST_REPLAY)
+        return needed + replay + (agents + 1) * _tracker_bytes(scenario, rows, tracks)
     own, square = record_numbers(scenario, np.arange(agents)), 8.0 * design.dimension**2
     if not design.algorithm_traits.observes:  # whose records are shared, and never change
         return needed + 8.0 * float(own.sum()) * (10 + totals)
@@ -67,13 +70,12 @@ def relay_bytes(scenario: Scenario) -> float:
     return needed + _CELL * cells + agents * square * _STATIC_SQUARES
 
 
-def _tracker_bytes(scenario: Scenario) -> float:
+def _tracker_bytes(scenario: Scenario, rows: float, tracks: float) -> float:
     """One holder's log, and its filter's past for each track."""
     from hps_ros.core.relay.gossip_server import MOST_UNSUMMED  # which loads SciPy
 
     design, size = scenario.design, scenario.design.dimension
     length, agents = log_length(design), len(design.network.agents)
-    rows, tracks = _rows_and_tracks(scenario)
     heard = agents
     if not scenario.has_detections:  # plain rows of other clusters come as one total
         heard = min(agents, int(design.network.cluster_sizes.max()) + max(MOST_UNSUMMED, size))

@@ -10,6 +10,7 @@ import numpy as np
 
 from hps_ros.core.arrays import Floats
 from hps_ros.core.design import Design
+from hps_ros.core.models.motion import position_axes
 from hps_ros.formats.problems import Key, KeyProblem
 from hps_ros.formats.tables.reader import Table, candidate_headers, read_table
 from hps_ros.formats.tables.stamps import (
@@ -35,7 +36,6 @@ from hps_ros.sensing.checks import frame_name
 from hps_ros.sensing.detection_log import Found
 from hps_ros.sensing.from_table import numbered_columns, read_observations
 from hps_ros.sensing.labels import several_targets
-from hps_ros.sensing.sightings import position_axes
 from hps_ros.sensing.table_forms import READING_KEYS, TableSettings
 from hps_ros.sensing.times.clocks import RunSpan, Timeline, other_clock
 from hps_ros.sensing.times.table_times import on_time

@@ -7,7 +7,7 @@ import numpy as np
 
 from hps_ros.core.arrays import Floats
 from hps_ros.core.design import Design
-from hps_ros.core.models.motion import Motion
+from hps_ros.core.models.motion import Motion, position_axes
 from hps_ros.core.network import Network
 from hps_ros.formats.problems import Key, KeyProblem
 from hps_ros.scenario.checks.combinations import require
@@ -18,7 +18,6 @@ from hps_ros.scenario.keys.places import AgentPlaces
 from hps_ros.scenario.model import GeometricSensors, Sensors
 from hps_ros.scenario.values import Document, random_stream, variances
 from hps_ros.sensing.checks import LARGEST_VARIANCE, SMALLEST_VARIANCE, VARIANCE_RULE
-from hps_ros.sensing.sightings import position_axes
 from hps_ros.wording import some
 
 _DEFAULT_VARIANCES = {"range": 0.01, "bearing": 1e-4, "gps": 1.0}  # m², rad² and m²

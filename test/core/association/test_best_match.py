@@ -121,5 +121,7 @@ def test_objects_too_close_to_tell_apart_are_reported(team):
 
 def test_an_algorithm_without_a_covariance_refuses_lists(team):
     step = {"schedule": "constant", "initial": 0.1}
-    with pytest.raises(InputError, match="needs a covariance, and projected_gradient has none"):
+    with pytest.raises(
+        InputError, match="needs a covariance, and the gradient algorithms have none"
+    ):
         team(lambda _, time: pair(time), 5, algorithm="projected_gradient", step_size=step)

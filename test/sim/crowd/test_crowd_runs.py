@@ -32,8 +32,8 @@ def result():
 
 def test_the_folder_holds_what_simulate_gives_and_scores_every_round(folder, result):
     header, *rows = read(folder / "tracks.csv")
-    assert header == ["round", "agent", "id", "w0", "w1", "w2", "w3"]
-    assert rows == [
+    assert header[:7] == ["round", "agent", "id", "w0", "w1", "w2", "w3"]
+    assert [row[:7] for row in rows] == [
         [str(round_), agent, id_, *map(repr, state)]
         for round_ in (5, 10, 15, 20, 24)
         for agent, shown in result.tracks[round_ - 1].items()
@@ -109,14 +109,12 @@ def test_check_says_how_much_of_the_area_is_watched(hps):
     assert " 0% is in view" in hps("check", "crowd", "--set=tracks.min_agents=5")
 
 
-def test_commands_that_follow_one_target_refuse(hps, write, tmp_path):
+def test_commands_that_score_tracks_need_a_truth(hps, write, tmp_path):
     out = ["--out", tmp_path / "out"]
-    assert "follow one target" in hps("compare", "crowd", *out, status=2)
-    graph = write("graph.csv", "a,b\n")
-    assert "follow one target" in hps("plan", graph, "--set=tracks={}", *out, status=2)
     scans = write("scans.csv", "time,agent,x,y,variance\n0,west_a,1,2,1\n")
     recorded = f"--set=observations.file={scans}"
-    assert "Add truth.file" in hps("sweep", "crowd", recorded, *out, status=2)
+    for command in ("sweep", "compare"):
+        assert "Add truth.file" in hps(command, "crowd", recorded, *out, status=2)
     assert not out[1].exists()
 
 

@@ -92,7 +92,7 @@ def test_the_teams_scores_are_means_over_agents_in_the_rounds_with_a_truth():
     team.add(points(a=(0, 0)), {"good": points(x=(0, 0)), "blind": points()})
     team.add(None, {"good": points(), "blind": points()})
     assert team.figures() == pytest.approx(
-        {"mota": 0.5, "idf1": 0.5, "gospa": 0.5**0.5 / 2, "switches": 0}
+        {"mota": 0.5, "idf1": 0.5, "gospa": 0.5**0.5 / 2, "switches": 0, "track_rmse": 0}
     )
 
 
