@@ -9,6 +9,7 @@ from hps_ros.core.arrays import Floats
 from hps_ros.core.models.detection import Detection, Linear
 from hps_ros.core.models.geometric import Bearing, Geometric, Range
 from hps_ros.core.models.sparse_rows import RecordedRows
+from hps_ros.report.doubts import LIKELY_CAUSES
 from hps_ros.report.markup import counted
 from hps_ros.scenario.model import Recording, Scenario, Sensors, Truth
 from hps_ros.sim.world import World
@@ -17,6 +18,7 @@ from hps_ros.wording import some
 _SAMPLED = 4_000
 _KINDS = {Linear: "position", Range: "range", Bearing: "bearing"}
 _FLAT = 3.0  # a spread below this many of a range's standard deviations
+_FAR_BEYOND = 3.0  # times the stated standard deviation
 _MEDIAN_TO_DEVIATION = 1.4826
 
 Sample = list[tuple[int, float, Detection]]  # the agent, and the time
@@ -146,6 +148,8 @@ def _errors(scenario: Scenario, truth: Truth, sample: Sample) -> Iterator[str]:
         f"steady offset is {scenario.design.network.agents[worst]}'s, "
         f"of {offsets[worst]:+.2g} standard deviations"
     )
+    if spread > _FAR_BEYOND:
+        yield f"That is far beyond their stated noise. {LIKELY_CAUSES}"
 
 
 def _scores(detection: Detection, state: Floats, known: int) -> list[float]:

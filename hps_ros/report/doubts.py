@@ -4,15 +4,15 @@ from typing import Any
 
 from hps_ros.wording import some
 
-_NOISE = (
+LIKELY_CAUSES = (
     "Likely causes: a standard deviation given as a variance, wrong units, a sensor in the wrong "
     "place, or a target.noise_density too small for how the target moves."
 )
 _DOUBTS = {
     "sightings_disagree": "the sightings of {} kept falling far from the estimate, beyond their "
-    f"stated noise. {_NOISE}",
+    f"stated noise. {LIKELY_CAUSES}",
     "sensors_disagree": "{} found that sensors kept disagreeing, and no majority could say which "
-    f"was wrong. {_NOISE}",
+    f"was wrong. {LIKELY_CAUSES}",
     "may_be_dragged": "the estimate of {} counted a sensor that kept disagreeing with the rest. "
     "Mend the sensor, or set exclude_faulty: true.",
     "wrong_unit": "the readings of {} scattered far beyond their stated noise. Check each input's "

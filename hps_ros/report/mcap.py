@@ -90,11 +90,20 @@ def _write_bag(
     return set(connections)
 
 
+def _lists_positions(scenario: Scenario) -> bool:
+    """Whether its detections are lists of objects that a Detection3DArray can hold."""
+    if (detectors := scenario.detectors) is not None:
+        return {*detectors.measures} == {"position"} and scenario.simulated_biases is None
+    log = None if scenario.recording is None else scenario.recording.detections
+    is_listed = scenario.has_lists or "tracks" in scenario.document
+    return is_listed and log is not None and log.source.is_linear
+
+
 def _observations(scenario: Scenario, rounds: int) -> Iterator[_Record]:
     world, names = World(scenario), scenario.design.network.agents
     for round_ in range(rounds + 1):
         rows = world.next()[0]
-        if scenario.design.tracks is not None or scenario.has_lists:
+        if _lists_positions(scenario):
             for seer, seen in world.detections.items():
                 for scan in scan_fields(seen, scenario, round_):
                     topic = f"/{names[seer]}/detections"
@@ -151,7 +160,7 @@ def _write_replay(folder: Path, scenario: Scenario, rounds: int, topics: set[str
         for topic in (f"/{name}/observations", f"/{name}/detections")
         if topic in topics
     ]
-    if scenario.has_detections and scenario.design.tracks is None and not scenario.has_lists:
+    if scenario.has_detections and not _lists_positions(scenario):
         # The bag has no message for a range, a bearing or a bias, so they come from where they did.
         document = {**scenario.document, "rounds": rounds}
         (folder / "replay.yaml").write_text(dump_document(document), encoding="utf-8")

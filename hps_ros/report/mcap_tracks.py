@@ -23,7 +23,7 @@ _UNMEASURED = 1e6  # m²
 
 
 def track_records(folder: Path, scenario: Scenario) -> Iterator[tuple[int, str, str, Any]]:
-    """The round, topic, type and fields. The covariances are left empty."""
+    """The round, topic, type and fields."""
     summary, paths = read_summary(folder), scenario.true_paths
     with (
         closing(RoundFile(folder / "tracks.csv")) as tracks,
@@ -32,13 +32,13 @@ def track_records(folder: Path, scenario: Scenario) -> Iterator[tuple[int, str, 
         for round_ in range(1, summary["rounds"] + 1):
             if not is_recorded(round_, summary["every"], summary["rounds"]):
                 continue
-            if targets := [_track(*row) for row in _rows(truth, round_, "id")]:
+            if targets := [_track(len(row), *row) for row in _rows(truth, round_, "id")]:
                 known = None if paths is None else paths.at(round_)
                 fields = {"round": round_, "scored": not known or known.scored, "targets": targets}
                 yield round_, "/true_targets", "hps_ros/msg/TrueTargets", fields
             shown: dict[str, list[Any]] = {name: [] for name in scenario.design.network.agents}
             for agent, *row in _rows(tracks, round_, "agent", "id"):
-                shown[agent].append(_track(*row))
+                shown[agent].append(_track(scenario.design.dimension, *row))
             for agent, own in shown.items():
                 fields = {"agent": agent, "round": round_, "tracks": own}
                 yield round_, f"/{agent}/tracks", "hps_ros/msg/TrackArray", fields
@@ -84,11 +84,14 @@ def _new(name: str, *fields: Any) -> Any:
 
 
 def _rows(file: RoundFile, round_: int, *names: str) -> list[list[str]]:
-    """The named columns, and then the state."""
+    """The named columns, and then the state and any covariance."""
     rows = list(csv.reader(line.decode() for line in file.lines(round_)))
     places = [*file.places(names), *file.state_places()] if rows else []
+    places += [place for place, name in enumerate(file.columns) if name.startswith("cov_")]
     return [[row[place] for place in places] for row in rows]
 
 
-def _track(id_: str, *state: str) -> Any:
-    return _new("hps_ros/Track", cell_text(id_), np.array(state, np.float64), np.zeros(0), 0)
+def _track(dimension: int, id_: str, *cells: str) -> Any:
+    state, triangle = np.split(np.array(cells, np.float64), [dimension])
+    is_whole = len(triangle) == dimension * (dimension + 1) // 2
+    return _new("hps_ros/Track", cell_text(id_), state, triangle if is_whole else triangle[:0], 0)

@@ -46,6 +46,11 @@ def test_a_run_is_trusted_only_if_its_noise_is_as_stated(hps, tmp_path, profile,
         assert is_right or (cause in printed and cause in page)
 
 
+def test_check_names_the_likely_causes_of_errors_beyond_the_stated_noise(hps, tmp_path):
+    assert "given as a variance" in hps("check", recording(tmp_path, "relay", 0.005))
+    assert "given as a variance" not in hps("check", recording(tmp_path, "relay", 0.25))
+
+
 def test_a_warning_about_units_spoils_the_run(hps, tmp_path):
     out = tmp_path / "out"
     printed = hps("sim", recording(tmp_path, "robust", 0.25, true_scale=1000), "--out", out)

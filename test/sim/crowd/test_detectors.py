@@ -122,6 +122,11 @@ def test_tracks_csv_has_each_tracks_covariance(hps, tmp_path):
     assert written == [each[upper].tolist() for each in tracks.covariances] != []
 
 
+def test_a_recording_of_ranges_replays_from_its_scenario(hps, tmp_path):
+    hps("sim", "tags", "--set=rounds=6", "--mcap", "--no-report", "--out", tmp_path)
+    assert load_scenario(tmp_path / "recording" / "replay.yaml").detectors.measures[0] == "range"
+
+
 def test_a_plan_with_tracks_runs(hps, tmp_path):
     (tmp_path / "graph.csv").write_text("a,b\nb,c\nc,a\nc,d\nd,e\ne,f\nf,d\n")
     plan = tmp_path / "plan.yaml"
