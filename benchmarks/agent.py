@@ -106,9 +106,9 @@ def _peers(design: Design) -> Callable[[], None]:
 
 
 def _relayed(size: int) -> Callable[[], None]:
-    """A ring, in which each agent also holds and passes on the total of another ring."""
+    """A ring, whose agents pass on each other's sightings."""
     rings = {"generate": "ring", "count": 2, "size": size}
-    keys = {"profile": "relay", "clusters": rings, "fusion_period": 10**6}
+    keys = {"profile": "relay", "clusters": rings}
     design = load_scenario("tracking", keys).design
     both = RelayTeam(design)
     RelayFusion(design, 0).fuse(both, None, None)

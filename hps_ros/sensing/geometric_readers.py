@@ -8,6 +8,7 @@ import numpy as np
 
 from hps_ros.core.models.detection import Detection
 from hps_ros.core.models.geometric import Bearing, Range, angles_of, ray_and_normals
+from hps_ros.core.models.observations import Observations
 from hps_ros.errors import InputError, Rejected
 from hps_ros.sensing.checks import (
     LARGEST_VARIANCE,
@@ -28,7 +29,22 @@ _LEAST_REACH = 0.25  # metres; limits that would give a sensor less are in metre
 
 
 @dataclass(frozen=True, eq=False)
-class RangeReader(SightingReader):
+class GeometricReader(SightingReader):
+    """With `keeps_scans`, a message with no target in it is an empty scan, as an empty list is."""
+
+    keeps_scans: bool = False
+
+    def _nothing_seen(self, message: Any, detail: str) -> Sighting:
+        if not self.keeps_scans:
+            raise NoReading(detail)
+        return _sighting(message, Measured(np.zeros(0), np.zeros(0)))
+
+    def _empty_scan(self, source: str, sighting: Sighting) -> Detection:
+        return Detection.linear(source, sighting.stamp, Observations.empty(self.motion.dimension))
+
+
+@dataclass(frozen=True, eq=False)
+class RangeReader(GeometricReader):
     """sensor_msgs/Range, from the origin of its frame. The field of view is not used."""
 
     range_scale: float = 1.0
@@ -52,7 +68,8 @@ class RangeReader(SightingReader):
         # By REP 117, infinity means too near or too far. Some drivers leave the limits at zero.
         if math.isinf(reading) or reading < least or least < most < reading:
             self._check_metres(reading, least, most)
-            raise NoReading(f"the range is {reading:g}, and its limits {least:g} and {most:g}")
+            detail = f"the range is {reading:g}, and its limits {least:g} and {most:g}"
+            return self._nothing_seen(message, detail)
         check_values("the range", (reading,))
         if reading <= 0:
             raise Rejected("bad_range", f"the range is {reading:g}; it must be above zero")
@@ -85,6 +102,8 @@ class RangeReader(SightingReader):
             )
 
     def detections(self, source: str, sighting: Sighting) -> list[Detection]:
+        if not len(sighting.position.value):
+            return [self._empty_scan(source, sighting)]
         place = self.frames.sensor(sighting.frame, sighting.stamp, needs_turn=False).translation
         check_values("the sensor's place", place)
         value, variance = sighting.position.value, sighting.position.covariance
@@ -100,7 +119,7 @@ class RangeReader(SightingReader):
 
 
 @dataclass(frozen=True, eq=False)
-class BearingReader(SightingReader):
+class BearingReader(GeometricReader):
     """geometry_msgs/Vector3Stamped: the direction to the target, of any length."""
 
     def check(self, prefix: str) -> None:
@@ -116,13 +135,15 @@ class BearingReader(SightingReader):
         parts = message.vector.x, message.vector.y, message.vector.z
         check_values("the direction", parts)
         if not (length := math.hypot(*parts)):
-            raise NoReading("the direction has no length")
+            return self._nothing_seen(message, "the direction has no length")
         if math.hypot(*parts[:2]) > abs(parts[2]):  # nearer its frame's z, the azimuth says little
             azimuth, time = math.atan2(parts[1], parts[0]), stamp_of(message.header) / 1e9
             self.history.scatter.add(time, ("bearing",), (azimuth,), (self.variance,))
         return _sighting(message, Measured(np.array(parts) / length, np.zeros(0)))
 
     def detections(self, source: str, sighting: Sighting) -> list[Detection]:
+        if not len(sighting.position.value):
+            return [self._empty_scan(source, sighting)]
         sensor = self.frames.sensor(sighting.frame, sighting.stamp, needs_turn=True)
         check_values("the sensor's place", sensor.translation)
         direction = sensor.rotation @ sighting.position.value

@@ -68,6 +68,7 @@ def make_reader(
     reader: SightingReader
     if kind in _GEOMETRIC:
         frames = replace(frames, agent_place=agent_place)
+        settings["keeps_scans"] = design.tracks is not None
         reader = _GEOMETRIC[kind](
             kind, design.motion, frames, **settings, **(ranging if kind == "range" else {})
         )

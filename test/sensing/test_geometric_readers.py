@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from hps_ros import InputError
+from hps_ros.core.association.settings import TrackSettings
 from hps_ros.errors import Rejected
 from hps_ros.sensing.frames import Frames, PoseHistory
 from hps_ros.sensing.geodesy import Datum
@@ -57,6 +58,18 @@ def test_a_range_is_corrected_and_takes_its_own_variance_first():
 )
 def test_a_range_that_is_none_is_not_used(reading, limits, cause):
     assert cause_of("range", make.range(reading, 1, limits), place=AT) == cause
+
+
+@pytest.mark.parametrize(
+    ("kind", "message"),
+    [("range", make.range(math.inf, 1, (0.5, 30))), ("bearing", make.direction((0, 0, 0), "map"))],
+)
+def test_with_tracks_a_reading_of_nothing_is_an_empty_scan(kind, message):
+    design = replace(team("constant_velocity_2d").design, profile="relay", tracks=TrackSettings())
+    reader = make_reader(kind, design, Frames("map"), {"place": AT, "variance": 1}, "in.")
+    sighting = reader.read(message)
+    assert sighting.identity == reader.read(message).identity
+    assert [len(each.measurement) for each in reader.detections("in", sighting)] == [0]
 
 
 def test_a_sensor_without_a_place_is_not_put_at_the_origin():
