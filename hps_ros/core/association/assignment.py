@@ -1,7 +1,7 @@
 """Assigns the detections of a scan to the team's tracks."""
 
 from math import log
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -62,7 +62,7 @@ def gated(
     """Among these detections. `gate` is in the stated deviations, and `noises` are the proven."""
     parts = [_positions(scan, which[scan.is_position[which]], noises, tracks, gate)]
     parts += [_other(scan, n, tracks, motion) for n in which[~scan.is_position[which]].tolist()]
-    columns = parts[0] if len(parts) == 1 else [*map(np.concatenate, zip(*parts, strict=True))]
+    columns: list[Any] = [*map(np.concatenate, zip(*parts, strict=True))]
     is_within = columns[2] < gate**2
     detections, places, _, log_densities, own_sizes = (column[is_within] for column in columns)
     standings, best = tracks.standings[places], np.zeros(len(scan))

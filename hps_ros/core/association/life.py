@@ -1,5 +1,6 @@
 """When a track is confirmed, shown and dropped. It follows from the sightings, so holders agree."""
 
+from collections.abc import Callable
 from math import ceil
 
 import numpy as np
@@ -176,7 +177,9 @@ class Lives:
         lives["clearance"] = np.minimum(tracks["clearance"], 6e4)
         return lives
 
-    def review(self, is_located: Bools, left_out: frozenset[int]) -> Bools:
+    def review(
+        self, is_located: Bools, left_out: frozenset[int], sensors_near: Callable[[Ints], Ints]
+    ) -> Bools:
         """Count who sees each track, and confirm. Returns which tracks are still alive."""
         tracks, sensors, now = self.tracks, self.sensors, self.round
         origins = sensors["id"] // r.SOURCES
@@ -197,12 +200,9 @@ class Lives:
         seen_by *= is_watched | is_told & self._is_static
         self.seen_by = np.maximum(seen_by, tracks["told_seen_by"] * is_told) * is_located
         tracks["watched"][is_watched] = np.maximum(tracks["watched"], tracks["seen"])[is_watched]
-        tracks["confirmed"] |= (
-            (tracks["score"] >= self._confirming)
-            & (tracks["hits"] >= settings.LEAST_HITS)
-            & (tracks["seen"] - tracks["born"] >= self._probation)
-            & (self.seen_by > 0)
-        )
+        ripe = (~tracks["confirmed"] & (tracks["score"] >= self._confirming)).nonzero()[0]
+        if len(ripe):
+            self._confirm(ripe, sensors_near)
         if self._is_static:
             tracks["told_seen_by"] = np.maximum(tracks["told_seen_by"], self.seen_by * is_told)
         unsent = self.cells["support"].sum(axis=1)
@@ -215,6 +215,16 @@ class Lives:
         is_remembered = self._is_static | is_watched | (unseen <= self._memory + self._patience())
         alive: Bools = np.where(tracks["confirmed"], is_remembered, is_hopeful)
         return alive
+
+    def _confirm(self, slots: Ints, sensors_near: Callable[[Ints], Ints]) -> None:
+        """A sensor weighs a hit against its own clutter, but any that looks there may give one."""
+        tracks = self.tracks[slots]
+        is_ripe = (tracks["hits"] >= settings.LEAST_HITS) & (self.seen_by[slots] > 0)
+        is_ripe &= tracks["seen"] - tracks["born"] >= self._probation
+        if is_ripe.any():
+            tracks, slots = tracks[is_ripe], slots[is_ripe]
+            by_chance = (tracks["hits"] - 1) * np.log(np.maximum(sensors_near(slots), 1))
+            self.tracks["confirmed"][slots] = tracks["score"] - by_chance >= self._confirming
 
     def is_expired(self, told: summaries.Summaries) -> Bools:
         assert told.lives is not None

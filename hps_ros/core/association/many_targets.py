@@ -247,7 +247,7 @@ class ManyTargets(Tracker):
         estimator, lives = self.estimator, self.lives
         present = estimator.present
         is_located = self._is_located(present)
-        alive = lives.review(is_located, estimator.left_out)
+        alive = lives.review(is_located, estimator.left_out, self._sensors_near)
         born = lives.tracks["born"].copy()
         seniors = self._merger.merges(
             self.keys, present.states, present.whole(), lives, (alive & is_located).nonzero()[0]
@@ -265,7 +265,25 @@ class ManyTargets(Tracker):
             lives.keep(alive.nonzero()[0])
         if seniors:
             estimator.settle()
-            lives.review(self._is_located(estimator.present), estimator.left_out)
+            lives.review(
+                self._is_located(estimator.present), estimator.left_out, self._sensors_near
+            )
+
+    def _sensors_near(self, slots: Ints) -> Ints:
+        """How many sensors' clutter may fall on each track: those that have lately had some there."""
+        estimator, lives = self.estimator, self.lives
+        rows = estimator.recent()
+        tracks, known = estimator.filter.slots_of(rows[:, r.KEY])
+        is_clutter = ~known | ~lives.tracks["confirmed"][tracks] & ~np.isin(tracks, slots)
+        rows = rows[is_clutter & (rows[:, r.KIND] == r.LINEAR)]
+        if not len(rows):
+            return np.zeros(len(slots), np.int64)
+        starts, counts = rows[:, r.RANK].nonzero()[0], []
+        reach = np.sqrt(rows[:, r.VARIANCE]) * settings.LEAST_VIEW
+        for state in estimator.present.states[slots]:
+            is_far = np.abs(rows[:, r.Y] - rows[:, r.H] @ state) > reach
+            counts.append(len(set(rows[starts[~np.logical_or.reduceat(is_far, starts)], r.SENSOR])))
+        return np.array(counts)
 
     def _to_summarise(self) -> "tuple[Ints, list[Label], np.ndarray]":
         """Confirmed tracks take turns. One that began in the pool has nothing else to place it."""

@@ -318,11 +318,22 @@ def _parsed(form: bytes, count: int, dimension: int, axes: int) -> _Form:
     if kind == r.TOTAL:
         if flags != r.TOTAL or not size == len(touched) > 0 or at != len(form):
             _refuse("a total's form makes no sense")
-        return _Form(touched, np.zeros(0), 0, False, cluster, 0, 0, _total_type(size).itemsize)
+        return _Form(
+            touched.astype(np.float64),
+            np.zeros(0),
+            0,
+            False,
+            cluster,
+            0,
+            0,
+            _total_type(size).itemsize,
+        )
     variances = variances_of(take("<u2", sets, size))
     if second & 7 >= len(_WIDTHS) or not variances.all() or (size == 0) != (count == 0):
         _refuse("a form makes no sense")
-    rows = r.blank_rows(sets * size, dimension).reshape(sets, size, r.FIXED_COLUMNS + dimension)
+    rows: Floats = r.blank_rows(sets * size, dimension).reshape(
+        sets, size, r.FIXED_COLUMNS + dimension
+    )
     if kind == r.LINEAR and (floats or size == len(touched)):
         h = take(floats, sets, size, len(touched)) if floats else np.eye(size)
         rows[:, :, r.H.start + touched] = h
