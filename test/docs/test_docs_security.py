@@ -25,9 +25,11 @@ RANGES = {
     "agents": {name: {"position": place} for name, place in ANCHORS.items()},
     "sensors": {"generate": "range"},
 }
+STATIC = {"target": {"model": "constant_position_2d", "noise_density": 0}}
 # Each runs until its nodes have opened the topic that comes last.
 TEAMS = {
-    "relay": (lambda: load_scenario({**RANGES, "profile": "relay"}), "TEAM/cues/team"),
+    "sums": (lambda: load_scenario({**RANGES, "profile": "relay", **STATIC}), "TEAM/cues/team"),
+    "sightings": (lambda: load_scenario({**RANGES, "profile": "relay"}), "TEAM/gossip/bridge"),
     "robust": (lambda: load_scenario({**RANGES, "profile": "robust"}), "TEAM/cues/team"),
     "tracks": (lambda: load_scenario("crowd"), "TEAM/AGENT/tracks"),
 }

@@ -11,7 +11,7 @@ from rclpy.parameter import Parameter
 from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
 
 from hps_ros import AgentNode, load_scenario
-from hps_ros.msg import Records
+from hps_ros.msg import Gossip, Records
 from hps_ros.nodes.recorder.node import RecorderNode
 from hps_ros.nodes.server.node import ParameterServerNode
 from hps_ros.nodes.simulator.node import TargetSimulatorNode
@@ -118,8 +118,20 @@ def test_services(nodes, heading):
     assert real == {full_name(node, row["service"]): row["type"] for row in rows}
 
 
-def test_relays_topics_and_parameters(nodes):
-    context, fleet = nodes["Agent"].context, load_scenario("fleet", {"clusters.size": 1})
+@pytest.mark.parametrize(
+    ("root", "message_type", "scenario", "keys"),
+    [
+        ("gossip", Gossip, "fleet", {"clusters.size": 1}),
+        (
+            "relay",
+            Records,
+            "estimation",
+            {"clusters.size": 1, "profile": "relay", "algorithm": "information"},
+        ),
+    ],
+)
+def test_relays_topics_and_parameters(nodes, root, message_type, scenario, keys):
+    context, fleet = nodes["Agent"].context, load_scenario(scenario, keys)
     real = {
         "agent": AgentNode(fleet, "a0", context=context, namespace="/TEAM/a0"),
         "server": ParameterServerNode(fleet, context=context, namespace="/TEAM"),
@@ -127,9 +139,10 @@ def test_relays_topics_and_parameters(nodes):
     topics, parameters = (table(PAGE, "Under relay", column) for column in ("topic", "parameter"))
     for (kind, node), heading in zip(real.items(), NODES, strict=False):
         for column, ends in (("from", node.publishers), ("to", node.subscriptions)):
-            names = (end.topic_name for end in ends if end.msg_type is Records)
+            names = (end.topic_name for end in ends if end.msg_type is message_type)
             found = {re.sub(r"/c\d/", "/CLUSTER/", name).replace("a0", "AGENT") for name in names}
-            assert found == {f"/{row['topic'][1:-1]}" for row in topics if row[column] == kind}
+            listed = (row["topic"].strip("`") for row in topics if row[column] == kind)
+            assert found == {f"/{name.replace('ROOT', root)}" for name in listed}
         own = {row["parameter"].strip("`") for row in parameters if row["of"] in (kind, "both")}
         assert set(declared(node)) - set(declared(nodes[heading])) == own - {"value"}
         node.destroy_node()

@@ -11,7 +11,7 @@ from network.robot import Robot
 from hps_ros.nodes.agent.node import AgentNode
 from hps_ros.nodes.server.node import ParameterServerNode
 from hps_ros.nodes.shared.process import run_nodes
-from hps_ros.nodes.shared.relay.wire import RelayWire
+from hps_ros.nodes.shared.relay.codec import GossipCodec
 from hps_ros.scenario.loader import load_scenario
 
 
@@ -22,21 +22,22 @@ class TimedRobot(Robot):
 
 def tap_the_wire(log):
     """A message is named by its sender's life, its round and a checksum."""
-    encode, decode = RelayWire.encode, RelayWire.decode
+    encode, decode = GossipCodec.encode, GossipCodec.decode
 
-    def note(event, message):
-        checksum = zlib.crc32(message.values, zlib.crc32(message.names.encode()))
-        name = f"{message.life} {message.round} {checksum}"
+    def note(event, message, life, round_):
+        name = f"{life} {round_} {zlib.crc32(message.data)}"
         print(json.dumps({"time": time.time_ns(), event: name}), file=log)
         return message
 
-    def noting_encode(wire, packet, life):
-        return (note("sent", message) for message in encode(wire, packet, life))
+    def noting_encode(codec, packet, life):
+        return (note("sent", each, life, packet.round) for each in encode(codec, packet, life))
 
-    def noting_decode(wire, message):
-        return decode(wire, note("got", message))
+    def noting_decode(codec, message):
+        received = decode(codec, message)
+        note("got", message, received.life, received.packet.round)
+        return received
 
-    RelayWire.encode, RelayWire.decode = noting_encode, noting_decode
+    GossipCodec.encode, GossipCodec.decode = noting_encode, noting_decode
 
 
 def create(world, name, origin, log):

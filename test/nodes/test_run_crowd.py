@@ -16,12 +16,14 @@ def simulated(out, *words):
     return out
 
 
-def test_lockstep_writes_the_simulators_tracks_and_scores(tmp_path):
-    words = ["crowd", "--set=rounds=30", "--every=4"]
+@pytest.mark.parametrize("scenario", ["crowd", "tags", "bearings"])
+def test_lockstep_writes_the_simulators_tracks_and_scores(tmp_path, scenario):
+    words = [scenario, "--set=rounds=30", "--every=4"]
     nodes = complete_run(tmp_path / "nodes", *words, "--lockstep", "--processes=1")
     expected = simulated(tmp_path / "sim", *words)
     for name in ("tracks.csv", "truth.csv"):
         assert (nodes / name).read_text() == (expected / name).read_text()
+    assert (nodes / "tracks.csv").read_text().count("\n") > 20
     assert summary_of(nodes)["scores_by_agent"] == summary_of(expected)["scores_by_agent"]
     assert "MOTA" in (nodes / "report.html").read_text(encoding="utf-8")
 

@@ -6,6 +6,7 @@ from typing import Any
 from rclpy.node import Node
 
 from hps_ros.core.arrays import to_triangle
+from hps_ros.core.association.shown import Tracks
 from hps_ros.core.estimation.estimates import Estimates
 from hps_ros.msg import Estimate, TrackArray
 from hps_ros.nodes.agent.exchange import AnyPeer
@@ -38,7 +39,7 @@ class EstimateTopics:
         return bool(self._publisher.get_subscription_count())
 
     def publish(self, peer: AnyPeer, step: int, estimate: Estimates) -> None:
-        message = self._stamped(peer, step)
+        message = self._stamped(peer.round, step)
         message.state = doubles(estimate.state)
         covariance = None if estimate.covariance is None else estimate.covariance[0]
         if covariance is not None:
@@ -48,9 +49,9 @@ class EstimateTopics:
         self._publisher.publish(message)
         self.outputs.publish(message.header.stamp, estimate.state[0], covariance)
 
-    def _stamped(self, peer: AnyPeer, step: int) -> Any:
+    def _stamped(self, round_: int, step: int) -> Any:
         message, stamp = self._message, self._message.header.stamp
-        stamp.sec, stamp.nanosec = divmod(peer.round * self._period_ns, 1_000_000_000)
+        stamp.sec, stamp.nanosec = divmod(round_ * self._period_ns, 1_000_000_000)
         message.round = step
         return message
 
@@ -61,13 +62,16 @@ class TrackTopics(EstimateTopics):
     _TOPIC = TrackArray, TRACKS_TOPIC
 
     def publish(self, peer: Any, step: int, estimate: Estimates) -> None:
-        message, tracks = self._stamped(peer, step), peer.agent.tracks()
+        self.publish_tracks(peer.round, step, peer.agent.tracks())
+
+    def publish_tracks(self, round_: int, step: int, tracks: Tracks) -> None:
+        message = self._stamped(round_, step)
         message.tracks = encode_tracks(tracks)
         self._publisher.publish(message)
         self.outputs.publish_tracks(message.header, tracks)
 
 
-def estimate_topics_of(
+def open_estimate_topics(
     node: Node, scenario: Scenario, agent: int, lockstep: bool, entities: ExitStack
 ) -> EstimateTopics:
     kind = EstimateTopics if scenario.design.tracks is None else TrackTopics

@@ -21,8 +21,8 @@ from visualization_msgs.msg import MarkerArray
 
 from hps_ros.core.arrays import Floats
 from hps_ros.core.association.shown import Tracks
+from hps_ros.core.design import Design
 from hps_ros.core.estimation.solving import LARGEST_VARIANCE
-from hps_ros.core.models.motion import Motion
 from hps_ros.errors import InputError
 from hps_ros.nodes.agent.markers import Markers, point
 from hps_ros.nodes.agent.track_outputs import TrackMarkers, track_poses
@@ -35,18 +35,24 @@ from hps_ros.sensing.rotations import load_rotations
 UNKNOWN_VARIANCE = 1e6  # for what is not estimated; a zero would claim that it is exact
 SUBSCRIBER_CHECK_SECONDS = 0.5
 MARKER_PERIOD_NS = 99_000_000  # ten a second are plenty for the eye
-ESTIMATE_TYPES = {"odometry": Odometry, "pose": PoseWithCovarianceStamped}
-TRACK_POSES_TOPIC = "track_poses"  # with tracks, in place of those
+TRACK_POSES_TOPIC = "track_poses"
+_OF_ONE_TARGET = {"odometry": (Odometry, "odometry"), "pose": (PoseWithCovarianceStamped, "pose")}
+_OF_TRACKS = {TRACK_POSES_TOPIC: (PoseArray, "pose")}
 
 
-def estimate_topics(node: Node, motion: Motion) -> list[str]:
-    """Those of ESTIMATE_TYPES that this agent publishes."""
+def standard_topics(node: Node, design: Design) -> dict[str, tuple[type, str]]:
+    """Those that this agent publishes, each with its type and the parameter that switches it."""
     description = "Publish the estimate on `{}`, if the motion model is a named one."
-    return [
-        topic
-        for topic in ESTIMATE_TYPES
-        if declare(node, f"publish_{topic}", True, description.format(topic)) and motion.axes
-    ]
+    is_on = {
+        topic: declare(node, f"publish_{topic}", True, description.format(topic))
+        for topic in ("odometry", "pose")
+    }
+    offered = _OF_ONE_TARGET if design.tracks is None else _OF_TRACKS
+    return {
+        topic: (kind, f"publish_{switch}")
+        for topic, (kind, switch) in offered.items()
+        if is_on[switch] and design.motion.axes
+    }
 
 
 class Outputs:
@@ -83,17 +89,19 @@ class Outputs:
         if covariance is not None and _never_known(position, covariance):
             return  # a transform or a marker has no variance to say that its zero means nothing
         if "tf" in wanted:
-            transform = TransformStamped(header=header, child_frame_id=self._target_frame)
-            transform.transform.translation = _vector(position)
-            wanted["tf"].publish(wanted["tf"].msg_type(transforms=[transform]))
+            _broadcast(wanted["tf"], header, {self._target_frame: position})
         if "markers" in wanted and self._drawing_is_due(stamp):
             spread = None if covariance is None else covariance[: self._axes, : self._axes]
             wanted["markers"].publish(self._markers.estimate(stamp, position, spread))
 
     def publish_tracks(self, header: Header, tracks: Tracks) -> None:
         wanted = self._subscribed()
-        if "pose" in wanted:
-            wanted["pose"].publish(track_poses(header, tracks, self._axes))
+        if TRACK_POSES_TOPIC in wanted:
+            wanted[TRACK_POSES_TOPIC].publish(track_poses(header, tracks, self._axes))
+        if "tf" in wanted and len(tracks):
+            frames = (f"{self._target_frame}/{id_}" for id_ in tracks.ids)
+            places = dict(zip(frames, tracks.states[:, : self._axes], strict=True))
+            _broadcast(wanted["tf"], header, places)
         if "markers" in wanted and self._drawing_is_due(header.stamp):
             drawn = self._track_markers.draw(header.stamp, tracks)
             if drawn.markers:
@@ -137,24 +145,16 @@ class Outputs:
                 f"{about(node, 'target_frame')} is {self._target_frame!r}. "
                 "Name a frame other than the shared one."
             )
-        if declare(node, "publish_tf", False, "Broadcast target_frame on /tf."):
+        if declare(node, "publish_tf", False, "Broadcast target_frame, or one for each track."):
             self._advertise("tf", self._tf_message_type(), "/tf")
-        for topic in estimate_topics(node, self._scenario.design.motion):
-            if self._scenario.design.tracks is None:
-                self._advertise(topic, ESTIMATE_TYPES[topic], topic)
-            elif topic == "pose":
-                self._advertise(topic, PoseArray, TRACK_POSES_TOPIC)
+        for topic, (kind, _) in standard_topics(node, self._scenario.design).items():
+            self._advertise(topic, kind, topic)
         if declare(node, "publish_markers", True, "Offer markers on the team's `markers` topic."):
             self._advertise("markers", MarkerArray, team_topic(node, "markers"))
             if self._axes == 3:
                 load_rotations()  # now, or a viewer that subscribes would hold up the rounds
 
     def _tf_message_type(self) -> Any:
-        if self._scenario.design.tracks is not None:
-            raise InputError(
-                f"{about(self._node, 'publish_tf')} is true, but with tracks there is no one "
-                f"target_frame. Set it to false, and read tracks or {TRACK_POSES_TOPIC}."
-            )
         if not self._axes:
             raise InputError(
                 f"{about(self._node, 'publish_tf')} is true, but the state is not a position. "
@@ -207,6 +207,13 @@ class Outputs:
 def _never_known(position: Floats, covariance: Floats) -> bool:
     variances = covariance.diagonal()[: len(position)]
     return not position.any() and bool((variances >= LARGEST_VARIANCE).all())
+
+
+def _broadcast(publisher: Any, header: Header, places: dict[str, Floats]) -> None:
+    transforms = [TransformStamped(header=header, child_frame_id=frame) for frame in places]
+    for transform, place in zip(transforms, places.values(), strict=True):
+        transform.transform.translation = _vector(place)
+    publisher.publish(publisher.msg_type(transforms=transforms))
 
 
 def _vector(components: Floats) -> Vector3:

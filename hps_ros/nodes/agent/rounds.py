@@ -9,7 +9,7 @@ from hps_ros.core.estimation.estimates import Estimates
 from hps_ros.core.models.detection import Detection
 from hps_ros.errors import Rejected
 from hps_ros.msg import DetectionList
-from hps_ros.nodes.agent.estimates import estimate_topics_of
+from hps_ros.nodes.agent.estimates import open_estimate_topics
 from hps_ros.nodes.agent.exchange import AgentConfig, AnyPeer
 from hps_ros.nodes.agent.exchanges import open_exchange
 from hps_ros.nodes.agent.health import Health, declare_target_limits
@@ -56,7 +56,7 @@ class Rounds(ABC):
             entities.callback(self.inputs.close)
             if not scenario.live:
                 self._listen_to_simulator(lockstep, entities)
-            self.estimates = estimate_topics_of(node, scenario, config.agent, lockstep, entities)
+            self.estimates = open_estimate_topics(node, scenario, config.agent, lockstep, entities)
             # A stack of its own, since it may open more later.
             self.exchange = open_exchange(config, self, entities.enter_context(ExitStack()))
             self.diagnostics = Diagnostics(node, config.name)

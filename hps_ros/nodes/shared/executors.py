@@ -66,7 +66,7 @@ def spin_for(executor: Executor, seconds: float) -> None:
 
 
 def _call_one(executor: Executor, timeout: float, nodes: Any) -> None:
-    handler, _, _ = executor.wait_for_readinessbacks(timeout_sec=timeout, nodes=nodes)
+    handler, _, _ = executor.wait_for_ready_callbacks(timeout_sec=timeout, nodes=nodes)
     handler()
     if (error := handler.exception()) is not None:
         raise error

@@ -1,15 +1,16 @@
 import itertools
 import math
 from contextlib import ExitStack
+from importlib.util import find_spec
 
 import numpy as np
 import pytest
 from geometry_msgs.msg import PoseArray
 from visualization_msgs.msg import Marker, MarkerArray
 
-from hps_ros import InputError, Tracks, load_scenario
+from hps_ros import Tracks, load_scenario
 from hps_ros.msg import TrackArray
-from hps_ros.nodes.agent.estimates import EstimateTopics
+from hps_ros.nodes.agent.estimates import TrackTopics
 from hps_ros.nodes.shared.track_messages import decode_tracks
 
 COVARIANCE = np.diag([4.0, 1.0, 2.0, 2.0]) + 0.5 * np.eye(4)[::-1]
@@ -29,14 +30,17 @@ def hear(graph):
     """Publishes these tracks until one more message has come, and gives it."""
     seconds, heard, viewer = itertools.count(1), {}, graph.node(name="viewer")
     with ExitStack() as entities:
-        topics = EstimateTopics(graph.node(), load_scenario("crowd"), 0, False, entities)
+        node = graph.node(
+            {"publish_tf": bool(find_spec("tf2_msgs")), "target_frame": "west_a/target"}
+        )
+        topics = TrackTopics(node, load_scenario("crowd"), 0, False, entities)
 
         def until(kind, topic, shown, wanted=lambda _: True):
             if topic not in heard:
                 viewer.create_subscription(kind, topic, heard.setdefault(topic, []).append, 100)
             graph.until(
                 lambda: any(map(wanted, heard[topic])),
-                lambda: topics.publish_tracks(next(seconds) * 10**9, 7, shown),
+                lambda: topics.publish_tracks(20 * next(seconds), 7, shown),
             )
             return next(filter(wanted, heard[topic]))
 
@@ -80,6 +84,12 @@ def test_markers_are_labelled_and_go_with_their_track(hear, graph):
     assert moved == {marker.id for marker in first if marker.pose.position.x == 5}
 
 
-def test_tf_is_refused(graph):
-    with pytest.raises(InputError, match="no one target_frame"), ExitStack() as entities:
-        EstimateTopics(graph.node({"publish_tf": True}), load_scenario("crowd"), 0, False, entities)
+def test_each_shown_track_has_a_frame(hear):
+    message_type = pytest.importorskip("tf2_msgs.msg").TFMessage
+    transforms = hear(message_type, "/tf", BOTH).transforms
+    places = {each.child_frame_id: each.transform.translation for each in transforms}
+    assert {frame: (at.x, at.y) for frame, at in places.items()} == {
+        "west_a/target/left": (1, 2),
+        "west_a/target/right": (5, 6),
+    }
+    assert {each.header.frame_id for each in transforms} == {"map"}

@@ -11,7 +11,7 @@ from hps_ros.core.estimation.sums.store import Parcel
 from hps_ros.core.relay.ledger import MOST_ORIGINS
 from hps_ros.core.relay.packets import AGENT, Label, Origin, Packet
 from hps_ros.msg import Records
-from hps_ros.nodes.shared.relay import topics
+from hps_ros.nodes.shared.relay.topics import RECORDS_TOPICS
 from hps_ros.nodes.shared.relay.wire import MOST_BYTES, RelayWire
 from support.relay_fleet import CONSTANT
 from support.stack import ros_messages
@@ -141,9 +141,9 @@ def test_what_is_malformed_or_past_a_limit_is_dropped_and_counted(fleet):
         "r0", "c0", fleet.round, 0, labels, Parcel([SparseRecord.empty(1)] * len(labels))
     )
     sound = next(wire.encode(crowd, 1))
-    fleet.publish(topics.records_topic("c0"), sound)
+    fleet.publish(RECORDS_TOPICS.records("c0"), sound)
     stamp = {"format": Records.FORMAT, "scenario": wire.stamp}
-    for topic in (topics.records_topic("c0"), topics.REPORTS):
+    for topic in (RECORDS_TOPICS.records("c0"), RECORDS_TOPICS.reports):
         for message in (Records(), Records(**stamp), Records(**stamp, value_count=2**31)):
             fleet.publish(topic, message)
     fleet.run(2, "a")

@@ -79,7 +79,7 @@ def test_a_second_speaker_does_not_make_a_whole_cluster_split(fleet):
 
 
 @pytest.mark.slow
-def test_restarts_count_nothing_twice_and_are_no_twins(fleet):
+def test_restarts_count_nothing_twice_and_are_no_duplicates(fleet):
     for name in "ab":
         fleet.add(name)
     for _ in range(5):
@@ -114,16 +114,16 @@ def test_a_restart_with_the_system_clock_set_back_takes_a_later_life(fleet, monk
 def test_two_robots_with_one_name_are_reported_and_their_detections_count_once(fleet, cluster):
     fleet.add("server"), fleet.add("a"), fleet.add("b")
     fleet.run(2)
-    fleet.add("a", key="twin", cluster=cluster)
-    told = {"a", "twin", "b"} if cluster == "c0" else {"a", "twin"}
+    fleet.add("a", key="second", cluster=cluster)
+    told = {"a", "second", "b"} if cluster == "c0" else {"a", "second"}
     fleet.run_until(lambda: all("duplicate_name" in fleet.conditions()[key] for key in told))
-    assert fleet.reports()["twin"].values["duplicate_names"] == "a"
+    assert fleet.reports()["second"].values["duplicate_names"] == "a"
     fleet.run(5, "ab")  # both read a's topic
     fleet.run_until(fleet.all_have_counted)
-    assert fleet.reports()["twin"]["rejected_observations/duplicate_name"] == 5
+    assert fleet.reports()["second"]["rejected_observations/duplicate_name"] == 5
 
     fleet.remove("a")
-    fleet.run_until(lambda: "duplicate_name" not in fleet.conditions()["twin"])
+    fleet.run_until(lambda: "duplicate_name" not in fleet.conditions()["second"])
     fleet.run(2, "a")
     fleet.run_until(fleet.all_have_counted)
 

@@ -1,10 +1,11 @@
 """Servers die, return and run side by side, and speakers fail."""
 
+import json
+
 import pytest
 
 from hps_ros.msg import Records
-from hps_ros.nodes.shared.relay import topics
-from hps_ros.nodes.shared.relay.wire import names_in
+from hps_ros.nodes.shared.relay.topics import RECORDS_TOPICS, receiving
 from support.relay_fleet import CONSTANT
 
 TWO_CLUSTERS = {
@@ -24,14 +25,14 @@ def routes(fleet):
 
 
 def test_clusters_bridge_while_there_is_no_server_and_only_then(fleet):
-    bridged = fleet.collect(Records, topics.BRIDGE, topics.receiving(False))
-    to_the_west = fleet.collect(Records, topics.answers_topic("west"), topics.receiving(False))
+    bridged = fleet.collect(Records, RECORDS_TOPICS.bridge, receiving(False))
+    to_the_west = fleet.collect(Records, RECORDS_TOPICS.answers("west"), receiving(False))
     for name in ("server", *"abc"):
         fleet.add(name)
     fleet.run(15, "abc")
     fleet.run_until(fleet.all_have_counted)
     assert not bridged
-    assert {names_in(answer)[0] for answer in to_the_west} == {"c"}
+    assert {json.loads(answer.names)[0] for answer in to_the_west} == {"c"}
     assert routes(fleet) == {"server"}
 
     fleet.remove("server")
@@ -55,7 +56,7 @@ def test_clusters_bridge_while_there_is_no_server_and_only_then(fleet):
 @pytest.mark.slow
 def test_a_second_server_changes_nothing_and_outlives_the_first(fleet):
     for name in ("server", "server2", *"abc"):
-        fleet.add(name, remap=[topics.BRIDGE])
+        fleet.add(name, remap=[RECORDS_TOPICS.bridge])
     fleet.run(5, "abc")
     fleet.run_until(fleet.all_have_counted)
     fleet.remove("server")
@@ -65,11 +66,11 @@ def test_a_second_server_changes_nothing_and_outlives_the_first(fleet):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("lost", [topics.REPORTS, topics.answers_topic("east")])
+@pytest.mark.parametrize("lost", [RECORDS_TOPICS.reports, RECORDS_TOPICS.answers("east")])
 def test_another_takes_over_from_a_speaker_that_loses_either_direction(fleet, lost):
-    fleet.add("a", remap=[lost, topics.BRIDGE])
+    fleet.add("a", remap=[lost, RECORDS_TOPICS.bridge])
     for name in ("server", *"bc"):
-        fleet.add(name, remap=[topics.BRIDGE])
+        fleet.add(name, remap=[RECORDS_TOPICS.bridge])
     fleet.run(3, "abc")
     fleet.run_until(fleet.all_have_counted)
     fleet.run(15, "abc")
@@ -82,8 +83,8 @@ def test_a_cluster_that_hears_no_other_is_never_ok_and_the_server_forgets_it(fle
     server = fleet.add("server")
     for name in "ab":
         fleet.add(name)
-    fleet.add("c", remap=[topics.REPORTS, topics.BRIDGE])
-    fleet.add("d", cluster="west", remap=[topics.REPORTS, topics.BRIDGE])
+    fleet.add("c", remap=[RECORDS_TOPICS.reports, RECORDS_TOPICS.bridge])
+    fleet.add("d", cluster="west", remap=[RECORDS_TOPICS.reports, RECORDS_TOPICS.bridge])
     publishers = len(list(server.publishers))
     fleet.add("guest", cluster="north")
     fleet.run(2, "abcd")

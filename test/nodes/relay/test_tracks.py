@@ -1,31 +1,37 @@
-"""Real nodes with tracks: bundles in pieces, and what the diagnostics say."""
+"""Real nodes with tracks: sightings in datagrams, every form of sensor, and what the diagnostics say."""
 
+import math
 from copy import deepcopy
+from itertools import product
 
 import numpy as np
 import pytest
 from geometry_msgs.msg import Pose, PoseArray
 from rclpy.serialization import serialize_message
 
-from hps_ros import load_scenario
-from hps_ros.nodes.shared.relay.wire import DATAGRAM_BYTES, RelayWire
+from hps_ros import InputError, SensorModel, load_scenario
+from hps_ros.nodes.shared.relay.codec import DATAGRAM_BYTES, GossipCodec
 from hps_ros.nodes.shared.wire import time_message
 from support.scenes import Watchers, tracks_document
+from support.stack import ros_messages
 
+make = ros_messages()
 PLACES = np.mgrid[:6, :5].reshape(2, -1).T * 3.0
 
 
-def test_a_bundle_travels_in_datagrams():
-    team = Watchers(["ab"])
+def test_a_large_scan_travels_in_datagrams():
+    crowd = np.mgrid[:10, :10].reshape(2, -1).T * 3.0
+    team = Watchers(["ab"], max_detections=100, max_tracks=100)
     team.has_server, team.cut_off = False, {"ab"}
-    team.watch(8, lambda time: PLACES, by="a")
-    wire = RelayWire(load_scenario(tracks_document(["ab"])))
-    messages = [deepcopy(message) for message in wire.encode(team["a"].broadcast(), 1)]
-    assert len(messages) > 3
-    assert max(len(serialize_message(message)) for message in messages) <= DATAGRAM_BYTES
-    for message in reversed(messages):
-        team["b"].receive(wire.decode(message).packet)
-    assert len(team.ids(PLACES)) == len(PLACES)
+    codec = GossipCodec(load_scenario(tracks_document(["ab"])))
+    for _ in range(8):
+        team.watch(1, lambda time: crowd, by="a")
+        messages = [deepcopy(message) for message in codec.encode(team["a"].broadcast(), 1)]
+        assert max(len(serialize_message(message)) for message in messages) <= DATAGRAM_BYTES
+        for message in reversed(messages):
+            team["b"].receive(codec.decode(message).packet)
+    assert len(messages) > 1
+    assert len(team.ids(crowd)) == len(crowd)
     assert np.array_equal(team["b"].tracks().states, team["a"].tracks().states)
 
 
@@ -66,3 +72,77 @@ def test_an_empty_scene_is_ok_and_a_blind_team_is_not(fleet):
     assert (report["dropped_detections/too_many_detections"], report["tracks"]) == (10, 20)
     fleet.run(25)
     assert fleet.conditions()["b"] == {"no_scans"}
+
+
+def shown(fleet, name):
+    return {track.id: list(track.state[:2]) for track in fleet.estimates[name].tracks}
+
+
+CAMERA = {"inputs": ["camera"], "camera.type": "pose_array", "camera.topic": "people"}
+ANCHORS = {"a": (0.0, 0.0), "b": (9.0, 0.0), "c": (0.0, 9.0), "d": (9.0, 9.0)}
+TAGS = {"cart": (2.0, 3.0), "dog": (7.0, 5.0)}
+
+
+@pytest.mark.slow
+def test_ranges_with_ids_give_a_track_for_each_tag(fleet):
+    fleet.document = tracks_document(["ab", "cd"])
+    fleet.add("server")
+    for name, place in ANCHORS.items():
+        keys = {"type": "range", "place": [*place, 0.0, 0.0, 0.0, 0.0], "bias": 0.02}
+        inputs = {f"{tag}.{k}": v for tag in TAGS for k, v in {**keys, "id": tag}.items()}
+        fleet.add(name, inputs=list(TAGS), **inputs)
+    for _ in range(15):
+        for (name, place), (tag, at) in product(ANCHORS.items(), TAGS.items()):
+            reading = make.range(math.dist(place, at), 0.01, stamp=fleet.stamp())
+            fleet.publish(f"{name}/{tag}", reading)
+        fleet.step()
+    for name in ANCHORS:
+        assert shown(fleet, name) == {tag: pytest.approx(at, abs=0.05) for tag, at in TAGS.items()}
+    assert fleet.is_healthy()
+
+
+@pytest.mark.slow
+def test_unlabelled_bearings_give_a_track_for_each_target_and_no_ghost(fleet):
+    fleet.document = tracks_document(["abcd"])
+    for name, place in ANCHORS.items():
+        keys = {"type": "bearing", "place": [*place, 0.0, 0.0, 0.0, 0.0], "variance": 1e-4}
+        fleet.add(name, inputs=["eye"], **{f"eye.{k}": v for k, v in keys.items()})
+    for _ in range(20):
+        for (name, place), at in product(ANCHORS.items(), TAGS.values()):
+            direction = (*np.subtract(at, place), 0.0)
+            fleet.publish(f"{name}/eye", make.direction(direction, stamp=fleet.stamp()))
+        fleet.step()
+    for name in ANCHORS:
+        np.testing.assert_allclose(sorted(shown(fleet, name).values()), [*TAGS.values()], atol=0.05)
+
+
+def test_an_inputs_bias_is_a_floor_under_its_tracks_covariance(fleet):
+    fleet.document = tracks_document(["ab"])
+    fleet.add("a", **CAMERA, **{"camera.variance": 0.01, "camera.bias": 0.3})
+    fleet.add("b")
+    look(fleet, 12, TAGS.values(), by="a")
+    variances = [track.covariance[0] for track in fleet.estimates["b"].tracks]
+    assert len(variances) == 2
+    assert min(variances) >= 0.3**2
+
+
+class Slant(SensorModel):
+    def expected(self, state):
+        return math.hypot(state[0] + 100, 10)
+
+
+@pytest.mark.parametrize("named", [False, True])
+def test_ones_own_sensor_sharpens_the_track_that_it_sees(fleet, named):
+    fleet.document = tracks_document(["ab"])
+    fleet.add("a", **CAMERA, **{"camera.variance": 0.01})
+    agent = fleet.add("b")
+    look(fleet, 8, TAGS.values(), by="a")
+    id_ = min(places := shown(fleet, "b"), key=places.get)
+    for _ in range(4):
+        stamp = time_message(fleet.stamp())
+        agent.observe(Slant(), math.hypot(102, 10), 1e-4, stamp, track=id_ if named else None)
+        look(fleet, 1, TAGS.values(), by="a")
+    sharp = [track.id for track in fleet.estimates["a"].tracks if track.covariance[0] < 1e-3]
+    assert sharp == [id_]
+    with pytest.raises(InputError, match="track is 7"):
+        agent.observe(Slant(), 1.0, 1.0, track=7)

@@ -12,11 +12,11 @@ from rclpy.serialization import deserialize_message, serialize_message
 from rclpy.validate_full_topic_name import validate_full_topic_name
 
 from hps_ros import load_scenario
-from hps_ros.core.estimation.sums.stores import make_store
-from hps_ros.core.relay.agent import RelayAgent
+from hps_ros.core.relay.holders import make_agent
+from hps_ros.core.relay.packets import empty_packet
 from hps_ros.errors import Rejected
-from hps_ros.msg import Records
-from hps_ros.nodes.shared.relay import topics
+from hps_ros.nodes.shared.relay.codec import make_codec
+from hps_ros.nodes.shared.relay.topics import RECORDS_TOPICS
 from hps_ros.nodes.shared.relay.wire import DATAGRAM_BYTES, MOST_BYTES, RelayWire
 from hps_ros.sim.engine import Simulation
 
@@ -35,7 +35,7 @@ TEAMS = {
     "far": {"target": {"dimension": 3, "initial": [5e5, 5e6, 0]}, "sensors": {"variance": 0.01}},
     "consensus": {"algorithm": "consensus", "target": {"dimension": 30}},
 }
-teams = pytest.mark.parametrize("team", TEAMS)
+teams_of_sums = pytest.mark.parametrize("team", ["static", "far", "consensus"])
 
 
 @cache
@@ -49,33 +49,32 @@ def broadcast_of(team):
 
 def estimate_from(scenario, packets):
     design, (first, *_) = scenario.design, packets
-    store = make_store(design, np.zeros(design.dimension))
-    agent = RelayAgent(design, store, "listener", "c0", 99, first.round)
+    agent = make_agent(design, "listener", "c0", 99, first.round)
     for packet in packets:
         agent.receive(packet)
     return agent.estimate().state
 
 
-@teams
+@pytest.mark.parametrize("team", TEAMS)
 def test_a_packet_is_split_into_datagrams_and_arrives_whole(team):
     scenario, packet = broadcast_of(team)
-    wire = RelayWire(scenario)
+    wire = make_codec(scenario)
     sent = [serialize_message(message) for message in wire.encode(packet, 7)]
     assert max(map(len, sent)) <= DATAGRAM_BYTES
-    letters = [wire.decode(deserialize_message(data, Records)) for data in sent]
-    assert [letter.parts_left for letter in letters] == list(reversed(range(len(sent))))
-    assert [label for letter in letters for label in letter.packet.labels] == list(packet.labels)
+    parts = [wire.decode(deserialize_message(data, wire.message_type)) for data in sent]
+    assert [part.parts_left for part in parts] == list(reversed(range(len(sent))))
+    assert [label for part in parts for label in part.packet.labels] == list(packet.labels)
     np.testing.assert_allclose(
-        estimate_from(scenario, [letter.packet for letter in letters]),
+        estimate_from(scenario, [part.packet for part in parts]),
         estimate_from(scenario, [packet]),
         rtol=1e-12,
     )
     if team.startswith("axes"):
         assert sum(map(len, sent)) < 2000
-        assert len(sent) == (1 if team == "axes apart" else 2)
+        assert len(sent) == 1
 
 
-@teams
+@teams_of_sums
 @settings(max_examples=30)
 @given(st.data())
 def test_a_damaged_message_is_rejected_or_harmless(team, data):
@@ -89,11 +88,11 @@ def test_a_damaged_message_is_rejected_or_harmless(team, data):
     junk = data.draw(st.binary(min_size=size, max_size=size) | st.just(b""))
     numbers[start : start + data.draw(st.integers(0, 1))] = array(numbers.typecode, junk)
     try:
-        letter = wire.decode(message)
+        part = wire.decode(message)
     except Rejected:
         return
     with np.errstate(all="ignore"):
-        assert estimate_from(scenario, [letter.packet]).shape == (1, scenario.design.dimension)
+        assert estimate_from(scenario, [part.packet]).shape == (1, scenario.design.dimension)
 
 
 @pytest.mark.parametrize(
@@ -121,7 +120,7 @@ def test_each_cause_has_its_name(field, value, cause):
     assert refusal.value.cause == cause
 
 
-@teams
+@teams_of_sums
 def test_nan_is_rejected(team):
     scenario, packet = broadcast_of(team)
     wire = RelayWire(scenario)
@@ -131,7 +130,17 @@ def test_nan_is_rejected(team):
         wire.decode(message)
 
 
+def test_a_part_with_sightings_alone_is_not_empty():
+    scenario, packet = broadcast_of("axes apart")
+    codec = make_codec(scenario, part_bytes=100)
+    parts = [codec.decode(message).packet for message in codec.encode(packet, 7)]
+    assert not all(part.labels for part in parts)
+    assert not any(part.is_empty for part in parts)
+    (message,) = codec.encode(empty_packet("a0", "c0", 3), 7)
+    assert codec.decode(message).packet.is_empty
+
+
 @given(st.text("aZ_1 /~{é\0\n", min_size=1, max_size=100))
 def test_any_text_names_a_cluster(name):
-    assert validate_full_topic_name(f"/{topics.records_topic(name)}")
-    assert topics.records_topic(name) != topics.records_topic(name + "_")
+    assert validate_full_topic_name(f"/{RECORDS_TOPICS.records(name)}")
+    assert RECORDS_TOPICS.records(name) != RECORDS_TOPICS.records(name + "_")

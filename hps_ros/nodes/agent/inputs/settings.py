@@ -9,7 +9,7 @@ from rclpy.node import Node
 
 from hps_ros.core.design import Design
 from hps_ros.errors import InputError
-from hps_ros.nodes.agent.outputs import TRACK_POSES_TOPIC, estimate_topics
+from hps_ros.nodes.agent.outputs import standard_topics
 from hps_ros.nodes.shared.parameters import (
     about,
     declare,
@@ -101,10 +101,8 @@ def declare_inputs(node: Node, design: Design, timeout: float = 0.0) -> list[Inp
 
 def _check_topics(node: Node, design: Design, inputs: list[InputSettings]) -> None:
     """No input may hear the agent's own estimate, and a topic has one type."""
-    published = {name: name for name in estimate_topics(node, design.motion)}
-    if design.tracks is not None:
-        published = {TRACK_POSES_TOPIC: "pose"} if "pose" in published else {}
-    outputs = {node.resolve_topic_name(topic): switch for topic, switch in published.items()}
+    published = standard_topics(node, design).items()
+    outputs = {node.resolve_topic_name(topic): switch for topic, (_, switch) in published}
     types: dict[str, str] = {}
     for settings in inputs:
         uses = [("topic", settings.topic, INPUT_TYPES[settings.kind])]
@@ -116,7 +114,7 @@ def _check_topics(node: Node, design: Design, inputs: list[InputSettings]) -> No
             if topic in outputs:
                 raise InputError(
                     f"{about(node, parameter)} is {topic}, where the agent publishes its own "
-                    f"estimate. Name another topic, or set publish_{outputs[topic]} to false."
+                    f"estimate. Name another topic, or set {outputs[topic]} to false."
                 )
             if types.setdefault(topic, message_type) != message_type:
                 raise InputError(
