@@ -115,10 +115,14 @@ class RelayFleet:
     def step(self, observers=()):
         for name in observers:
             self.observe(name)
+        self.pass_a_round()
+        self.until(lambda: all(map(self._has_estimated, self.agents())))
+
+    def pass_a_round(self):
+        """An agent that starts afresh in it gives no estimate."""
         self.round += 1
         for fraction in (0.3, 0.7, 0.9, 1.2):  # each just past a deadline
             self._tell_time(fraction)
-        self.until(lambda: all(map(self._has_estimated, self.agents())))
 
     def jump(self, rounds):
         self.round += rounds

@@ -145,11 +145,11 @@ def bag_messages():
     return Messages(typestore().types.__getitem__)
 
 
-def ros_messages():
+def ros_messages(kind=Messages):
     from importlib import import_module
 
     def class_of(name):
         package, _, short = name.split("/")
         return getattr(import_module(f"{package}.msg"), short)
 
-    return Messages(class_of, list)
+    return kind(class_of, list)

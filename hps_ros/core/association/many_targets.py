@@ -23,7 +23,7 @@ from hps_ros.core.estimation.entries import Entry, Label, digest, form_of, key_o
 from hps_ros.core.estimation.fixed_lag import Moments
 from hps_ros.core.estimation.solving import UNSEEN_VARIANCE
 from hps_ros.core.estimation.summaries import CONFIRMED, Summaries
-from hps_ros.core.models.detection import Detection
+from hps_ros.core.models.detection import Detection, Linear
 from hps_ros.core.models.geometric import Geometric
 
 _MOST_IN_AN_ENTRY = 32  # sightings, so that it fits a datagram
@@ -133,7 +133,8 @@ class ManyTargets(Tracker):
             elif isinstance(detection.model, Geometric) and detection.label is None:
                 label = r.POOLED
             else:
-                self.dropped["not_a_position"] += not (scan.is_position[place] or ids[place])
+                is_named = ids[place] and isinstance(detection.model, Linear | Geometric)
+                self.dropped["not_a_position"] += not (scan.is_position[place] or is_named)
                 continue
             if sendable is not None:
                 groups[is_private, form_of(sendable)].append((label, sendable, mark))

@@ -72,23 +72,23 @@ class AgentNode(LifecycleNode):
         variance: ArrayLike,
         stamp: Any = None,
         *,
-        track: str | None = None,
+        label: str | None = None,
     ) -> None:
         """Take a reading of one's own sensor. Call it from the thread that spins this node.
 
         `stamp` is an rclpy Time or a header's stamp; by default, now. With tracks, readings
-        of one stamp are one scan, and each goes to the track that it fits, or that `track` names.
+        of one stamp are one scan, and each goes to the track that it fits, or that has the id `label`.
         """
         variances = checked_variances(self._config.scenario.design, model, variance, "observe")
         values = np.array(measured, np.float64, ndmin=1)
         if values.shape != variances.shape or self._config.lockstep:
             cause = "give a variance for each measured number"
             raise InputError(f"observe: {'not in lockstep' if self._config.lockstep else cause}.")
-        if track is not None and (
-            self._config.scenario.design.tracks is None or not isinstance(track, str)
+        if label is not None and (
+            self._config.scenario.design.tracks is None or not isinstance(label, str)
         ):
             raise InputError(
-                f"observe: track is {track!r}. Give a track's id, if the scenario has tracks."
+                f"observe: label is {label!r}. Give a target's id as text, if the scenario has tracks."
             )
         if self._rounds is None:
             return
@@ -99,7 +99,7 @@ class AgentNode(LifecycleNode):
         except Rejected as error:
             self._rounds.reject_input(error.cause, f"{name}: {error.detail}")
         else:
-            reading = Detection(name, stamp_ns, values, variances, Supplied(model), label=track)
+            reading = Detection(name, stamp_ns, values, variances, Supplied(model), label=label)
             self._rounds.accept(reading)
 
     def on_configure(self, state: LifecycleState) -> TransitionCallbackReturn:

@@ -41,7 +41,15 @@ def test_every_node_names_it_and_none_is_ok_while_it_counts(fleet, excludes):
 
 @pytest.fixture(scope="module")
 def wire_and_message():
-    scenario = load_scenario("tracking", {"profile": "relay", "target": {"dimension": 4}})
+    scenario = load_scenario(
+        {
+            **CONSTANT,
+            "target": {"dimension": 4},
+            "observations": {},
+            "rounds": 1,
+            "clusters": CLUSTERS,
+        }
+    )
     report = Simulation(scenario).agents.agents[0].report()
     report = replace(report, labels=[report.labels[0]._replace(ballot=BALLOT)])
     wire = RelayWire(scenario)

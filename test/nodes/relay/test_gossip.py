@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from hps_ros.msg import Gossip
+from hps_ros.nodes.shared.relay import lives
 from hps_ros.nodes.shared.relay.topics import GOSSIP_TOPICS, receiving
 from support.relay_fleet import CONSTANT
 from support.scenes import WALKING, tracks_document
@@ -28,7 +29,8 @@ def damaged(data, random):
 
 
 @pytest.mark.parametrize("document", [ONE_TARGET, tracks_document()], ids=["one", "tracks"])
-def test_no_bytes_crash_an_agent_or_a_server(fleet, document):
+def test_no_bytes_crash_an_agent_or_a_server(fleet, document, monkeypatch):
+    monkeypatch.setattr(lives, "_last", 0)  # which a damaged life may raise
     fleet.document, random = document, np.random.default_rng(0)
     heard = [fleet.collect(Gossip, topic, receiving(False)) for topic in TOPICS]
     for name in ("server", "a", "b"):
@@ -38,12 +40,12 @@ def test_no_bytes_crash_an_agent_or_a_server(fleet, document):
             fleet.observe(name, [3.0, 4.0], POSITION)
         for messages in heard:
             messages.clear()
-        fleet.step()
+        fleet.pass_a_round()
         for topic, messages in zip(TOPICS, heard, strict=True):
             for sound in messages[-1:] * 30 * (round_ > 5):
                 fleet.publish(topic, damaged(sound.data, random))
     fleet.publish(GOSSIP_TOPICS.bridge, Gossip())
-    fleet.run(2)
+    fleet.pass_a_round()
     for report in fleet.reports().values():
         causes = ("malformed", "wrong_size")
         assert all(report[f"rejected_messages/{cause}"] for cause in causes), report

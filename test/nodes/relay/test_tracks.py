@@ -1,4 +1,4 @@
-"""Real nodes with tracks: sightings in datagrams, every form of sensor, and what the diagnostics say."""
+"""Real nodes with tracks: sightings in datagrams, every form of sensor, and the diagnostics."""
 
 import math
 from copy import deepcopy
@@ -13,9 +13,10 @@ from hps_ros import InputError, SensorModel, load_scenario
 from hps_ros.nodes.shared.relay.codec import DATAGRAM_BYTES, GossipCodec
 from hps_ros.nodes.shared.wire import time_message
 from support.scenes import Watchers, tracks_document
+from support.sensor_messages import SensorMessages
 from support.stack import ros_messages
 
-make = ros_messages()
+make = ros_messages(SensorMessages)
 PLACES = np.mgrid[:6, :5].reshape(2, -1).T * 3.0
 
 
@@ -131,18 +132,31 @@ class Slant(SensorModel):
         return math.hypot(state[0] + 100, 10)
 
 
-@pytest.mark.parametrize("named", [False, True])
-def test_ones_own_sensor_sharpens_the_track_that_it_sees(fleet, named):
+def test_ones_own_sensor_sharpens_the_track_that_it_fits(fleet):
     fleet.document = tracks_document(["ab"])
     fleet.add("a", **CAMERA, **{"camera.variance": 0.01})
     agent = fleet.add("b")
     look(fleet, 8, TAGS.values(), by="a")
-    id_ = min(places := shown(fleet, "b"), key=places.get)
     for _ in range(4):
-        stamp = time_message(fleet.stamp())
-        agent.observe(Slant(), math.hypot(102, 10), 1e-4, stamp, track=id_ if named else None)
+        agent.observe(Slant(), math.hypot(102, 10), 1e-4, time_message(fleet.stamp()))
         look(fleet, 1, TAGS.values(), by="a")
-    sharp = [track.id for track in fleet.estimates["a"].tracks if track.covariance[0] < 1e-3]
-    assert sharp == [id_]
-    with pytest.raises(InputError, match="track is 7"):
-        agent.observe(Slant(), 1.0, 1.0, track=7)
+    (sharp,) = (track for track in fleet.estimates["a"].tracks if track.covariance[0] < 1e-3)
+    assert list(sharp.state[:2]) == pytest.approx(TAGS["cart"], abs=0.01)
+
+
+def test_ones_own_sensor_can_name_its_target_but_begins_no_track(fleet):
+    fleet.document = tracks_document(["a"])
+    agent = fleet.add(
+        "a", inputs=["eye"], **{"eye.type": "point", "eye.variance": 0.01, "eye.id": "cart"}
+    )
+    for round_ in range(8):
+        fleet.publish("a/eye", make.point((2, 3, 0), stamp=fleet.stamp()))
+        for label in ("cart", "unseen") * (round_ > 3):
+            stamp = time_message(fleet.stamp())
+            agent.observe(Slant(), math.hypot(102, 10), 1e-4, stamp, label=label)
+        fleet.step()
+    (track,) = fleet.estimates["a"].tracks
+    assert (track.id, track.covariance[0] < 1e-3) == ("cart", True)
+    assert fleet.reports()["a"]["dropped_detections/not_a_position"] == 4
+    with pytest.raises(InputError, match="label is 7"):
+        agent.observe(Slant(), 1.0, 1.0, label=7)
