@@ -126,7 +126,7 @@ def test_services(nodes, heading):
             "relay",
             Records,
             "estimation",
-            {"clusters.size": 1, "profile": "relay", "algorithm": "information"},
+            {"profile": "relay", "algorithm": "information"},
         ),
     ],
 )

@@ -76,8 +76,8 @@ class AgentNode(LifecycleNode):
     ) -> None:
         """Take a reading of one's own sensor. Call it from the thread that spins this node.
 
-        `stamp` is an rclpy Time or a header's stamp; by default, now. With tracks, readings
-        of one stamp are one scan, and each goes to the track that it fits, or that has the id `label`.
+        `stamp` is an rclpy Time or a header's stamp; by default, now. With tracks, a reading goes
+        to the track whose id is `label`, or else to the one that it fits. It begins none.
         """
         variances = checked_variances(self._config.scenario.design, model, variance, "observe")
         values = np.array(measured, np.float64, ndmin=1)
@@ -87,9 +87,7 @@ class AgentNode(LifecycleNode):
         if label is not None and (
             self._config.scenario.design.tracks is None or not isinstance(label, str)
         ):
-            raise InputError(
-                f"observe: label is {label!r}. Give a target's id as text, if the scenario has tracks."
-            )
+            raise InputError(f"observe: label is {label!r}. Give a text, and only with tracks.")
         if self._rounds is None:
             return
         name, stamp = type(model).__name__, stamp or self.get_clock().now()

@@ -42,13 +42,7 @@ def test_every_node_names_it_and_none_is_ok_while_it_counts(fleet, excludes):
 @pytest.fixture(scope="module")
 def wire_and_message():
     scenario = load_scenario(
-        {
-            **CONSTANT,
-            "target": {"dimension": 4},
-            "observations": {},
-            "rounds": 1,
-            "clusters": CLUSTERS,
-        }
+        "estimation", {"profile": "relay", "algorithm": "information", "target": {"dimension": 4}}
     )
     report = Simulation(scenario).agents.agents[0].report()
     report = replace(report, labels=[report.labels[0]._replace(ballot=BALLOT)])

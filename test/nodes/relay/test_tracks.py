@@ -26,7 +26,7 @@ def test_a_large_scan_travels_in_datagrams():
     team.has_server, team.cut_off = False, {"ab"}
     codec = GossipCodec(load_scenario(tracks_document(["ab"])))
     for _ in range(8):
-        team.watch(1, lambda time: crowd, by="a")
+        team.step(a=team.scan(crowd, [f"tag{n}" for n in range(len(crowd))]))
         messages = [deepcopy(message) for message in codec.encode(team["a"].broadcast(), 1)]
         assert max(len(serialize_message(message)) for message in messages) <= DATAGRAM_BYTES
         for message in reversed(messages):
