@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
+from operator import attrgetter
 
 from hps_ros.core.association.many_targets import ManyTargets
 from hps_ros.core.association.tracker import OneTarget, Tracker
@@ -103,7 +104,8 @@ class Picture:
         # A summary would bring back in whom this holder has left out.
         if news.summaries is not None and tracker.estimator.left_out <= news.left_out:
             tracker.take_summaries(news.summaries, sender)
-        return tracker.take(entries)
+        # In one order, whatever the wire's was, so that nodes round as the simulator does.
+        return tracker.take(sorted(entries, key=attrgetter("key")))
 
     def news(self, members: Callable[[], Iterable[str]]) -> News:
         """Without entries."""

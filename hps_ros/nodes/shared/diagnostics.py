@@ -1,5 +1,6 @@
 """What every node reports on /diagnostics, and its throttled log."""
 
+import inspect
 import time
 from collections import Counter
 from collections.abc import Mapping
@@ -28,6 +29,8 @@ class Diagnostics:
         self._publisher = node.create_publisher(DiagnosticArray, TOPIC, qos.reliable())
         self._reported: Counter[str] = Counter()
         self._quiet_until: dict[str, float] = {}
+        # rclpy does this for each log line. The first time takes 0.1 s, which would cost rounds.
+        inspect.getmodule(inspect.currentframe())
 
     def warn(self, cause: str, text: str) -> None:
         """Log a line, but only one for each cause every few seconds."""
