@@ -40,7 +40,7 @@ CASES = {
     "host_unknown_agent": (node_command("host", scenario="tracking", agents=["a99"]), "a99"),
     "agent_unknown": (agent(agent="a00"), "-p agent:=a0"),
     "agent_two_underscores": (agent(scenario="fleet", agent="r__1", cluster="c0"), "such as r_1"),
-    "agent_long_namespace": (agent("-r", f"__ns:=/{'t' * 230}"), "length"),
+    "agent_long_namespace": (agent("-r", f"__ns:=/{'t' * 230}"), "Shorten it"),
     "agent_input_on_its_own_topic": (
         agent(inputs=["running_sum"], **{"running_sum.type": "observation"}),
         "/a0/running_sum with two types",

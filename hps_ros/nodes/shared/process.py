@@ -23,7 +23,15 @@ from hps_ros.nodes.shared.rclpy_private import parameter_overrides
 from hps_ros.nodes.shared.send_buffers import even_out_send_buffers
 
 _SECONDS_BETWEEN_STOP_CHECKS = 0.1
-_TYPE_CLASH = re.compile(r"existing topic name rt(\S+) with incompatible type")  # in Fast DDS
+# What ROS and Fast DDS say, and what it means.
+_BAD_NAMES = {
+    r"existing topic name rt(\S+) with incompatible type": (
+        r"the node uses \1 with two types. Give the input, or the remapping, another topic."
+    ),
+    r"(length|namespace) should not exceed|Failed to construct \S+ service name": (
+        "the namespace takes a name past ROS's limit of 247 characters. Shorten it."
+    ),
+}
 
 
 @contextmanager
@@ -60,16 +68,15 @@ def run_nodes(create: Callable[[], Sequence[Node]]) -> int:
         return BAD_INPUT
     try:
         _spin(create(), signals)
-    # rclpy itself declares use_sim_time, and makes names that a long namespace makes too long.
-    except (InputError, ParameterException, NameValidationException) as error:
+    except (InputError, ParameterException) as error:  # rclpy itself declares use_sim_time
         print(f"hps: error: {error}", file=sys.stderr)
         return BAD_INPUT
-    except RuntimeError as error:
-        if not (clash := _TYPE_CLASH.search(str(error))):
-            raise
-        mend = "Give the input, or the remapping, another topic."
-        print(f"hps: error: the node uses {clash[1]} with two types. {mend}", file=sys.stderr)
-        return BAD_INPUT
+    except (RuntimeError, NameValidationException) as error:
+        for pattern, cause in _BAD_NAMES.items():
+            if found := re.search(pattern, str(error)):
+                print(f"hps: error: {found.expand(cause)}", file=sys.stderr)
+                return BAD_INPUT
+        raise
     finally:
         rclpy.shutdown()
     return 0

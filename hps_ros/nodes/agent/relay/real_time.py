@@ -197,7 +197,8 @@ class RelayInRealTime(Relay):
                 self.pace.after_message()
 
     def _post(self, peer: RelayPeer, route: Route, packet: Packet, sender: str) -> bool:
-        if self.was_held_up(sender, packet.round):
+        is_refusal = route is Route.ANSWER and not packet.labels  # the server found a skew
+        if not is_refusal and self.was_held_up(sender, packet.round):
             return False
         if peer.post(route, packet):
             return True
