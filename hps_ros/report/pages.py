@@ -56,7 +56,7 @@ def write_report(folder: Path, warn: Callable[[str], None] = lambda _: None) -> 
         status = "damaged" if damage else summary["status"]
         content = join(
             _header(title, {**summary, "status": status}, facts(summary), scenario),
-            damage and card("Missing data", "", tag("p", damage, class_="bad")),
+            damage and tag("section", damage, class_="card bad", role="alert"),
             body(folder, summary),
             _scenario_card(scenario),
         )
