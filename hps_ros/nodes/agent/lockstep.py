@@ -11,9 +11,18 @@ class LockstepRounds(Rounds):
     def __init__(self, config: AgentConfig) -> None:
         super().__init__(config)
         self._detections: dict[int, Contents] = {}
+        self._owes_report = False
 
     def check_up(self) -> list[str]:
         return []
+
+    def report_health(self) -> None:
+        """Of sightings, only between rounds: a replay in mid-round would change the numbers."""
+        peer = self.peer
+        is_between = peer is None or (peer.round > 0 and self.phase is Phase.NEXT_ROUND)
+        self._owes_report = self.design.relays_sightings and not is_between
+        if not self._owes_report:
+            super().report_health()
 
     def on_detections(self, contents: Contents) -> None:
         if contents.round == 0:
@@ -49,5 +58,5 @@ class LockstepRounds(Rounds):
 
     def _publish(self, peer: AnyPeer) -> None:
         self.publish(peer, peer.round, peer.estimate())
-        if peer.round == self.scenario.rounds:
+        if self._owes_report or peer.round == self.scenario.rounds:
             self.report_health()

@@ -60,7 +60,7 @@ def test_late_observations_and_skewed_clocks_cost_no_accuracy(fleet):
 @pytest.mark.slow
 def test_a_larger_skew_is_reported_at_both_ends(fleet):
     add_trackers(fleet, a=30, c=-30)
-    follow(fleet, 25)  # lateness is a skew only once it has lasted for max_skew rounds
+    follow(fleet, 15)
     conditions = fleet.conditions()
     assert all("clock_skew" in conditions[key] for key in "abc")
     assert fleet.reports()["server"]["rejected_messages/clock_skew"] > 0

@@ -199,7 +199,7 @@ class RelayInRealTime(Relay):
                 self.scheduler.after_message()
 
     def _post(self, peer: RelayPeer, route: Route, packet: Packet, sender: str) -> bool:
-        is_refusal = route is Route.ANSWER and not packet.labels  # the server found a skew
+        is_refusal = route is Route.ANSWER and packet.is_empty  # the server found a skew
         if not is_refusal and self.was_held_up(sender, packet.round):
             return False
         if peer.post(route, packet):
