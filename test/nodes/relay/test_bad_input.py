@@ -109,14 +109,15 @@ def test_the_gate_can_change_while_the_agent_runs(fleet):
     assert not fleet.set("a", gate=-1.0).successful
     assert not fleet.set("a", gate=float("nan")).successful
     assert fleet.set("a", gate=4).successful
-    fleet.observe("a", [100.0])
+    fleet.observe("a", [8.0])  # five standard deviations off
     fleet.run(3, "a")
     assert fleet.estimates["a"].state[0] == pytest.approx(3.0)
     assert fleet.reports()["a"]["rejected_observations/outlier"] == 1
     assert fleet.set("a", gate=0.0).successful
-    fleet.observe("a", [100.0])
-    fleet.step()
-    assert fleet.estimates["a"].state[0] > 5.0
+    for y in (100.0, 8.0):  # the first is wild
+        fleet.observe("a", [y])
+        fleet.step()
+    assert fleet.estimates["a"].state[0] == pytest.approx((33 * 3.0 + 8.0) / 34)
 
 
 def test_an_inputs_variance_can_change_while_the_agent_runs(fleet):

@@ -17,7 +17,7 @@ from support.sensor_messages import SensorMessages
 from support.stack import ros_messages
 
 make = ros_messages(SensorMessages)
-PLACES = np.mgrid[:6, :5].reshape(2, -1).T * 3.0
+PLACES = np.mgrid[1:7, :5].reshape(2, -1).T * 3.0  # a pose of all zeros is no reading
 
 
 def test_a_large_scan_travels_in_datagrams():
