@@ -35,6 +35,7 @@ _SETTINGS = [(points, seconds) for points in (2, 3, 4) for seconds in (0.9, 1.9)
 
 def measure(case: Path = CASE) -> Figures:
     if not case.exists():
+        print("  skipped: the reference cases are not there")
         return
     with tempfile.TemporaryDirectory() as folder:
         file = _thinned(case / "observations.csv", Path(folder) / "observations.csv")

@@ -12,6 +12,7 @@ import numpy as np
 from hps_ros.core.arrays import Floats
 from hps_ros.core.design import Design
 from hps_ros.core.models.detection import Detection, Linear
+from hps_ros.core.models.motion import position_axes
 from hps_ros.core.models.observations import Observations
 from hps_ros.errors import InputError, Rejected, UnitWarning
 from hps_ros.formats.bags.reader import Bag, full_name, open_bag
@@ -35,7 +36,6 @@ from hps_ros.sensing.sightings import (
     Sighting,
     SightingReader,
     observation_rows,
-    position_axes,
 )
 from hps_ros.sensing.times.bag_times import BagTimes
 from hps_ros.sensing.times.clocks import RunSpan
