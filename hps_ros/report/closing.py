@@ -41,7 +41,8 @@ def _print_summary(summary: dict[str, Any]) -> None:
     of_planned = f" of {planned}" if planned < MAX_ROUNDS else ""  # a live run has no set end
     verdict = " but NOT TO BE TRUSTED" * bool(doubts(summary))
     print(
-        f"{summary['scenario']}: {summary['status']}{verdict}, {summary['rounds']}{of_planned} rounds, "
+        f"{summary['scenario']}: {summary['status']}{verdict}, "
+        f"{summary['rounds']}{of_planned} rounds, "
         f"{summary['agents']} agents, "
         f"{summary['algorithm']} ({summary['profile']}), {summary['mode'].replace('_', ' ')}"
     )
