@@ -11,7 +11,7 @@ from hps_ros.core.estimation.sums.store import Parcel
 from hps_ros.core.relay.ledger import MOST_ORIGINS
 from hps_ros.core.relay.packets import AGENT, Label, Origin, Packet
 from hps_ros.msg import Records
-from hps_ros.nodes.shared.relay import topics
+from hps_ros.nodes.shared.relay.topics import RECORDS_TOPICS
 from hps_ros.nodes.shared.relay.wire import MOST_BYTES, RelayWire
 from support.relay_fleet import CONSTANT
 from support.stack import ros_messages
@@ -109,14 +109,15 @@ def test_the_gate_can_change_while_the_agent_runs(fleet):
     assert not fleet.set("a", gate=-1.0).successful
     assert not fleet.set("a", gate=float("nan")).successful
     assert fleet.set("a", gate=4).successful
-    fleet.observe("a", [100.0])
+    fleet.observe("a", [8.0])  # five standard deviations off
     fleet.run(3, "a")
     assert fleet.estimates["a"].state[0] == pytest.approx(3.0)
     assert fleet.reports()["a"]["rejected_observations/outlier"] == 1
     assert fleet.set("a", gate=0.0).successful
-    fleet.observe("a", [100.0])
-    fleet.step()
-    assert fleet.estimates["a"].state[0] > 5.0
+    for y in (100.0, 8.0):  # the first is wild
+        fleet.observe("a", [y])
+        fleet.step()
+    assert fleet.estimates["a"].state[0] == pytest.approx((33 * 3.0 + 8.0) / 34)
 
 
 def test_an_inputs_variance_can_change_while_the_agent_runs(fleet):
@@ -141,9 +142,9 @@ def test_what_is_malformed_or_past_a_limit_is_dropped_and_counted(fleet):
         "r0", "c0", fleet.round, 0, labels, Parcel([SparseRecord.empty(1)] * len(labels))
     )
     sound = next(wire.encode(crowd, 1))
-    fleet.publish(topics.records_topic("c0"), sound)
+    fleet.publish(RECORDS_TOPICS.records("c0"), sound)
     stamp = {"format": Records.FORMAT, "scenario": wire.stamp}
-    for topic in (topics.records_topic("c0"), topics.REPORTS):
+    for topic in (RECORDS_TOPICS.records("c0"), RECORDS_TOPICS.reports):
         for message in (Records(), Records(**stamp), Records(**stamp, value_count=2**31)):
             fleet.publish(topic, message)
     fleet.run(2, "a")
