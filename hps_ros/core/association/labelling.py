@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import replace
+from math import log
 from typing import NamedTuple
 
 import numpy as np
@@ -74,13 +75,19 @@ class Labeller:
         corrected = replace(scan, positions=scan.positions - offset)
         unnamed, noises = (~has_id).nonzero()[0], sensor.noises(scan.covariances)
         candidates = gated(corrected, unnamed, noises, tracks, self._design.motion, gate)
+        # A tentative track must explain a detection better than a new target would.
+        odds = sensor.log_densities(scan, candidates) - log(settings.NEW_TARGETS)
+        odds -= np.logaddexp(0.0, -lives.tracks["score"][candidates.tracks])
+        candidates = candidates.at(
+            (lives.tracks["confirmed"][candidates.tracks] | (odds > 0)).nonzero()[0]
+        )
         chosen = candidates.assigned()
         matches = candidates.at(chosen)
         confirmed = lives.tracks["confirmed"][matches.tracks]
         unexplained = int((~has_id).sum() - confirmed.sum())
         sensor.note_scan(scan, lives.round - scan.age, unexplained)
 
-        ratios = sensor.log_ratios(scan, candidates.detections, candidates.log_densities)
+        ratios = sensor.log_densities(scan, candidates) - log(sensor.clutter)
         chances = np.ones(len(scan))
         found = candidates.chances(ratios - sensor.log_miss())[chosen]
         chances[matches.detections[confirmed]] = found[confirmed]

@@ -24,6 +24,7 @@ _TRACK = np.dtype(
         ("born", np.int64),
         ("seen", np.int64),  # its last sighting that was no stray
         ("hit", np.int64),  # its last sighting
+        ("used", np.int64),  # when another agent last gave a sighting its very key
         ("watched", np.int64),  # when enough sensors had last seen it lately
         ("confirmed", bool),
         ("score", float),
@@ -192,6 +193,8 @@ class Lives:
             lately |= tracks["confirmed"][:, None] & (self.cells["seen"] > NEVER)
         if left_out:
             lately &= ~np.isin(origins, list(left_out))
+        if lately.shape[1] > settings.MOST_LAPSED:
+            lately &= ~self._are_abandoned(lately, patience)[:, None]
         # Any two lines cross somewhere. It takes one reading more than a position has coordinates.
         is_watched = (self.cells["rank"] * lately).sum(axis=1) > self._axes
         is_first = ~np.tril(origins[:, None] == origins, -1).any(axis=1)
@@ -216,6 +219,16 @@ class Lives:
         alive: Bools = np.where(tracks["confirmed"], is_remembered, is_hopeful)
         return alive
 
+    def _are_abandoned(self, lately: Bools, patience: Ints) -> Bools:
+        """Among many sensors, one is sure to have a stray or to be late. It must be steady, then."""
+        cells, span = self.cells, self._rivalry + self._patience()
+        lapsed = (~lately & (cells["seen"] >= self.round - span)).sum(axis=1)
+        doubted: Bools = lapsed > settings.MOST_LAPSED * np.maximum(lately.sum(axis=1), 1)
+        if doubted.any():
+            hits = cells["history"] & (1 << np.minimum(patience + 1, HISTORY_BITS)) - 1
+            doubted &= ~(lately & (hits & (hits - 1) > 0)).any(axis=1)
+        return doubted
+
     def _confirm(self, slots: Ints, sensors_near: Callable[[Ints], Ints]) -> None:
         """A sensor weighs a hit against its own clutter, but any that looks there may give one."""
         tracks = self.tracks[slots]
@@ -232,7 +245,7 @@ class Lives:
         return np.asarray((unseen >= self._memory) & (not self._is_static))
 
     def recent_hits(self) -> Ints:
-        rounds = min(self._rivalry + 1, HISTORY_BITS)
+        rounds = min(self._rivalry + self._patience() + 1, HISTORY_BITS)
         return count_bits(self.cells["history"] & (2**rounds - 1))
 
     def own_tentative(self) -> Bools:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hps_ros.core.arrays import Bools, Floats, Ints
-from hps_ros.core.association import pooling, settings
+from hps_ros.core.association import marks, pooling, settings
 from hps_ros.core.association.labelling import NO_TRACK, Labeller
 from hps_ros.core.association.life import Lives
 from hps_ros.core.association.merging import Merger
@@ -21,7 +21,7 @@ from hps_ros.core.estimation import rows as r
 from hps_ros.core.estimation.entries import Entry, Label, digest, form_of, key_of
 from hps_ros.core.estimation.fixed_lag import Moments
 from hps_ros.core.estimation.solving import UNSEEN_VARIANCE
-from hps_ros.core.estimation.summaries import CONFIRMED, Summaries
+from hps_ros.core.estimation.summaries import Summaries
 from hps_ros.core.models.detection import Detection
 from hps_ros.core.models.geometric import Geometric
 
@@ -37,7 +37,7 @@ class _Alias(NamedTuple):
 
     key: int
     born: int
-    until: int
+    made: int  # the round
 
 
 class ManyTargets(Tracker):
@@ -67,7 +67,8 @@ class ManyTargets(Tracker):
             return
         super().advance(round_)
         self.lives.advance(round_)
-        self._aliases = {key: each for key, each in self._aliases.items() if each.until >= round_}
+        since = round_ - self._alias_rounds
+        self._aliases = {key: each for key, each in self._aliases.items() if each.made >= since}
         if len(self._names) > 2 * len(self.keys):
             self._names = {key: self._names[key] for key in self.keys[self.keys < 0].tolist()}
 
@@ -156,9 +157,12 @@ class ManyTargets(Tracker):
 
     def _admit(self, rows: Floats) -> None:
         filter_, keys = self.estimator.filter, rows[:, r.KEY]
+        theirs = rows[(rows[:, r.SENSOR] // r.SOURCES != self.origin) & (rows[:, r.RANK] > 0)]
+        slots, known = filter_.slots_of(theirs[:, r.KEY])
+        self.lives.tracks["used"][slots[known]] = self.round
         if self._aliases:
-            is_confirmed = rows[:, r.MARKS] >= 128
-            keys[:] = self._resolved(keys.astype(np.int64), is_confirmed)
+            self._follow_observers(theirs[~known & (theirs[:, r.MARKS] >= marks.CONFIRMED)])
+            keys[:] = self._resolved(keys.astype(np.int64))
         firsts = rows[(rows[:, r.RANK] > 0) & (keys != r.POOLED) & (keys != r.ONE_TARGET)]
         firsts = firsts[self.estimator.are_allowed(firsts)]
         rounds, born = firsts[:, r.ROUND].astype(np.int64), self.lives.tracks["born"]
@@ -194,25 +198,28 @@ class ManyTargets(Tracker):
         estimator.touch(int(rounds[new].min(initial=self.round)))
         self.lives.add(rounds[new])
 
-    def _resolved(self, keys: Ints, is_confirmed: Bools) -> Ints:
-        """Of a merged pair, the older id wins in the end, whichever this holder had kept."""
+    def _follow_observers(self, rows: Floats) -> None:
+        """Others may go on using an id that has merged here. It wins if it is older, or alone."""
+        for key in sorted(self._aliases.keys() & set(rows[:, r.KEY].astype(np.int64).tolist())):
+            alias = self._aliases[key]
+            (slot,), (known,) = self.estimator.filter.slots_of(np.array([alias.key]))
+            if known and alias.key >= 0:
+                track = self.lives.tracks[slot]
+                is_alone = self.round - max(track["used"], alias.made) > self.lives.lately
+                if is_alone or (alias.born, key) < (track["born"], alias.key):
+                    self._rename(int(slot), key)
+
+    def _resolved(self, keys: Ints) -> Ints:
         resolved = keys.copy()
         for key in self._aliases.keys() & set(keys.tolist()):
-            alias, own = self._aliases[key], keys == key
-            (slot,), (known,) = self.estimator.filter.slots_of(np.array([alias.key]))
-            born = self.lives.tracks["born"][slot] if known else alias.born
-            if known and alias.key >= 0 and (alias.born, key) < (born, alias.key):
-                if is_confirmed[own].any():
-                    self._rename(int(slot), key)
-            resolved[own] = self._aliases[key].key if key in self._aliases else key
-        for key in self._aliases.keys() & set(resolved.tolist()):  # renamed just now
-            resolved[resolved == key] = self._aliases[key].key
+            resolved[keys == key] = self._aliases[key].key
         return resolved
 
     def _rename(self, slot: int, key: int) -> None:
         keys, born = self.keys.copy(), self.lives.tracks["born"]
         old, keys[slot] = int(keys[slot]), key
         was_born, born[slot] = int(born[slot]), self._aliases.pop(key).born
+        self.lives.tracks["used"][slot] = self.round
         self.estimator.filter.set_keys(keys)
         self.estimator.relabel({old: key})
         self._note_aliases({old: key}, {old: was_born})
@@ -221,8 +228,9 @@ class ManyTargets(Tracker):
         for key, alias in self._aliases.items():
             if alias.key in seniors:
                 self._aliases[key] = alias._replace(key=seniors[alias.key])
-        until = self.round + self._alias_rounds
-        self._aliases |= {key: _Alias(senior, born[key], until) for key, senior in seniors.items()}
+        self._aliases |= {
+            key: _Alias(senior, born[key], self.round) for key, senior in seniors.items()
+        }
 
     def _keys_of(self, summaries: Summaries) -> Ints:
         if summaries.lives is None or summaries.round > self.round:
@@ -233,7 +241,7 @@ class ManyTargets(Tracker):
             if (alias := self._aliases.get(key)) is not None:
                 born = min(alias.born, summaries.round - int(lives["age"][place]))
                 self._aliases[key] = alias._replace(born=born)
-        keys = self._resolved(keys, lives["flags"] & CONFIRMED > 0) if self._aliases else keys
+        keys = self._resolved(keys) if self._aliases else keys
         wanted = ~self.lives.is_expired(summaries) & (keys != r.POOLED) & (keys != r.ONE_TARGET)
         self._start(keys[wanted], np.full(wanted.sum(), summaries.round))
         return keys

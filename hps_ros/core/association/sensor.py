@@ -7,6 +7,7 @@ import numpy as np
 
 from hps_ros.core.arrays import Bools, Floats
 from hps_ros.core.association import settings
+from hps_ros.core.association.assignment import Candidates
 from hps_ros.core.association.neighbours import traces
 from hps_ros.core.association.scans import Scan
 from hps_ros.core.linalg import inv
@@ -57,13 +58,14 @@ class Sensor:
     def log_miss(self) -> float:
         return log(1.0 - min(self.detection_rate, 0.9))
 
-    def log_ratios(self, scan: Scan, detections: "np.ndarray", log_densities: Floats) -> Floats:
-        """How much likelier each detection is from its track than as clutter, in logarithms."""
-        volumes = np.full(len(scan), self._log_volume)
+    def log_densities(self, scan: Scan, pairs: Candidates) -> Floats:
+        """Of each detection from its track, over that of one from anywhere in the view."""
+        sizes = np.linalg.slogdet(scan.covariances * settings.LEAST_VIEW**2)[1] / 2
+        volumes = np.maximum(sizes, self._log_volume)
         for place in (~scan.is_position).nonzero()[0].tolist():
             deviations = np.sqrt(scan.detections[place].variance)
-            volumes[place] = np.log(settings.LEAST_VIEW * deviations).sum()
-        return log_densities + volumes[detections] + log(self.detection_rate / self.clutter)
+            volumes[place] = np.log(settings.LEAST_ARC * deviations).sum()
+        return pairs.log_densities + volumes[pairs.detections] + log(self.detection_rate)
 
     def first_score(self) -> float:
         return max(self._prior_score(), settings.WORST_START)

@@ -53,6 +53,9 @@ STRAY_CHANCE: Final = 1 / 3  # how often a target that has left is still detecte
 LEAST_SUPPORT: Final = -2.0  # two hits restore it
 MOST_SUPPORT: Final = 2.2  # two misses end it
 RUN_OF_MISSES: Final = 0.1  # a run that is this unlikely means that the target has gone
+MOST_LAPSED: Final = (
+    3  # sensors that have just lost it, for each that has not, before that is doubted
+)
 NEWS_SECONDS: Final = 0.5  # for a scan to cross the team, before its absence counts
 
 # Merging.
@@ -64,6 +67,7 @@ ALIAS_SECONDS: Final = 1.0  # a merge is tested anew if others still use the old
 FIRST_PERIOD: Final = 5.0  # seconds between scans, until there have been two
 LEAST_CLUTTER: Final = 0.02  # false detections in a scan: none seen yet does not mean none
 LEAST_VIEW: Final = 30.0  # standard deviations across, over which its clutter is spread
+LEAST_ARC: Final = 100.0  # the same for a range or a bearing: 10 m at 0.1 m, or 1 rad at 0.01
 LEAST_NOISE: Final = 1 / 6  # of its stated variance, in the direction in which it proves best
 STATED_SHARE: Final = 0.1  # of its errors are still taken to be as stated, for their tails
 LARGEST_OFFSET: Final = 1.5  # standard deviations. A larger one is a fault, and is reported
