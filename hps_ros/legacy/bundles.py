@@ -1,160 +1,117 @@
-"""Bundles as flat numbers, for the wire and for a saved map.
+"""A bundle: 0.2.0's record of one origin's tracks, or a total of such. One target is one track."""
 
-integers: a base round, as two; a byte for each column of `sums`, saying which column of values
-holds it; for each bundle, its rows, its watchers and, if it is a piece, the amount of
-the whole; eight for each row; a bit for each bucket of each piece; the labels.
-values: the distinct columns of `sums`, for the rows that have any. With noise that is alike on
-every axis, most columns are zero or repeats. All the integers fit in 32 bits, as a rule.
-"""
-
-from collections.abc import Sequence
-from typing import NoReturn
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Final, NamedTuple
 
 import numpy as np
 
 from hps_ros.core.arrays import Bools, Floats, Ints
-from hps_ros.core.estimation.sums.flat import Flat
-from hps_ros.core.tracks.bundle import (
-    BIAS,
-    BORN,
-    BUCKETS,
-    CONFIRMED,
-    FOR_EVER,
-    HISTORY,
-    HISTORY_BITS,
-    HITS,
-    KEY,
-    KEY_BITS,
-    MARKS,
-    NOISE,
-    SCAN,
-    SCAN_NUMBERS,
-    SEEN,
-    UNTIL,
-    WITNESS,
-    WITNESS_BITS,
-    Bundle,
-    Share,
-    label_key,
-)
-from hps_ros.core.association.scans import is_fit_label
-from hps_ros.errors import Rejected
+from hps_ros.core.association.shown import track_number
+from hps_ros.core.estimation.entries import Label, digest
 
-_HALF = 30  # bits of a key, or of a round
-_UNSET = -(2**31)  # stands for FOR_EVER
-_TIMES = [BORN, SEEN, UNTIL]
-# On the wire, CONFIRMED holds the key's lower half, and SCAN holds these flags too.
-_IS_CONFIRMED, _HAS_SUMS = SCAN_NUMBERS, 2 * SCAN_NUMBERS
-_RANGES = {
-    KEY: (-(2 ** (KEY_BITS - _HALF)), 2 ** (KEY_BITS - _HALF)),
-    CONFIRMED: (0, 2**_HALF),
-    WITNESS: (0, 2**WITNESS_BITS),
-    SCAN: (0, 2 * _HAS_SUMS),
-    HISTORY: (0, 2**HISTORY_BITS),
-    **dict.fromkeys(_TIMES, (-(2**50), 2**50)),
-}
-_LEAST, _BEYOND = np.array([_RANGES[column] for column in range(MARKS)]).T
-_LARGEST_SUM = 1e60
+# The columns of `marks`. Times are rounds.
+KEY: Final = 0  # names the track on every robot; below 0 for one with a label
+BORN: Final = 1
+CONFIRMED: Final = 2
+WITNESS: Final = 3  # the agent whose sightings the next columns describe
+SEEN: Final = 4  # its last detection
+UNTIL: Final = 5  # until when that counts as lately
+SCAN: Final = 6  # the number of the scan that held it, modulo SCAN_NUMBERS
+HISTORY: Final = 7  # bit n: the track was detected n scans before that one
+MARKS: Final = 8
+# The columns of `sums`, after the d × (d + 1) numbers of [D | r], with E[r] = D·w.
+SCORE: Final = -4  # above 0 while the witness keeps detecting the target
+HITS: Final = -3
+NOISE: Final = -2  # the sum of the detections' variances
+BIAS: Final = -1  # the part of that sum which was stated not to average out
+TALLIES: Final = 4
+
+KEY_BITS, WITNESS_BITS, HISTORY_BITS = 60, 31, 31
+SCAN_NUMBERS, FOR_EVER, BUCKETS = 2**28, 2**61, 256
+_MOST_WITNESSES = 16  # that a total names for one track
 
 
-def flattened(bundles: Sequence[Bundle]) -> Flat:
-    rows = bundles[0] if len(bundles) == 1 else Bundle.stacked(bundles)
-    marks, has_sums = rows.marks.copy(), rows.sums[:, HITS] > 0
-    base = int(marks[:, SEEN].max(initial=0))
-    marks[:, _TIMES] -= base
-    marks[rows.marks[:, UNTIL] == FOR_EVER, UNTIL] = _UNSET
-    marks[:, SCAN] += marks[:, CONFIRMED] * _IS_CONFIRMED + has_sums * _HAS_SUMS
-    marks[:, KEY], marks[:, CONFIRMED] = np.divmod(rows.marks[:, KEY], 2**_HALF)
-    values, places = _distinct_columns(rows.sums[has_sums])
-    heads = [n for bundle in bundles for n in _head(bundle)]
-    shares = b"".join(np.packbits(b.share.buckets).tobytes() for b in bundles if b.share)
-    keys = rows.marks[:, KEY]
-    text = "\n".join(rows.labels[key] for key in sorted(set(keys[keys < 0].tolist())))
-    tail = _words(shares + text.encode())
-    parts = divmod(base, 2**_HALF), _words(places), heads, marks.ravel(), tail
-    return Flat(values.ravel(), np.concatenate(parts))
+class Share(NamedTuple):
+    """Of a piece of a record, which is the whole truth about the keys in some buckets."""
+
+    buckets: Bools
+    amount: float  # of the whole record
 
 
-def unflattened(flat: Flat, count: int, width: int) -> list[Bundle]:
-    """`width` is that of `sums`."""
-    integers = flat.integers.astype(np.int64)
-    heads_at = 2 + (width + 3) // 4
-    rows_at = heads_at + 3 * count
-    if len(integers) < rows_at:
-        flat.check_sizes(len(flat.values), rows_at)
-    high, low, *heads = integers[:2].tolist() + integers[heads_at:rows_at].tolist()
-    base, sizes, watchers, amounts = high * 2**_HALF + low, heads[::3], heads[1::3], heads[2::3]
-    if min(*sizes, *watchers, base) < 0 or base >= 2**60 or max(watchers) > 2**30:
-        _refuse("a count or a round is out of range")
-    shares_at = rows_at + MARKS * sum(sizes)
-    text_at = shares_at + BUCKETS // 32 * sum(amount >= 0 for amount in amounts)
-    if len(integers) < text_at:
-        flat.check_sizes(len(flat.values), text_at)
-    marks = integers[rows_at:shares_at].reshape(-1, MARKS)
-    if ((marks < _LEAST) | (marks >= _BEYOND)).any():
-        _refuse("a track's key, witness or time is out of range")
-    sums = _sums(flat, _bytes(integers[2:heads_at])[:width], marks[:, SCAN] >= _HAS_SUMS)
-    for_ever = marks[:, UNTIL] == _UNSET
-    marks[:, _TIMES] += base
-    marks[for_ever, UNTIL] = FOR_EVER
-    marks[:, KEY] = marks[:, KEY] * 2**_HALF + marks[:, CONFIRMED]
-    marks[:, CONFIRMED] = marks[:, SCAN] // _IS_CONFIRMED % 2
-    marks[:, SCAN] %= SCAN_NUMBERS
-    labels = _labels(_bytes(integers[text_at:]), marks[:, KEY])
-    bits = np.unpackbits(np.frombuffer(_bytes(integers[shares_at:text_at]), np.uint8))
-    bundles, start, buckets = [], 0, iter(bits.view(bool).reshape(-1, BUCKETS))
-    for size, watching, amount in zip(sizes, watchers, amounts, strict=True):
-        span = slice(start, start := start + size)
-        share = Share(next(buckets), float(amount)) if amount >= 0 else None
-        bundles.append(Bundle(marks[span], sums[span], labels, watching, share))
-    return bundles
+@dataclass(eq=False, slots=True)
+class Bundle:
+    """A row for each track and witness. A track's record is the sum of its rows."""
+
+    marks: Ints
+    sums: Floats
+    labels: Mapping[int, str] = field(default_factory=dict)  # by key; it may hold more
+    watchers: int = 0  # the agents whose sensors are reporting, if only empty scans
+    share: Share | None = None
+    round: int | None = None  # of its sums, unless that is the holder's
+
+    @staticmethod
+    def blank(count: int, dimension: int) -> "Bundle":
+        width = dimension * (dimension + 1) + TALLIES
+        return Bundle(np.zeros((count, MARKS), np.int64), np.zeros((count, width)))
+
+    @staticmethod
+    def stacked(bundles: Sequence["Bundle"]) -> "Bundle":
+        """Of at least one. The arrays are new."""
+        return Bundle(
+            np.concatenate([bundle.marks for bundle in bundles]),
+            np.concatenate([bundle.sums for bundle in bundles]),
+            {key: label for bundle in bundles for key, label in bundle.labels.items()},
+            sum(bundle.watchers for bundle in bundles),
+        )
+
+    def __len__(self) -> int:
+        return len(self.marks)
+
+    def __add__(self, other: "Bundle") -> "Bundle":
+        return Bundle.stacked([self, other]).compacted()
+
+    def rows(self, which: Bools | Ints) -> "Bundle":
+        marks = self.marks[which]
+        labels = {key: self.labels[key] for key in marks[:, KEY].tolist() if key < 0}
+        return replace(self, marks=marks, sums=self.sums[which], labels=labels)
+
+    def track_labels(self) -> list[Label]:
+        """By row, as this release names tracks. Both releases then show the same id."""
+        keys = self.marks[:, KEY].tolist()
+        return [self.labels[key] if key < 0 else track_number(key) for key in keys]
+
+    def compacted(self) -> "Bundle":
+        """A row for each of a track's latest witnesses, by key, and its sums in the first."""
+        if not len(self):
+            return self
+        order = np.lexsort((-self.marks[:, UNTIL], self.marks[:, KEY]))
+        marks = self.marks[order]
+        _, starts, track = np.unique(marks[:, KEY], return_index=True, return_inverse=True)
+        marks[:, BORN] = np.minimum.reduceat(marks[:, BORN], starts)[track]
+        marks[:, CONFIRMED] = np.maximum.reduceat(marks[:, CONFIRMED], starts)[track]
+        sums = np.zeros_like(self.sums)
+        sums[starts] = np.add.reduceat(self.sums[order], starts)
+        kept = np.sort(np.unique(track << WITNESS_BITS | marks[:, WITNESS], return_index=True)[1])
+        kept = kept[np.arange(len(kept)) - track[kept].searchsorted(track[kept]) < _MOST_WITNESSES]
+        return Bundle(marks[kept], sums[kept], self.labels, self.watchers)
 
 
-def _head(bundle: Bundle) -> tuple[int, int, int]:
-    amount = int(min(bundle.share.amount, 2**62)) if bundle.share else -1
-    return len(bundle), min(bundle.watchers, 2**30), amount
+def pairs_of(sums: Floats, dimension: int) -> Floats:
+    """The stack of [D | r]."""
+    return sums[:, :-TALLIES].reshape(len(sums), dimension, dimension + 1)
 
 
-def _distinct_columns(sums: Floats) -> tuple[Floats, bytes]:
-    """Those that are not zero, as rows; and for each column its place among them, from 1."""
-    places = {bytes(8 * len(sums)): 0}
-    numbers = [places.setdefault(column.tobytes(), len(places)) for column in sums.T + 0.0]
-    return np.frombuffer(b"".join(list(places)[1:])), bytes(numbers)
+def mean_biases(sums: Floats) -> Floats:
+    """Variances. As if the witnesses' biases were one and the same, which errs on the safe side."""
+    return sums[:, BIAS] / (sums[:, HITS] + 1e-200)
 
 
-def _sums(flat: Flat, places: bytes, has_sums: Bools) -> Floats:
-    count = int(has_sums.sum())
-    flat.check_sizes(max(places) * count, len(flat.integers))
-    columns = np.zeros((max(places) + 1, len(has_sums)))
-    columns[1:, has_sums] = flat.values.reshape(max(places), count)
-    if np.abs(flat.values).max(initial=0.0) > _LARGEST_SUM:
-        _refuse("it holds an absurdly large number")
-    sums = columns.T.take(np.frombuffer(places, np.uint8), 1)
-    if not ((np.minimum(sums[:, HITS], sums[:, NOISE]) > 0) == has_sums).all():
-        _refuse("a track has no detections, or no noise")
-    if sums[:, BIAS].min(initial=0.0) < 0:
-        _refuse("a track has a negative variance")
-    return sums
+def weigh_tallies(sums: Floats, dimension: int) -> None:
+    """In place. A record of one target counts no detections, so it is weighed by its trace."""
+    traces = np.abs(pairs_of(sums, dimension).diagonal(0, 1, 2)).sum(axis=1)
+    sums[:, BIAS], sums[:, HITS] = mean_biases(sums) * traces, traces
 
 
-def _labels(encoded: bytes, keys: Ints) -> dict[int, str]:
-    try:
-        texts = encoded.rstrip(b"\0").decode().split("\n") if encoded else []
-    except UnicodeDecodeError:
-        _refuse("a label is not UTF-8")
-    labels = {label_key(text): text for text in texts if is_fit_label(text)}
-    if labels.keys() != set(keys[keys < 0].tolist()):
-        _refuse("its labels are not those of its tracks")
-    return labels
-
-
-def _words(data: bytes) -> Ints:
-    return np.frombuffer(data + bytes(-len(data) % 4), "<i4").astype(np.int64)
-
-
-def _bytes(words: Ints) -> bytes:
-    return words.astype("<i4").tobytes()
-
-
-def _refuse(cause: str) -> NoReturn:
-    raise Rejected("malformed", cause)
+def label_key(label: str) -> int:
+    return -1 - digest(label, KEY_BITS)

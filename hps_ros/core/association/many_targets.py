@@ -93,6 +93,16 @@ class ManyTargets(Tracker):
         ids = tuple(map(str, self._labels(slots)))
         return Tracks(ids, present.states[slots], present.whole()[slots], self.lives.seen_by[slots])
 
+    def labels(self) -> list[Label]:
+        """By slot."""
+        return self._labels(np.arange(len(self.keys)))
+
+    def slots_of(self, labels: Sequence[Label]) -> tuple[Ints, Bools]:
+        """Of these tracks, or of those that they have lately merged into; and which have one."""
+        aliases = self._aliases
+        keys = [aliases[key].key if key in aliases else key for key in map(key_of, labels)]
+        return self.estimator.filter.slots_of(np.array(keys, np.int64))
+
     def _labels(self, slots: Ints) -> list[Label]:
         return [self._names[key] if key < 0 else key for key in self.keys[slots].tolist()]
 

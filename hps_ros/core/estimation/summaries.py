@@ -1,5 +1,6 @@
 """Summaries: tracks' estimates and covariances at one round, rounded so that none gains by it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -95,6 +96,19 @@ def summarised(
     if lives is not None:
         records["life"] = lives
     return _of_records(round_, tuple(labels), flags, records)
+
+
+def exact_summaries(
+    round_: int,
+    labels: Sequence[Label],
+    states: Floats,
+    covariances: Floats,
+    biases: Floats,
+    lives: "np.ndarray | None",
+) -> Summaries:
+    """For a holder's own use. They are not rounded, and have no bytes to send."""
+    keys = np.array([*map(key_of, labels)], np.int64)
+    return Summaries(round_, tuple(labels), 0, b"", keys, states, covariances, biases, lives)
 
 
 def summary_bytes(flags: int, dimension: int) -> int:
