@@ -7,7 +7,7 @@ import stat
 from contextlib import suppress
 from pathlib import Path
 
-from hps_ros.core.relay.saved_map import SavedMap
+from hps_ros.core.relay.saved_map import Saved
 from hps_ros.errors import Rejected
 from hps_ros.formats.saved_map import DAMAGED, MapCodec, check_title
 
@@ -29,7 +29,7 @@ class MapFile:
         self._written: object = None
         self._refused: tuple[_Signature, Rejected] | None = None
 
-    def sync(self, saved: SavedMap | None) -> SavedMap | None:
+    def sync(self, saved: Saved | None) -> Saved | None:
         """Write `saved`. But if the file holds a map that was not seen yet, return that instead."""
         try:
             self._check_kind()
@@ -40,8 +40,8 @@ class MapFile:
             raise _unwritable(error) from None
         if (found := self._read_if_new()) is not None or saved is None:
             return found
-        try:
-            if (gist := self._gist(saved)) != self._written or not self.path.exists():
+        try:  # only what has changed, since flash memory wears out
+            if (gist := self._codec.gist(saved)) != self._written or not self.path.exists():
                 self._write(self._codec.encode(saved))
                 self._written = gist
         except OSError as error:
@@ -75,7 +75,7 @@ class MapFile:
             raise
         self._lock = lock
 
-    def _read_if_new(self) -> SavedMap | None:
+    def _read_if_new(self) -> Saved | None:
         try:
             with self.path.open("rb") as file:
                 signature = _signature(os.fstat(file.fileno()))
@@ -97,14 +97,6 @@ class MapFile:
             raise Rejected(UNREADABLE, f"it cannot be read: {error.strerror}") from None
         self._known, self._written = signature, None
         return found
-
-    def _gist(self, saved: SavedMap) -> object:
-        """What changes when the map does, and not with every round: flash memory wears out."""
-        store = self._codec.store
-        return [
-            (label._replace(round=0), store.amount(store.lasting(record)))
-            for label, record in zip(saved.labels, saved.parcel.records, strict=True)
-        ]
 
     def _write(self, data: bytes) -> None:
         """A power cut leaves the old map or the new."""

@@ -18,6 +18,7 @@ from hps_ros.core.relay.packets import (
     CLUSTER,
     DESIGNATED,
     KEEPS_MAP,
+    MAP_FULL,
     REST,
     SAVED,
     SERVED,
@@ -112,7 +113,8 @@ class RelayAgent:
 
     def findings(self) -> Findings:
         """Which sensors keep disagreeing, as far as this agent knows."""
-        return self.watch.findings(self.name, self._held, self._counted)
+        findings = self.watch.findings(self.name, self._held, self._counted)
+        return findings._replace(is_full=bool(self.ledger.full_flag(self._held)))
 
     def judge_now(self) -> None:
         """Reach the verdicts on faulty sensors that would otherwise take some seconds."""
@@ -133,6 +135,7 @@ class RelayAgent:
         ledger.advance(round_)
         self.round = round_
         flags = self._flags | SERVED * (round_ - self._served_at <= self.patience.takeover)
+        flags |= MAP_FULL * self._lacks_records()
         ledger.labels[self._own] = Label(self._origin, round_, flags | self.watch.flags)
         if ledger.revision != self._plan_revision or self._totals:
             self._plan()
@@ -213,6 +216,12 @@ class RelayAgent:
     def _drop_prior(self) -> None:
         """The team is older than this agent. A prior about a static state holds all the same."""
 
+    def _lacks_records(self) -> bool:
+        """A map never forgets an origin, so the room that was lacking once is lacking for good."""
+        if not (self.store.keeps_the_past and (dropped := self.ledger.dropped)):
+            return False
+        return bool(dropped["too_many_origins"]) or self._rest not in self._held
+
     def _server_heard_at(self) -> int:
         return NEVER if self._rest is None else self.ledger.heard_at[self._rest]
 
@@ -272,9 +281,8 @@ class RelayAgent:
             self._live_members,
         )
         ballot = self.watch.ballot(self._held, self._agents, kept, members)
-        label = Label(
-            self._cluster_origin, self.round, self._map_is_kept, members, self.life, ballot
-        )
+        flags = self._map_is_kept | self.ledger.full_flag(self._agents)
+        label = Label(self._cluster_origin, self.round, flags, members, self.life, ballot)
         return label, self.store.total(kept)
 
     def _wants_total(self, origin: Origin) -> bool:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from hps_ros.core.relay.ballots import Suspect
 
-FAULTY_SENSOR = "faulty_sensor"
+FAULTY_SENSOR, MAP_FULL = "faulty_sensor", "map_full"
 OTHER_CLUSTERS = "other clusters"  # the name of a server's total, as a suspect
 
 
@@ -15,6 +15,7 @@ class Findings(NamedTuple):
     inputs: tuple[str, ...] = ()  # the agent's own that are to blame
     is_disputed: bool = False  # sensors keep disagreeing, and no majority can say which is wrong
     disagrees: bool = False  # the agent's own sightings keep falling far from its estimate
+    is_full: bool = False  # someone has had no room for a record, so the map lacks observations
 
     def warnings(self) -> list[str]:
         """Why the estimate is not to be trusted."""
@@ -23,6 +24,7 @@ class Findings(NamedTuple):
             "may_be_dragged": is_dragged,
             "sensors_disagree": self.is_disputed,
             "sightings_disagree": self.disagrees,
+            MAP_FULL: self.is_full,
         }
         return [name for name, held in holds.items() if held]
 

@@ -1,10 +1,11 @@
 """Which records a holder keeps. No two of them ever share an observation of the same kind."""
 
 from collections import Counter
+from collections.abc import Iterable
 from itertools import pairwise
 
 from hps_ros.core.estimation.sums.store import Record, RecordStore
-from hps_ros.core.relay.packets import AGENT, CLUSTER, REST, SAVED, Label, Origin, Packet
+from hps_ros.core.relay.packets import AGENT, CLUSTER, MAP_FULL, REST, SAVED, Label, Origin, Packet
 from hps_ros.core.relay.patience import Patience
 
 MOST_ORIGINS = 1024  # in one cluster, past lives included
@@ -48,6 +49,10 @@ class Ledger:
 
     def of_kind(self, kind: int) -> list[int]:
         return [slot for slot, label in self.labels.items() if label.origin.kind == kind]
+
+    def full_flag(self, slots: Iterable[int]) -> int:
+        """MAP_FULL, if any of these has it."""
+        return MAP_FULL * any(self.labels[slot].flags & MAP_FULL for slot in slots)
 
     def advance(self, round_: int) -> None:
         self.round = round_

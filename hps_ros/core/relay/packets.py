@@ -19,6 +19,8 @@ DESIGNATED: Final = 1
 SERVED: Final = 2  # a server has lately both heard it and answered it
 # A REST's flag: the cluster has several speakers, and the server wants their agents' records.
 SPLIT: Final = 4
+# Of any record of a static state: its author, or one whom that counts, had no room for an origin.
+MAP_FULL: Final = 512
 # Of an agent or a cluster's total: someone in it keeps the map in a file, and needs every total.
 KEEPS_MAP: Final = 2048
 # Of any record: it came out of a file, so it is no news, and its round may be another clock's.

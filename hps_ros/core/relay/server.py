@@ -14,6 +14,7 @@ from hps_ros.core.relay.packets import (
     AGENT,
     CLUSTER,
     KEEPS_MAP,
+    MAP_FULL,
     REST,
     SAVED,
     SPLIT,
@@ -109,6 +110,7 @@ class RelayServer:
         }
         ballot_for = self.watch.ballots(slots_of)
         everyone, answers = sum(live.values()), {}
+        common_flags = self.watch.flags | self._full_flag()
         for name in self.speakers if names is None else names:
             cluster, first_life, heard_at, keeps_map = self.speakers[name]
             rest, last_life = rests.get(cluster, before[-1]), 0
@@ -123,7 +125,7 @@ class RelayServer:
                 outside = self._outside(cluster, first_life)
                 forwarded += [labels[slot] for slot in outside]
                 records += map(store.get, outside)
-            flags = (SPLIT if go_between else 0) | self.watch.flags
+            flags = (SPLIT if go_between else 0) | common_flags
             origin, ballot = Origin(REST, cluster, 0, last_life), ballot_for(cluster, members)
             label = Label(origin, self.round, flags, members, self._life, ballot)
             answers[name] = Packet(
@@ -138,7 +140,13 @@ class RelayServer:
         return answers
 
     def findings(self) -> Findings:
-        return self.watch.findings()
+        return self.watch.findings()._replace(is_full=bool(self._full_flag()))
+
+    def _full_flag(self) -> int:
+        ledger = self.ledger
+        if not self._store.keeps_the_past:
+            return 0
+        return MAP_FULL if ledger.dropped else ledger.full_flag(ledger.labels)
 
     def _outside(self, cluster: str, first_life: int) -> list[int]:
         """The totals that make up a speaker's answer, as far as an agent has room for them."""
