@@ -117,7 +117,9 @@ class MapCodec:
             lives[key] = [_whole(entry[key], beyond) for entry in entries]
         for life, entry in zip(lives, entries, strict=True):
             is_own, clearance = entry["seen_here"], entry["clearance"]
-            _require(type(is_own) is bool and 0 <= clearance <= _NO_CLEARANCE and life["seen_by"] > 0)
+            _require(
+                type(is_own) is bool and 0 <= clearance <= _NO_CLEARANCE and life["seen_by"] > 0
+            )
             life["flags"], life["clearance"] = CONFIRMED + SEEN_BY_SENDER * is_own, clearance
         labels, rows = [_id(entry["id"]) for entry in entries], flat.values.reshape(len(lives), -1)
         covariances, biases = rows[:, size:-1].reshape(-1, size, size), rows[:, -1]

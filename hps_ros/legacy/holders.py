@@ -32,7 +32,7 @@ class LegacyAgent(RelayAgent):
         design, round_ = tracker.design, tracker.round
         store = BundleStore(design, round_)
         super().__init__(design, store, name, cluster, life, round_, designated=designated)
-        self._tracker, self._record = tracker, OwnRecord(tracker, name)
+        self.tracker, self._record = tracker, OwnRecord(tracker, name)
 
     def begin_round(self, round_: int, detections: Sequence[Detection] = ()) -> None:
         """After the tracker has observed."""
@@ -46,16 +46,20 @@ class LegacyAgent(RelayAgent):
         slots = [slot for slot in self._counted if self._is_trusted(self.ledger.labels[slot])]
         if slots in ([], [self._own]):
             return None
-        return summaries_of(self.store.total(slots), self._tracker)
+        return summaries_of(self.store.total(slots), self.tracker)
+
+    def watchers(self) -> int:
+        """How many agents of the team have a sensor that is reporting."""
+        return sum(self.store.get(slot).watchers for slot in self._counted)
 
     def tell_tracker(self) -> None:
         """At the end of a round."""
         if (summaries := self.summaries()) is not None:
-            self._tracker.take_summaries(summaries, r.SERVER_ORIGIN)
+            self.tracker.take_summaries(summaries, r.SERVER_ORIGIN)
 
     def _is_trusted(self, label: Label) -> bool:
         """A total cannot be taken apart, so it might bring back in whom the tracker has left out."""
-        left_out = self._tracker.estimator.left_out
+        left_out = self.tracker.estimator.left_out
         if label.origin.kind != AGENT:
             return not left_out
         is_faulty = self.design.exclude_faulty and label.flags & (DISSENTS | FAULTY)

@@ -5,6 +5,9 @@ from collections import defaultdict
 import numpy as np
 import pytest
 
+from hps_ros.core.relay.holders import make_agent
+from hps_ros.core.relay.saved_map import restore
+from hps_ros.formats.saved_map import MapCodec
 from support.mixed_team import HOMES, MixedTeam
 from support.slow import slow_cases
 
@@ -185,6 +188,27 @@ def test_an_old_newcomer_gets_the_landmarks_that_were_seen_before_it_came(releas
         assert (0.01 / team.agents["b"].tracks().covariances[:, 0, 0] <= 20).all()
     assert len(ids) == 2
     assert shown(team) == dict.fromkeys(HOMES, ids)
+
+
+def test_a_teams_map_that_the_release_saved_opens_whole(released):
+    team = MixedTeam(released, "abcdeS", LANDMARKS)
+    posts = np.array([[0.0, 0], [0.25, 0], [5, 0], [9, 0], [14, 0]]) + UTM
+    for _ in range(30):
+        found = scans(team, posts, ["a", "a", "abcde", "c", "e"], bias=1e-4 * np.eye(2))
+        found["e"][-1]["label"] = "dock"
+        team.play(found)
+    saver = team.agents["b"]
+    codec = released("formats.saved_map").MapCodec({}, saver.store, 2)
+    data = codec.encode(released("core.exchange.relay.saved_map").snapshot(saver))
+    agent = make_agent(team.design, "b", "east", 99, 0)
+    restore(agent, MapCodec({}, team.design).decode(data))
+    was, now = saver.tracks(), agent.tracks()
+    assert len(was) == len(posts)
+    assert sorted(now.ids) == sorted(was.ids)
+    order = [now.ids.index(id_) for id_ in was.ids]
+    np.testing.assert_allclose(now.states[order], was.states, rtol=0, atol=1e-6)
+    np.testing.assert_allclose(now.covariances[order], was.covariances, atol=1e-9)
+    assert now.seen_by[order].tolist() == was.seen_by.tolist()
 
 
 def test_tracks_keep_their_ids_while_a_fleet_is_upgraded_robot_by_robot(released):

@@ -8,10 +8,29 @@ from pathlib import Path
 import pytest
 
 import hps_ros
-from support.interface import describe_command, describe_message, describe_name, scenario_keys
+from support.interface import (
+    describe_command,
+    describe_message,
+    describe_name,
+    describe_node,
+    scenario_keys,
+)
 
-RELEASED = json.loads((Path(__file__).parents[1] / "data/0.1.0/interface.json").read_text())
+RELEASES = {
+    path.parent.name: json.loads(path.read_text())
+    for path in sorted(Path(__file__).parents[1].glob("data/*/interface.json"))
+}
 BY_POSITION = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
+
+
+def each(part):
+    """A test's cases: the name of everything in this part of a release, and its description."""
+    cases = [
+        pytest.param(name, old, id=f"{version} {name}")
+        for version, interface in RELEASES.items()
+        for name, old in interface.get(part, {}).items()
+    ]
+    return pytest.mark.parametrize(("name", "old"), cases)
 
 
 def check_old_calls_work(old, new):
@@ -23,13 +42,13 @@ def check_old_calls_work(old, new):
     assert [name for name, kind, default in added if default is None and "VAR" not in kind] == []
 
 
-@pytest.mark.parametrize("name", RELEASED["names"])
-def test_a_public_name_takes_the_same_calls(name):
+@each("names")
+def test_a_public_name_takes_the_same_calls(name, old):
     if name == "AgentNode":
         pytest.importorskip("rclpy")
     else:
         assert name in hps_ros.__all__
-    old, new = RELEASED["names"][name], describe_name(name)
+    new = describe_name(name)
     for call, parameters in old["calls"].items():
         check_old_calls_work(parameters, new["calls"][call])
     for part in ("attributes", "bases"):
@@ -37,20 +56,27 @@ def test_a_public_name_takes_the_same_calls(name):
     assert new.get("abstract") == old.get("abstract")  # or users' subclasses would be incomplete
 
 
-@pytest.mark.parametrize("command", RELEASED["commands"])
-def test_a_command_takes_the_same_flags(command):
-    old, new = RELEASED["commands"][command], describe_command(command)
+@each("commands")
+def test_a_command_takes_the_same_flags(name, old):
+    new = describe_command(name)
     assert {flag: new.get(flag) for flag in old} == old
     assert [flag for flag in new.keys() - old.keys() if new[flag]["required"]] == []
 
 
-@pytest.mark.parametrize("path", RELEASED["messages"])
-def test_a_message_has_the_same_definition(path):
-    assert describe_message(path) == RELEASED["messages"][path]
+@each("messages")
+def test_a_message_has_the_same_definition(name, old):
+    assert describe_message(name) == old
 
 
-def test_the_schema_has_every_key_and_choice():
-    assert set(RELEASED["scenario_keys"]) - set(scenario_keys()) == set()
+@each("nodes")
+def test_a_node_has_the_same_parameters_and_topics(name, old):
+    new = describe_node(*name.split())
+    assert {key: new.get(key) for key in old} == old
+
+
+@pytest.mark.parametrize("version", RELEASES)
+def test_the_schema_has_every_key_and_choice(version):
+    assert set(RELEASES[version]["scenario_keys"]) - set(scenario_keys()) == set()
 
 
 @pytest.mark.parametrize(

@@ -12,10 +12,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hps_ros import load_scenario
-from hps_ros.core.estimation.sums.stores import make_store
 from hps_ros.core.models.detection import Detection, Linear
-from hps_ros.core.relay.agent import RelayAgent
 from hps_ros.core.relay.ballots import Ballot, Suspect
+from hps_ros.core.relay.holders import make_agent
 from hps_ros.core.relay.saved_map import restore, snapshot
 from hps_ros.errors import Rejected
 from hps_ros.formats.map_file import MapFile
@@ -23,6 +22,7 @@ from hps_ros.formats.saved_map import MapCodec
 from hps_ros.scenario.shared_keys import map_keys
 
 FORMAT_1 = Path(__file__).parents[1] / "data" / "maps"
+IDS_OF_FORMAT_1 = ["186655585", "994355490"]  # as release 0.2.0 shows them
 UTM = np.array([500_000.25, 5_000_000.5])
 TEAM = {
     "format": 1,
@@ -38,13 +38,14 @@ class Robot:
     def __init__(self, life=1, start_round=1000, name="a", **keys):
         scenario = load_scenario({**TEAM, **keys})
         design = scenario.design
-        stores = [make_store(design, np.zeros(design.dimension)) for _ in range(2)]
-        self.agent = RelayAgent(design, stores[0], name, "east", life, start_round, keeps_map=True)
-        self.codec = MapCodec(map_keys(scenario), stores[1], design.dimension)
+        self.agent = make_agent(design, name, "east", life, start_round, keeps_map=True)
+        self.codec = MapCodec(map_keys(scenario), design)
 
-    def see(self, *places, rounds=1):
+    def see(self, *places, rounds=1, **more):
         for _ in range(rounds):
-            scan = [Detection("eye", 0, p, np.full(2, 0.01), Linear(np.eye(2))) for p in places]
+            scan = [
+                Detection("eye", 0, p, np.full(2, 0.01), Linear(np.eye(2)), **more) for p in places
+            ]
             self.agent.begin_round(self.agent.round + 1, scan)
         return snapshot(self.agent)
 
@@ -103,17 +104,73 @@ def test_landmarks_keep_their_ids_and_clutter_is_not_kept_when_the_clock_starts_
     assert 0.01 / agent.tracks().covariances[:, 0, 0] == pytest.approx([30, 30], abs=0.1)
 
 
-def test_landmarks_that_were_saved_after_a_lost_datagram_are_made_whole_later():
-    posts = np.array([[3.0 * n, 0.0] for n in range(8)])
-    first, second = Robot(tracks={}), Robot(life=2, name="b", tracks={})
-    whole = first.see(*posts, rounds=20)
-    packet = first.agent.broadcast()
-    second.see(rounds=20)
-    second.agent.receive(replace(packet, parcel=first.agent.store.cut(packet.parcel, 2)[0]))
-    third = Robot(life=3, name="b", tracks={})
-    agent = third.resume(third.codec.decode(second.codec.encode(snapshot(second.agent))))
-    assert 0 < len(agent.tracks()) < 8
-    assert len(third.resume(whole).tracks()) == 8
+def mapped(**more):
+    """Two of its landmarks are so close that only seeing both at once tells them apart."""
+    robot = Robot(tracks={})
+    robot.see(UTM, UTM + [0.25, 0], UTM + [9, 1 / 3], rounds=20, **more)
+    robot.see(UTM + 50, rounds=10, label="=café", **more)
+    return robot
+
+
+@pytest.mark.parametrize("bias", [None, np.eye(2) * 0.04], ids=["unbiased", "biased"])
+def test_landmarks_lose_nothing_and_gain_nothing_by_being_saved_and_loaded_often(bias):
+    robot = mapped(bias=bias)
+    first = robot.agent.tracks()
+    for day in range(20):
+        data = robot.codec.encode(robot.see(rounds=2))
+        robot = Robot(life=day + 2, start_round=day % 2 * 10**9, tracks={})
+        for _ in range(2):
+            last = robot.resume(robot.codec.decode(data)).tracks()
+    assert data.startswith(b"hps_ros map 2\n")
+    assert len(last) == 4
+    assert last.ids == first.ids
+    np.testing.assert_allclose(last.states, first.states, rtol=0, atol=1e-7)
+    np.testing.assert_allclose(last.covariances, first.covariances, rtol=1e-9, atol=1e-15)
+
+
+def test_a_stale_file_adds_nothing_to_the_landmarks_of_a_running_agent():
+    robot = Robot(tracks={})
+    stale = robot.see(UTM, rounds=20)
+    robot.see(UTM, rounds=20)
+    assert 0.01 / robot.resume(stale).tracks().covariances[:, 0, 0] == pytest.approx([40], rel=0.01)
+
+
+def test_robots_that_saw_a_landmark_on_different_days_both_count_as_its_witnesses():
+    keys = {"tracks": {"min_agents": 2}, "clusters": [{"agents": ["a", "b"]}]}
+    first, second = Robot(**keys), Robot(life=2, name="b", **keys)
+    data = first.codec.encode(first.see(UTM, rounds=20))
+    assert len(second.resume(second.codec.decode(data)).tracks()) == 0
+    second.see(UTM, rounds=10)
+    assert second.agent.tracks().seen_by.tolist() == [2]
+
+
+def test_landmarks_are_written_only_when_they_have_changed(tmp_path):
+    robot = mapped()
+    file = MapFile(tmp_path / "a.map", robot.codec)
+    file.sync(robot.see())
+    first = file.path.read_bytes()
+    file.sync(robot.see(rounds=100))
+    assert file.path.read_bytes() == first
+    file.sync(robot.see(UTM))
+    assert file.path.read_bytes() != first
+    file.close()
+
+
+def test_landmarks_that_make_no_sense_are_damage_even_with_a_good_checksum():
+    robot = mapped()
+    title, line, numbers = robot.codec.encode(robot.see())[:-32].split(b"\n", 2)
+    header = json.loads(line)
+    first, *others = header["landmarks"]
+    entries = [first | {key: x} for key in first for x in (None, -1, 2**70, "", [], np.nan)]
+    files = [(header | {"landmarks": [x, *others]}, numbers) for x in (*entries, others[0])]
+    files.append((header | {"landmarks": others}, numbers))
+    for place, value in ((0, np.inf), (2, -1.0), (3, 1.0), (6, -1.0)):
+        values = np.frombuffer(numbers).copy()
+        values[place] = value
+        files.append((header, values.tobytes()))
+    for changed, values in files:
+        data = signed(b"\n".join([title, json.dumps(changed).encode(), values]))
+        assert refusal(robot.codec.decode, data).startswith("map_damaged"), changed
 
 
 def test_files_of_format_1_open():
@@ -124,6 +181,8 @@ def test_files_of_format_1_open():
     robot = Robot(life=2, tracks={})
     tracks = robot.resume(robot.codec.decode((FORMAT_1 / "landmarks.map").read_bytes())).tracks()
     np.testing.assert_allclose(sorted(tracks.states.tolist()), [[1, 2], [6, 2]])
+    np.testing.assert_allclose(tracks.covariances, [np.eye(2) * 5.0003e-4] * 2, atol=1e-8)
+    assert sorted(tracks.ids) == IDS_OF_FORMAT_1
 
 
 def test_what_a_total_says_of_faulty_sensors_is_kept(robot, saved):
@@ -161,7 +220,7 @@ UNUSABLE = {
     "map_damaged: it is damaged: it holds NaN": lambda data: signed(
         data[:-32].replace(np.float64(400).tobytes(), np.float64("nan").tobytes())
     ),
-    "map_other_format: it has format 2": lambda data: data.replace(b"map 1", b"map 2"),
+    "map_other_format: it has format 3": lambda data: data.replace(b"map 1", b"map 3"),
     "frame is 'odom' there, but 'map' here": lambda data: saved_by(frame="odom"),
     "dimension is '3' there, but '2' here": lambda data: saved_by(target={"dimension": 3}),
     "tracks is 'present' there": lambda data: saved_by(tracks={}),

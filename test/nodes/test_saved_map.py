@@ -1,6 +1,9 @@
 """Real agents with `map_file`."""
 
+import json
+import shutil
 import signal
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,7 +12,7 @@ from rosgraph_msgs.msg import Clock
 from std_srvs.srv import Trigger
 
 from hps_ros import AgentNode, InputError
-from hps_ros.msg import Observation
+from hps_ros.msg import Observation, TrackArray
 from hps_ros.nodes.shared.wire import time_message
 from support.processes import node_command
 
@@ -20,6 +23,14 @@ profile: relay
 rate_hz: 10
 target: {dimension: 3}
 clusters: [{name: east, agents: [a, b]}, {name: west, agents: [c]}]
+observations: {live: true}
+"""
+LANDMARKS = """\
+format: 1
+algorithm: information
+profile: relay
+target: {model: constant_position_2d, noise_density: 0}
+tracks: {}
 observations: {live: true}
 """
 
@@ -136,6 +147,20 @@ def test_a_bad_file_is_reported_and_left_alone_and_a_reset_keeps_the_map(site, o
     path.unlink()
     site.shows("a", "map_damaged", holds=False)
     assert path.read_bytes().startswith(b"hps_ros map 1\n")
+
+
+def test_an_agent_opens_landmarks_of_format_1_and_saves_them_anew(observer, processes, tmp_path):
+    path = Path(shutil.copy(Path(__file__).parents[1] / "data/maps/landmarks.map", tmp_path))
+    (scenario := tmp_path / "site.yaml").write_text(LANDMARKS)
+    messages = observer.collect(TrackArray, "/a/tracks")
+    processes.start("a", node_command("agent", scenario=scenario, agent="a", map_file=path))
+    observer.until(lambda: messages, "the landmarks")
+    assert sorted(track.id for track in messages[0].tracks) == ["186655585", "994355490"]
+    processes.signal("a", signal.SIGINT)
+    assert processes.wait("a") == 0
+    title, header = path.read_bytes().split(b"\n")[:2]
+    assert title == b"hps_ros map 2"
+    assert {each["id"] for each in json.loads(header)["landmarks"]} == {186655585, 994355490}
 
 
 @pytest.mark.parametrize(

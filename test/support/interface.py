@@ -7,12 +7,22 @@ import argparse
 import dataclasses
 import inspect
 import json
+import re
 from functools import cached_property
 from importlib import import_module
 
 import hps_ros
 from hps_ros.cli.main import COMMANDS
 from hps_ros.resources import config_dir, share_dir
+
+NODES = {
+    "agent": ("hps_ros", "AgentNode"),
+    "server": ("hps_ros.nodes.server.node", "ParameterServerNode"),
+}
+# The topics among the nodes themselves, and what depends on the distribution of ROS.
+_NOT_PROMISED = re.compile(
+    r"/(relay|gossip|cues)/|type_description|serves /?(?!~)|parameter_events"
+)
 
 
 def parameters_of(function):
@@ -72,6 +82,36 @@ def describe_message(path):
     return [" ".join(words) for line in lines if (words := line.partition("#")[0].split())]
 
 
+def describe_node(kind, scenario):
+    """Its parameters' defaults, and the types of the topics and services that are a user's."""
+    import rclpy
+
+    context = rclpy.Context()
+    rclpy.init(args=[], context=context)
+    module, name = NODES[kind]
+    node = getattr(import_module(module), name)(
+        hps_ros.load_scenario(scenario),
+        *[hps_ros.load_scenario(scenario).design.network.agents[0]] * (kind == "agent"),
+        context=context,
+    )
+    try:
+        ends = {"publishes": node.publishers, "subscribes": node.subscriptions}
+        described = {
+            f"{verb} {node.resolve_topic_name(end.topic_name)}": end.msg_type.__name__
+            for verb, some in ends.items()
+            for end in some
+        }
+        described |= {f"serves {each.srv_name}": each.srv_type.__name__ for each in node.services}
+        described |= {
+            f"parameter {name}": repr(parameter.value)
+            for name, parameter in node.get_parameters_by_prefix("").items()
+        }
+        return {key: value for key, value in described.items() if not _NOT_PROMISED.search(key)}
+    finally:
+        node.destroy_node()
+        context.shutdown()
+
+
 def scenario_keys():
     """Every dotted key of the schema, and `key=value` for those with a set of choices."""
     schema = json.loads((config_dir() / "scenario.schema.json").read_text(encoding="utf-8"))
@@ -103,5 +143,10 @@ if __name__ == "__main__":
         "commands": {name: describe_command(name) for name in COMMANDS},
         "messages": {path: describe_message(path) for path in messages},
         "scenario_keys": scenario_keys(),
+        "nodes": {
+            f"{kind} {scenario}": describe_node(kind, scenario)
+            for kind in NODES
+            for scenario in ("tracking", "fleet", "crowd")
+        },
     }
     print(json.dumps(interface, indent=1))

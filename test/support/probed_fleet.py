@@ -6,10 +6,10 @@ from itertools import count
 
 import numpy as np
 
-from hps_ros.core.estimation.sums.stores import make_store
 from hps_ros.core.models.detection import Detection, Linear
 from hps_ros.core.models.motion import Motion
 from hps_ros.core.relay.agent import RelayAgent
+from hps_ros.core.relay.holders import make_store
 from hps_ros.core.relay.server import RelayServer
 from support.setups import scenario_for
 

@@ -29,7 +29,7 @@ def import_release(version, folder):
     package = (unpack_release(version, folder) / "hps_ros").rename(folder / name)
     for path in package.rglob("*.py"):
         text = path.read_text(encoding="utf-8")
-        path.write_text(re.sub(r'(from |")hps_ros\b(?=[. ])', rf"\1{name}", text), encoding="utf-8")
+        path.write_text(re.sub(r'(from |"(?=hps_ros\.))hps_ros\b', rf"\1{name}", text), encoding="utf-8")
     spec = importlib.util.spec_from_file_location(name, package / "__init__.py")
     sys.modules[name] = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(sys.modules[name])

@@ -5,6 +5,10 @@ from typing import NamedTuple
 from hps_ros.core.relay.ballots import Suspect
 
 FAULTY_SENSOR, MAP_FULL = "faulty_sensor", "map_full"
+MAP_FULL_ADVICE = (
+    "The map lacks some robots' observations: it keeps a record of every name that has joined, and "
+    "has no room for more. Start a new map, and give robots lasting names or use more clusters"
+)
 OTHER_CLUSTERS = "other clusters"  # the name of a server's total, as a suspect
 
 

@@ -41,6 +41,10 @@ class AnswerTopics:
         for cluster in [name for name, (_, used_at) in self._others.items() if used_at < since]:
             self._node.destroy_publisher(self._others.pop(cluster)[0])
 
+    def close(self) -> None:
+        for publisher in (*self._listed.values(), *(other for other, _ in self._others.values())):
+            self._node.destroy_publisher(publisher)
+
     def _other(self, cluster: str) -> Any:
         if cluster not in self._others and len(self._others) >= MOST_CLUSTERS:
             return None

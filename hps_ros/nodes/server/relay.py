@@ -7,12 +7,14 @@ from typing import Any
 
 from rclpy.node import Node
 
+from hps_ros.core.relay.findings import MAP_FULL, MAP_FULL_ADVICE
 from hps_ros.core.relay.gossip_server import GossipServer
 from hps_ros.core.relay.holders import make_server
 from hps_ros.core.relay.packets import Packet, Received
 from hps_ros.core.relay.peer import MOST_WAITING
 from hps_ros.core.relay.server import RelayServer
 from hps_ros.errors import Rejected
+from hps_ros.legacy.server_bridge import ServerBridge
 from hps_ros.nodes.server.answers import AnswerTopics
 from hps_ros.nodes.server.service import Service
 from hps_ros.nodes.shared import agreement
@@ -54,21 +56,27 @@ class RelayService(Service):
         conditions, values = self._agreement.assess()
         self._answers.close_idle()
         ages: dict[str, Any] = dict.fromkeys(self._design.network.clusters, "never")
-        if (server := self._server) is not None:
-            ledger, heard = server.ledger, dict[str, int]()
+        heard: dict[str, int] = {}
+        for ledger in (server.ledger for server in self._servers() if server is not None):
             for slot, label in ledger.labels.items():
                 if slot not in ledger.silent:
-                    age = server.round - ledger.heard_at[slot]
+                    age = ledger.round - ledger.heard_at[slot]
                     heard[label.origin.name] = min(age, heard.get(label.origin.name, age))
-            ages |= heard
+        ages |= heard
+        if (server := self._server) is not None:
             if missing := self._absences.update(heard, server.round):
                 conditions.append("cluster_missing")
                 values["missing"] = printable(some(missing, 12))
             values["speakers"] = len(server.speakers)
             faults, suspects = described(server.findings(), None)
             conditions, values = conditions + faults, values | suspects
+            if MAP_FULL in faults:
+                self._diagnostics.warn(MAP_FULL, MAP_FULL_ADVICE)
         values |= {f"cluster/{printable(name)}/age": age for name, age in ages.items()}
         self._diagnostics.publish(conditions, self._counts + self._dropped(), values)
+
+    def _servers(self) -> list[RelayServer | None]:
+        return [self._server]
 
     def _dropped(self) -> Counter[str]:
         server = self._server
@@ -93,12 +101,14 @@ class RelayService(Service):
         try:
             self._take(self._codec.decode(message))
         except Rejected as error:
-            sender = sender_of(self._codec, message)
-            detail = explained(self._agreement, sender, error)
-            self._counts[f"rejected_messages/{error.cause}"] += 1
-            self._diagnostics.warn(error.cause, f"Refused a report from {sender}: {detail}")
+            self._refuse(sender_of(self._codec, message), error)
             if error.cause in ("other_scenario", "clock_skew") and not self._lockstep:
                 self._show_refusal(message)
+
+    def _refuse(self, sender: str, error: Rejected) -> None:
+        detail = explained(self._agreement, sender, error)
+        self._counts[f"rejected_messages/{error.cause}"] += 1
+        self._diagnostics.warn(error.cause, f"Refused a report from {sender}: {detail}")
 
     def _show_refusal(self, message: Any) -> None:
         """An empty answer shows the speaker this server's scenario and clock."""
@@ -121,19 +131,31 @@ class RelayInRealTime(RelayService):
         self._reported: set[str] = set()  # since the last answers
         self._answered_at = -1
         self._alarm = Alarm(node, self._tick)
+        self._legacy = ServerBridge(node, scenario, self._counts, self._admit, self._refuse)
 
     def reset(self) -> None:
         super().reset()
         self._early, self._reported, self._answered_at = [], set(), -1
+        self._legacy.server = None
 
     def report_health(self) -> None:
         self._tick()  # the alarm sleeps through a system clock that is set back
+        if self._design.relays_sightings:
+            self._legacy.review(self._present_round())
         super().report_health()
 
+    def _servers(self) -> list[RelayServer | None]:
+        return [self._server, self._legacy.server]
+
+    def _admit(self, sender: str, round_: int) -> int:
+        """Returns the present round. Raises Rejected."""
+        self._check_round(sender, round_, present := self._present_round())
+        self._agreement.accept(sender)
+        return present
+
     def _take(self, received: Received) -> None:
-        report, present = received.packet, self._present_round()
-        self._check_round(report.sender, report.round, present)
-        self._agreement.accept(report.sender)
+        report = received.packet
+        present = self._admit(report.sender, report.round)
         is_new = self._server is None
         server = self._at(present)
         if report.round > server.round:  # or every cluster would be answered for a fast clock

@@ -23,7 +23,7 @@ class SavingFleet(Fleet):
 
     def __init__(self, seed=0):
         super().__init__(DESIGN, seed)
-        self.codec = MapCodec({}, self.store(), SIZE + 1)
+        self.codec = MapCodec({}, DESIGN)
         self.files = {name: [] for name in NAMES}
         self.agents, self.round = {}, 1000
         self.restart_servers()
@@ -207,6 +207,17 @@ def test_restarts_do_not_pile_up_and_the_absent_are_not_taken_for_present():
     assert len(agent.ledger.labels) == 6  # a's past and present, b, y, z, and the server's sum
     assert [label.origin.name for label in agent.members()] == ["a"]
     assert not agent.ledger.restarts_seen
+
+
+def test_the_whole_team_says_so_when_a_cluster_has_no_room_for_a_newcomer(monkeypatch):
+    monkeypatch.setattr("hps_ros.core.relay.ledger.MOST_ORIGINS", 2)
+    fleet = SavingFleet()
+    for newcomer, warnings in (("", []), ("e", ["map_full"])):
+        fleet.switch_off(newcomer)
+        fleet.switch_on(newcomer, cluster="x", version=None)
+        fleet.run(10)
+        for holder in (*fleet.agents.values(), *fleet.servers):
+            assert holder.findings().warnings() == warnings
 
 
 def test_a_faulty_sensor_is_left_out_from_the_first_round_on():

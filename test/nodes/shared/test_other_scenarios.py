@@ -1,7 +1,5 @@
 """Nodes with another frame or scenario are refused, and those of release 0.1.0 are not."""
 
-import subprocess
-
 import numpy as np
 import pytest
 from rclpy.qos import QoSProfile
@@ -9,11 +7,10 @@ from std_msgs.msg import String
 
 from hps_ros.nodes.shared import qos
 from hps_ros.scenario.loader import dump_document
-from support.pages import ROOT
 from support.processes import node_command
+from support.releases import unpack_release
 from support.slow import slow_cases
 
-RELEASE = "1b00f7e"
 VALUES = {"a0": 1.0, "a1": 2.0, "b0": 6.0}
 TEAM = {
     "format": 1,
@@ -36,14 +33,7 @@ ELSEWHERE = ["frame=odom", "agents.a1.initial=[1e12]", "agents.b0.initial=[1e12]
 def released(tmp_path_factory):
     if np.lib.NumpyVersion(np.__version__) < "1.22.0":
         pytest.skip("release 0.1.0 does not import on NumPy 1.21")
-    folder = tmp_path_factory.mktemp("released")
-    try:
-        command = ["git", "-C", ROOT, "archive", RELEASE]
-        archive = subprocess.run(command, capture_output=True, check=True).stdout
-    except (OSError, subprocess.CalledProcessError):
-        pytest.skip(f"needs git, and a clone that has the commit {RELEASE}")
-    subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-    return folder
+    return unpack_release("0.1.0", tmp_path_factory.mktemp("released"))
 
 
 @pytest.fixture

@@ -5,6 +5,7 @@ from collections import Counter
 from contextlib import ExitStack
 
 from hps_ros.core.relay.agent import RelayAgent
+from hps_ros.core.relay.findings import MAP_FULL, MAP_FULL_ADVICE
 from hps_ros.core.relay.gossip_agent import GossipAgent
 from hps_ros.core.relay.holders import make_agent
 from hps_ros.core.relay.packets import Packet, Received
@@ -90,6 +91,8 @@ class Relay(Exchange):
             conditions, values = conditions + problems, values | of_the_file
         if self.peer is None:
             return conditions, values
+        if MAP_FULL in found:
+            self.scheduler.warn(MAP_FULL, MAP_FULL_ADVICE)
         if isinstance(agent := self.agent, GossipAgent):
             doubts, of_the_tracker = assess_tracker(agent.tracker)
             found, figures = found + doubts, of_the_tracker | figures

@@ -10,6 +10,10 @@ from hps_ros.nodes.shared.relay.findings import described
 from hps_ros.wording import some
 
 _OTHERS = "other clusters"  # a server's total does not name them
+MEMBERSHIP = (
+    *("members_missing", "clusters_missing", "server_lost"),
+    *("fusion_stale", "isolated", "cluster_split"),
+)
 
 
 class RelayHealth:

@@ -5,11 +5,8 @@ import time
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 
-import numpy as np
-
 from hps_ros.core.relay.agent import RelayAgent
-from hps_ros.core.relay.holders import make_store
-from hps_ros.core.relay.saved_map import SavedMap, restore, snapshot
+from hps_ros.core.relay.saved_map import Saved, restore, snapshot
 from hps_ros.errors import Rejected
 from hps_ros.formats.map_file import IN_USE, UNREADABLE, UNWRITABLE, MapFile
 from hps_ros.formats.saved_map import MapCodec
@@ -32,19 +29,17 @@ class MapKeeper:
     def __init__(
         self, config: AgentConfig, scheduler: Scheduler, path: Path, period: float
     ) -> None:
-        design = config.scenario.design
-        store = make_store(design, np.zeros(design.dimension))
-        self._file = MapFile(path, MapCodec(map_keys(config.scenario), store, design.dimension))
+        self._file = MapFile(path, MapCodec(map_keys(config.scenario), config.scenario.design))
         self._node, self._period = config.node, period
         self._scheduler, self._shown = scheduler, printable(str(self._file.path))
         self._agent: RelayAgent | None = None
-        self._held: list[SavedMap] = []  # while there is no agent
-        self._unsaved: SavedMap | None = None  # all of that in one, unless the file has added to it
+        self._held: list[Saved] = []  # while there is no agent
+        self._unsaved: Saved | None = None  # all of that in one, unless the file has added to it
         self._problem: Rejected | None = None
         self._saved_at: float | None = None
         self._is_closed = False
         self._worker = ThreadPoolExecutor(1, "map_file")
-        self._job: Future[SavedMap | None] | None = None
+        self._job: Future[Saved | None] | None = None
         self._begin_job()
         self._end_job()
 

@@ -3,8 +3,10 @@
 from contextlib import ExitStack
 
 from hps_ros.core.models.detection import Detection
+from hps_ros.core.relay.gossip_agent import GossipAgent
 from hps_ros.core.relay.packets import Packet, Received
 from hps_ros.core.relay.peer import RelayPeer, Route
+from hps_ros.legacy.agent_bridge import AgentBridge
 from hps_ros.limits import NEVER
 from hps_ros.nodes.agent.exchange import AgentConfig, Assessment, Scheduler
 from hps_ros.nodes.agent.relay.duplicate_names import DuplicateNames
@@ -40,6 +42,14 @@ class RelayInRealTime(Relay):
             )
         self.cluster = self._wanted_cluster()
         self.topics.join(self.cluster, self._on_broadcast, self._on_answer)
+        self._legacy = AgentBridge(
+            config, self.topics.agreement, scheduler.reject_message, self._forget_after
+        )
+        entities.callback(self._legacy.close)
+
+    def forget(self) -> None:
+        super().forget()
+        self._legacy.close()
 
     def post_detection(self, round_: int, *detections: Detection) -> str | None:
         peer = self._living()
@@ -62,6 +72,8 @@ class RelayInRealTime(Relay):
         topics.send(topics.records, agent.broadcast(), agent.life)
         if agent.is_bridging():
             topics.send(topics.bridge, agent.bridge(), agent.life)
+        if isinstance(agent, GossipAgent):
+            self._legacy.begin(agent.tracker, self.cluster, designated=self._is_designated())
         self._duplicates.announce(agent)
         since = round_ - _ROUNDS_AWAITED
         self._awaited = {
@@ -69,6 +81,10 @@ class RelayInRealTime(Relay):
             for name, known in self.neighbours.by_name.items()
             if known.seen_at >= since and known.complete < round_ and known.skew >= 0
         }
+
+    def finish(self) -> None:
+        super().finish()
+        self._legacy.finish()
 
     def has_heard_everyone(self) -> bool:
         return not self._awaited
@@ -90,6 +106,8 @@ class RelayInRealTime(Relay):
 
     def assess(self) -> Assessment:
         conditions, values = super().assess()
+        if self.design.relays_sightings:
+            conditions, values = self._legacy.assess(conditions, values)
         if (peer := self.peer) is None:
             return conditions, values
         if peer.round - self._skewed_at <= self.design.link_timeout:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hps_ros.core.estimation.sums.flat import Flat
-from hps_ros.core.estimation.sums.store import Parcel
+from hps_ros.core.estimation.sums.store import Parcel, RecordStore
 from hps_ros.core.relay.holders import make_store
 from hps_ros.core.relay.ledger import MOST_CLUSTERS, MOST_ORIGINS
 from hps_ros.core.relay.packets import AGENT, REST, SAVED, Label, Origin, Packet, Received
@@ -38,9 +38,11 @@ class RelayWire:
 
     message_type, topics = Records, RECORDS_TOPICS
 
-    def __init__(self, scenario: Scenario, part_bytes: int = DATAGRAM_BYTES) -> None:
+    def __init__(
+        self, scenario: Scenario, part_bytes: int = DATAGRAM_BYTES, store: RecordStore | None = None
+    ) -> None:
         self.stamp = keys_stamp(relay_keys(scenario))
-        self._store = make_store(scenario.design, np.zeros(scenario.design.dimension))
+        self._store = store or make_store(scenario.design, np.zeros(scenario.design.dimension))
         self._part_bytes, self._dimension = part_bytes, scenario.design.dimension
         self._outgoing = Records(format=Records.FORMAT, scenario=self.stamp)
 
