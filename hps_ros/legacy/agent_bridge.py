@@ -26,6 +26,9 @@ from hps_ros.nodes.shared.relay.wire import RelayWire
 class AgentBridge:
     """Call `begin` and `finish` after the agent's own, and `assess` once a second."""
 
+    _health: RelayHealth
+    _heard: set[str]  # at first hand, since the last `assess`
+
     def __init__(
         self,
         config: AgentConfig,

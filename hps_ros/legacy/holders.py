@@ -58,7 +58,7 @@ class LegacyAgent(RelayAgent):
             self.tracker.take_summaries(summaries, r.SERVER_ORIGIN)
 
     def _is_trusted(self, label: Label) -> bool:
-        """A total cannot be taken apart, so it might bring back in whom the tracker has left out."""
+        """A total cannot be taken apart, so it might bring back whom the tracker has left out."""
         left_out = self.tracker.estimator.left_out
         if label.origin.kind != AGENT:
             return not left_out

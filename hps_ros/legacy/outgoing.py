@@ -61,10 +61,8 @@ class OwnRecord:
         slots = []
         for place, part in enumerate(parts):
             found, is_alive = tracker.slots_of(part.marks[:, b.KEY].tolist())
-            parts[place] = part = replace(
-                part, marks=part.marks[is_alive], sums=part.sums[is_alive]
-            )
-            part.marks[:, b.KEY] = keys[found[is_alive]]
+            parts[place] = alive = Bundle(part.marks[is_alive], part.sums[is_alive])
+            alive.round, alive.marks[:, b.KEY] = part.round, keys[found[is_alive]]
             slots.append(found[is_alive])
         rows = Bundle.blank(len(keys), self._size)
         np.add.at(rows.sums, np.concatenate(slots), Bundle.stacked(store.carried(parts)).sums)

@@ -37,7 +37,7 @@ class BundleStore(RecordStore):
         self._bundles: list[Bundle] = []
 
     def dated(self, packet: Packet, ledger: Ledger | None = None) -> Packet:
-        """For `ledger`, which would refuse all but the first piece of a record, so those go in here."""
+        """For `ledger`. That refuses all but the first piece of a record, so those go in here."""
         records = [replace(record, round=packet.round) for record in packet.parcel.records]
         for label, record in zip(packet.labels, records, strict=True):
             for slot, held in ledger.labels.items() if ledger and record.share else ():

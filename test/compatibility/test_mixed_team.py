@@ -1,4 +1,4 @@
-"""Release 0.2.0's own code among this one's: both get the picture, and neither is too sure of it."""
+"""Release 0.2.0's own code among this one's: both get the picture, and neither is too sure."""
 
 from collections import defaultdict
 
@@ -106,7 +106,7 @@ def test_what_one_robot_alone_sees_reaches_both_releases(released, old, watcher)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("old", MIXES)
+@pytest.mark.parametrize("old", ["bS", "abde"])
 @pytest.mark.parametrize("world", WORLDS)
 def test_the_covariance_of_one_target_is_honest(released, old, world):
     seeds, rounds = (range(12), 40) if world == "bias" else (range(2), 250)

@@ -107,7 +107,7 @@ def test_landmarks_keep_their_ids_and_clutter_is_not_kept_when_the_clock_starts_
 def mapped(**more):
     """Two of its landmarks are so close that only seeing both at once tells them apart."""
     robot = Robot(tracks={})
-    robot.see(UTM, UTM + [0.25, 0], UTM + [9, 1 / 3], rounds=20, **more)
+    robot.see(*UTM + np.array([[0, 0], [0.25, 0], [9, 1 / 3]]), rounds=20, **more)
     robot.see(UTM + 50, rounds=10, label="=café", **more)
     return robot
 

@@ -24,12 +24,14 @@ def unpack_release(version, folder):
 
 
 def import_release(version, folder):
-    """Under a name of its own, so that it runs beside this one. Returns a way to get its modules."""
+    """Under a name of its own, so that it runs beside this one. Returns its `import_module`."""
     name = "hps_ros_" + version.replace(".", "_")
     package = (unpack_release(version, folder) / "hps_ros").rename(folder / name)
     for path in package.rglob("*.py"):
         text = path.read_text(encoding="utf-8")
-        path.write_text(re.sub(r'(from |"(?=hps_ros\.))hps_ros\b', rf"\1{name}", text), encoding="utf-8")
+        path.write_text(
+            re.sub(r'(from |"(?=hps_ros\.))hps_ros\b', rf"\1{name}", text), encoding="utf-8"
+        )
     spec = importlib.util.spec_from_file_location(name, package / "__init__.py")
     sys.modules[name] = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(sys.modules[name])

@@ -1,7 +1,7 @@
 """A static map, kept while its holder is switched off, and then taken as if it were received.
 
-The records of a state keep their origins, so nothing counts twice however old the copy is. They keep
-their rounds too, which order the copies of one life even after the clock has been set back.
+The records of a state keep their origins, so nothing counts twice however old the copy is. They
+keep their rounds too, which order the copies of one life even after the clock has been set back.
 Landmarks are summaries, which are safe to take whatever they share with the holder's own.
 """
 
