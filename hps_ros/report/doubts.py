@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from hps_ros.core.relay.findings import MAP_FULL, MAP_FULL_ADVICE
 from hps_ros.wording import some
 
 _NOISE = (
@@ -17,6 +18,7 @@ _DOUBTS = {
     "Mend the sensor, or set exclude_faulty: true.",
     "wrong_unit": "the readings of {} scattered far beyond their stated noise. Check each input's "
     "unit, and that no standard deviation is given as a variance.",
+    MAP_FULL: f"{{}} said {MAP_FULL}. {MAP_FULL_ADVICE}.",
 }
 _LIMITS = {
     "too_many_detections": "detections were past tracks.max_detections in their scan. Raise it",

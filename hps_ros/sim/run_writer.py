@@ -28,7 +28,7 @@ from hps_ros.sim.crowd.writer import TrackWriter
 from hps_ros.sim.outages import Event
 from hps_ros.sim.path_writer import PathWriter
 
-_DOUBTS = ("sightings_disagree", "sensors_disagree", "may_be_dragged", "wrong_unit")
+_DOUBTS = ("sightings_disagree", "sensors_disagree", "may_be_dragged", "wrong_unit", "map_full")
 _MOST_DOUBTED = 100  # of one kind
 _SECONDS_BETWEEN_SAVES = 0.5
 

@@ -1,5 +1,7 @@
 """A fleet that is switched off, in any order, resumes with its map and counts nothing twice."""
 
+import json
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -7,7 +9,7 @@ from hypothesis import strategies as st
 
 from hps_ros import load_scenario
 from hps_ros.core.models.detection import Detection, Linear
-from hps_ros.core.relay.agent import RelayAgent
+from hps_ros.core.relay.holders import make_agent
 from hps_ros.core.relay.saved_map import restore, snapshot
 from hps_ros.core.relay.team import RelayTeam
 from hps_ros.formats.saved_map import MapCodec
@@ -43,9 +45,8 @@ class SavingFleet(Fleet):
 
     def switch_on(self, names, version=-1, cluster=None):
         for name in [name for name in names if name not in self.agents]:
-            self.agents[name] = agent = RelayAgent(
+            self.agents[name] = agent = make_agent(
                 DESIGN,
-                self.store(),
                 name,
                 cluster or HOMES[name],
                 next(self.lives),
@@ -218,6 +219,19 @@ def test_the_whole_team_says_so_when_a_cluster_has_no_room_for_a_newcomer(monkey
         fleet.run(10)
         for holder in (*fleet.agents.values(), *fleet.servers):
             assert holder.findings().warnings() == warnings
+
+
+def test_a_run_whose_map_fills_up_says_so(hps, tmp_path, monkeypatch):
+    monkeypatch.setattr("hps_ros.core.relay.ledger.MOST_ORIGINS", 2)
+    keys = {"profile": "relay", "rounds": 20, "target": {"dimension": 1}}
+    keys["clusters"] = [{"name": "x", "agents": ["a", "b"]}, {"name": "y", "agents": ["c"]}]
+    keys["faults"] = [{"agent_moves": "c", "to": "x", "from": 5}]
+    (path := tmp_path / "site.yaml").write_text(
+        json.dumps({"format": 1, "algorithm": "information", **keys})
+    )
+    said = hps("sim", path, "--out", tmp_path / "run", "--no-report")
+    assert "NOT TO BE TRUSTED" in said
+    assert "The map lacks some robots' observations" in said
 
 
 def test_a_faulty_sensor_is_left_out_from_the_first_round_on():
