@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 from hps_ros.core.association.tracker import Tracker
+from hps_ros.core.relay.findings import FAULTY_SENSOR
 from hps_ros.core.relay.packets import Packet
 from hps_ros.core.relay.peer import RelayPeer, Route
 from hps_ros.errors import Rejected
@@ -65,7 +66,7 @@ class AgentBridge:
             self._send(self._reports, agent.report())
 
     def assess(self, conditions: list[str], values: dict[str, object]) -> Assessment:
-        """The agent's own, but nobody is missing whom 0.2.0's records tell of."""
+        """The agent's own, with what 0.2.0's records tell of who is there and who is faulty."""
         node, team = self._node, self._team
         self._is_wanted = old_agent_is_there(node, team) or records_are_served(node, team)
         if not self._is_wanted:
@@ -74,6 +75,8 @@ class AgentBridge:
             return conditions, values
         found, figures = self._health.assess(self._heard)
         self._heard, absent = set(), set(MEMBERSHIP) - set(found)
+        conditions = conditions + [name for name in found if name not in MEMBERSHIP]
+        values = {key: x for key, x in figures.items() if key.startswith(FAULTY_SENSOR)} | values
         if int(str(figures["team_size"])) >= int(str(values.get("team_size", 0))):
             values = {key: value for key, value in values.items() if key != "absent"} | figures
         if (settings := agent.design.tracks) and "watchers" in values:

@@ -107,6 +107,13 @@ def mean_biases(sums: Floats) -> Floats:
     return sums[:, BIAS] / (sums[:, HITS] + 1e-200)
 
 
+def spreads_of(sums: Floats, dimension: int, axes: int) -> Floats:
+    """The covariance that a bias in the position adds to each r."""
+    effects = pairs_of(sums, dimension)[:, :, :axes]
+    spreads: Floats = effects @ effects.swapaxes(1, 2) * mean_biases(sums)[:, None, None]
+    return spreads
+
+
 def weigh_tallies(sums: Floats, dimension: int) -> None:
     """In place. A record of one target counts no detections, so it is weighed by its trace."""
     traces = np.abs(pairs_of(sums, dimension).diagonal(0, 1, 2)).sum(axis=1)

@@ -92,9 +92,7 @@ def flattened_states(bundles: Sequence[Bundle], size: int, axes: int) -> Flat:
     """Of one target: a reference, each [D | r] about it, and the spreads of those with a bias."""
     sums = np.array([bundle.sums.sum(axis=0) for bundle in bundles])
     pairs, biased = b.pairs_of(sums, size), sums[:, b.BIAS].nonzero()[0]
-    effects = pairs[biased, :, :axes]
-    spreads = effects @ effects.swapaxes(1, 2) * b.mean_biases(sums[biased])[:, None, None]
-    triangles = spreads[(slice(None), *np.triu_indices(size))]
+    triangles = b.spreads_of(sums[biased], size, axes)[(slice(None), *np.triu_indices(size))]
     return Flat(np.concatenate((np.zeros(size), pairs.ravel(), triangles.ravel())), biased)
 
 

@@ -31,6 +31,7 @@ class OwnRecord:
         self._tracker, self._size = tracker, tracker.design.dimension
         self._witness, self._since = digest(name, b.WITNESS_BITS), tracker.round + 1
         self._taken: Counter[int] = Counter()  # rows, by round
+        self.grew_at = NEVER
         self._held = Bundle.blank(
             0, self._size
         )  # with the tracker's keys, and all tentative tracks
@@ -41,6 +42,8 @@ class OwnRecord:
         tracker.refresh()
         store.put(own, store.empty())
         parts = [self._held, *self._fresh()]
+        if any(map(len, parts[1:])):
+            self.grew_at = tracker.round
         if not isinstance(tracker, ManyTargets):
             self._held = replace(
                 Bundle.stacked(store.carried(parts)).compacted(), round=store.round

@@ -11,6 +11,7 @@ from hps_ros.core.design import Design
 from hps_ros.core.estimation.estimates import Estimates
 from hps_ros.core.estimation.sums.flat import Flat
 from hps_ros.core.estimation.sums.store import Parcel, RecordStore
+from hps_ros.core.faults.panel import DensePanel
 from hps_ros.core.linalg import solve
 from hps_ros.core.models.motion import Motion
 from hps_ros.core.relay.ledger import Ledger
@@ -87,6 +88,18 @@ class BundleStore(RecordStore):
         count = len(self._bundles)
         self._bundles = bundles[:count]
         return bundles[count:]
+
+    def panel(self, slots: Sequence[int]) -> DensePanel:
+        """Of one target."""
+        (size, axes), sums = self._shape, np.array([self.get(x).sums.sum(axis=0) for x in slots])
+        pairs = b.pairs_of(sums, size).copy()
+        total = pairs.sum(axis=0)
+        reference = np.linalg.lstsq(total[:, :size], total[:, size], rcond=None)[0]
+        pairs[:, :, size] -= pairs[:, :, :size] @ reference
+        panel = DensePanel(pairs)
+        panel.spreads = b.spreads_of(sums, size, axes)
+        panel.keeps_the_past = True  # a record's noise is much the same from one test to the next
+        return panel
 
     def amount(self, record: Bundle) -> float:
         if record.share is not None:

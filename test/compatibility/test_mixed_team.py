@@ -96,6 +96,7 @@ def follow_one(released, old, world, seeds, rounds, watchers=HOMES):
             for name, agent in team.agents.items() if round_ >= 20 else ():
                 estimate = agent.estimate()
                 scores.add(side_of(team, name), estimate.state[0], estimate.covariance[0], path[-1])
+        assert not any(agent.findings().warnings() for agent in team.speakers.values())
     return scores
 
 
@@ -111,6 +112,29 @@ def test_what_one_robot_alone_sees_reaches_both_releases(released, old, watcher)
 def test_the_covariance_of_one_target_is_honest(released, old, world):
     seeds, rounds = (range(12), 40) if world == "bias" else (range(2), 250)
     follow_one(released, old, world, seeds, rounds).check(most_error=0.8)
+
+
+@pytest.mark.parametrize(
+    ("old", "excludes"),
+    [
+        ("b", True),
+        *(
+            pytest.param(*x, marks=pytest.mark.slow)
+            for x in (("bS", False), ("e", True), ("ac", True))
+        ),
+    ],
+)
+def test_a_faulty_sensor_is_named_whichever_release_it_runs(released, old, excludes):
+    team, state = MixedTeam(released, old, {"exclude_faulty": excludes}), np.zeros(4)
+    faulty, errors = "e" if old == "e" else "b", []
+    for _ in range(110):
+        state = moved(team, [state])[0]
+        team.play({name: [reading(team, state, offset=1.0 * (name == faulty))] for name in HOMES})
+        errors.append([(agent.estimate().state[0] - state)[:2] for agent in team.agents.values()])
+    for name in set(HOMES) - {faulty}:
+        own, bridged = (each[name].findings().suspects for each in (team.agents, team.speakers))
+        assert dict(own + bridged) == {faulty: not excludes}, name
+    assert (np.abs(np.mean(errors[-40:], axis=0)).max() < 0.1) == excludes
 
 
 def shown(team):
