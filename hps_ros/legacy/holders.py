@@ -11,7 +11,7 @@ from hps_ros.core.faults.dissent import rounds_of_news
 from hps_ros.core.models.detection import Detection
 from hps_ros.core.relay.agent import RelayAgent
 from hps_ros.core.relay.agent_watch import AgentWatch
-from hps_ros.core.relay.ballots import BLIND, shortlist
+from hps_ros.core.relay.ballots import BLIND, FAULTY, shortlist
 from hps_ros.core.relay.findings import Findings
 from hps_ros.core.relay.packets import AGENT, Label, Packet
 from hps_ros.core.relay.server import RelayServer
@@ -62,6 +62,7 @@ class LegacyAgent(RelayAgent):
         others = self.store.total([slot for slot in self._counted if slot != self._own])
         self.store.put(self._own, self._record.updated(self.store, self._own, others))
         self.watch.flags = BLIND * (round_ - self._record.grew_at > rounds_of_news(self.design))
+        self.watch.flags |= FAULTY * (self.tracker.origin in self.tracker.estimator.left_out)
 
     def summaries(self) -> Summaries | None:
         slots = [slot for slot in self._counted if self._is_trusted(self.ledger.labels[slot])]

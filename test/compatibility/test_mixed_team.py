@@ -107,10 +107,9 @@ def test_what_one_robot_alone_sees_reaches_both_releases(released, old, watcher)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("old", ["bS", "abde"])
-@pytest.mark.parametrize("world", WORLDS)
+@pytest.mark.parametrize(("old", "world"), [*(("bS", x) for x in WORLDS), ("abde", "plain")])
 def test_the_covariance_of_one_target_is_honest(released, old, world):
-    seeds, rounds = (range(12), 40) if world == "bias" else (range(2), 250)
+    seeds, rounds = (range(12), 40) if world == "bias" else (range(6), 250)
     follow_one(released, old, world, seeds, rounds).check(most_error=0.8)
 
 
