@@ -60,7 +60,7 @@ def test_late_observations_and_skewed_clocks_cost_no_accuracy(fleet):
 @pytest.mark.slow
 def test_a_larger_skew_is_reported_at_both_ends(fleet):
     add_trackers(fleet, a=30, c=-30)
-    follow(fleet, 25)  # lateness is a skew only once it has lasted for max_skew rounds
+    follow(fleet, 15)
     conditions = fleet.conditions()
     assert all("clock_skew" in conditions[key] for key in "abc")
     assert fleet.reports()["server"]["rejected_messages/clock_skew"] > 0
@@ -109,14 +109,15 @@ def test_the_gate_can_change_while_the_agent_runs(fleet):
     assert not fleet.set("a", gate=-1.0).successful
     assert not fleet.set("a", gate=float("nan")).successful
     assert fleet.set("a", gate=4).successful
-    fleet.observe("a", [100.0])
+    fleet.observe("a", [8.0])  # five standard deviations off
     fleet.run(3, "a")
     assert fleet.estimates["a"].state[0] == pytest.approx(3.0)
     assert fleet.reports()["a"]["rejected_observations/outlier"] == 1
     assert fleet.set("a", gate=0.0).successful
-    fleet.observe("a", [100.0])
-    fleet.step()
-    assert fleet.estimates["a"].state[0] > 5.0
+    for y in (100.0, 8.0):  # the first is wild
+        fleet.observe("a", [y])
+        fleet.step()
+    assert fleet.estimates["a"].state[0] == pytest.approx((33 * 3.0 + 8.0) / 34)
 
 
 def test_an_inputs_variance_can_change_while_the_agent_runs(fleet):
