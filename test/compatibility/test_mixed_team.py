@@ -5,9 +5,13 @@ from collections import defaultdict
 import numpy as np
 import pytest
 
-from hps_ros.core.relay.holders import make_agent
+from hps_ros.core.estimation.sums.flat import Flat
+from hps_ros.core.models.geometric import Range
+from hps_ros.core.relay.holders import make_agent, make_server
 from hps_ros.core.relay.saved_map import restore
+from hps_ros.errors import Rejected
 from hps_ros.formats.saved_map import MapCodec
+from hps_ros.legacy.store import BundleStore
 from support.mixed_team import HOMES, MixedTeam
 from support.slow import slow_cases
 
@@ -134,6 +138,53 @@ def test_a_faulty_sensor_is_named_whichever_release_it_runs(released, old, exclu
         own, bridged = (each[name].findings().suspects for each in (team.agents, team.speakers))
         assert dict(own + bridged) == {faulty: not excludes}, name
     assert (np.abs(np.mean(errors[-40:], axis=0)).max() < 0.1) == excludes
+
+
+def follow_ranges(released, seed, scores):
+    team, state = MixedTeam(released, "aS", seed=seed), np.array([3.0, 4, 0, 0])
+    anchors = dict(zip("bcde", np.array([[-40.0, -40, 0], [40, -40, 0], [0, 50, 0], [0, -60, 0]])))  # noqa: B905
+    team.new_server = make_server(team.design, 1, 0)  # beside the old one, or no cluster has a fix
+    for round_ in range(200):
+        state = moved(team, [state])[0]
+        gaps = {name: np.linalg.norm(place[:2] - state[:2]) for name, place in anchors.items()}
+        team.play(
+            {
+                name: [
+                    {
+                        "y": team.chance.normal(gap, 0.1, 1),
+                        "variance": 0.01,
+                        "h": Range(anchors[name], 2),
+                    }
+                ]
+                for name, gap in gaps.items()
+            }
+        )
+        for name, agent in team.agents.items() if round_ >= 40 else ():
+            estimate = agent.estimate()
+            scores.add(side_of(team, name), estimate.state[0], estimate.covariance[0], state)
+
+
+@pytest.mark.slow
+def test_old_robots_follow_what_new_anchors_find_from_ranges(released):
+    scores = Scores()
+    for seed in range(6):
+        follow_ranges(released, seed, scores)
+    scores.check(most_error=0.2)
+
+
+@pytest.mark.parametrize("keys", [{}, {"tracks": {}}], ids=["one target", "tracks"])
+def test_numbers_that_are_cut_short_or_absurd_are_refused(released, keys):
+    team = MixedTeam(released, "a", keys)
+    for _ in range(8):
+        team.play(scans(team, np.ones((1, 4)), ["a"], bias=np.eye(2)))
+    parcel, store = team.agents["a"].broadcast().parcel, BundleStore(team.design)
+    values, integers = team.agents["a"].store.flatten(parcel)
+    assert (
+        len(store.unflatten(Flat(values, integers), count := len(parcel.records)).records) == count
+    )
+    for wrong in ((values[:-1], integers), (values * 1e99, integers), (values, -1 - integers)):
+        with pytest.raises(Rejected):
+            store.unflatten(Flat(*wrong), count)
 
 
 def shown(team):

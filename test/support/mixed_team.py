@@ -119,9 +119,8 @@ class MixedTeam:
     def _detection(self, name, y, variance, h, **more):
         module = self._released("core.models.detection") if name in self.old else detection
         stamp = self.round * self.design.period_ns
-        return module.Detection(
-            "eye", stamp, y, np.full(len(y), variance), module.Linear(h), **more
-        )
+        model = module.Linear(h) if isinstance(h, np.ndarray) else h
+        return module.Detection("eye", stamp, y, np.full(len(y), variance), model, **more)
 
     def _old_store(self):
         make_store = self._released("core.filters.records.stores").make_store
