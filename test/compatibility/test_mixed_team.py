@@ -179,9 +179,8 @@ def test_numbers_that_are_cut_short_or_absurd_are_refused(released, keys):
         team.play(scans(team, np.ones((1, 4)), ["a"], bias=np.eye(2)))
     parcel, store = team.agents["a"].broadcast().parcel, BundleStore(team.design)
     values, integers = team.agents["a"].store.flatten(parcel)
-    assert (
-        len(store.unflatten(Flat(values, integers), count := len(parcel.records)).records) == count
-    )
+    count = len(parcel.records)
+    assert len(store.unflatten(Flat(values, integers), count).records) == count
     for wrong in ((values[:-1], integers), (values * 1e99, integers), (values, -1 - integers)):
         with pytest.raises(Rejected):
             store.unflatten(Flat(*wrong), count)

@@ -150,7 +150,7 @@ def test_what_is_malformed_or_past_a_limit_is_dropped_and_counted(fleet):
     fleet.run(2, "a")
     reports = fleet.reports()
     assert reports["a"]["dropped_records/too_many_origins"] == 10
-    assert all("map_full" in status.conditions for status in reports.values())
     for cause in ("other_format", "malformed", "too_large"):
         assert [status[f"rejected_messages/{cause}"] for status in reports.values()] == [1, 1]
     assert fleet.all_have_counted()
+    fleet.run_until(lambda: all("map_full" in held for held in fleet.conditions().values()))
