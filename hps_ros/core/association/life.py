@@ -236,7 +236,9 @@ class Lives:
         is_ripe &= tracks["seen"] - tracks["born"] >= self._probation
         if is_ripe.any():
             tracks, slots = tracks[is_ripe], slots[is_ripe]
-            by_chance = (tracks["hits"] - 1) * np.log(np.maximum(sensors_near(slots), 1))
+            rounds = np.bitwise_or.reduce(self.cells["history"][slots], axis=1, keepdims=True)
+            at_once = tracks["hits"] / np.maximum(count_bits(rounds), 1)
+            by_chance = (tracks["hits"] - 1) * np.log(np.maximum(sensors_near(slots) / at_once, 1))
             self.tracks["confirmed"][slots] = tracks["score"] - by_chance >= self._confirming
 
     def is_expired(self, told: summaries.Summaries) -> Bools:
