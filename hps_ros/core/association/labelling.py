@@ -106,6 +106,7 @@ class Labeller:
         said[matches.detections] = self._rescore(sensor, column, matches.tracks, hits)
         is_confirmed = has_id.copy()
         is_confirmed[matches.detections] = confirmed
+        sensor.note_unexplained(scan.positions[scan.is_position & ~is_confirmed], len(scan))
         made = marks.marks_of(chances, said, has_id | ~is_confirmed | (said > 0), is_confirmed)
         totals = marks.evidence_of(made)
         totals[matches.detections] += lives.tracks["score"][matches.tracks]
@@ -127,6 +128,9 @@ class Labeller:
             sensor.patience() + scan.age,
         )
 
+    def disagrees(self) -> bool:
+        return any(sensor.disagrees() for sensor in self._sensors.values())
+
     def _sensor(self, source: str) -> Sensor:
         if source not in self._sensors:
             if len(self._sensors) >= _MOST_SOURCES:
@@ -147,7 +151,7 @@ class Labeller:
             sensor.note_offset(innovations, chances * (self._lives.seen_by[matches.tracks] > 1))
 
     def _rescore(self, sensor: Sensor, column: int, slots: Ints, hits: Floats) -> Floats:
-        """Follow the sensor's hits and misses. Returns the support of the tracks that it has hit."""
+        """Follow the sensor's hits and misses. Returns its support for the tracks it has hit."""
         lives = self._lives
         cells, confirmed = lives.cells[:, column], lives.tracks["confirmed"]
         support, has_seen = cells["support"], (cells["history"] > 0) | (cells["seen"] > NEVER)

@@ -220,7 +220,7 @@ class Lives:
         return alive
 
     def _are_abandoned(self, lately: Bools, patience: Ints) -> Bools:
-        """Among many sensors, one is sure to have a stray or to be late. It must be steady, then."""
+        """Among many sensors, one is sure to have a stray or be late. It must be steady, then."""
         cells, span = self.cells, self._rivalry + self._patience()
         lapsed = (~lately & (cells["seen"] >= self.round - span)).sum(axis=1)
         doubted: Bools = lapsed > settings.MOST_LAPSED * np.maximum(lately.sum(axis=1), 1)

@@ -85,6 +85,10 @@ class ManyTargets(Tracker):
             self._learn_names(entry.labels)
         return news
 
+    def disagrees(self) -> bool:
+        """Unlabelled sightings that are far off are never labelled, so no replay sees them."""
+        return super().disagrees() or self._labeller.disagrees()
+
     def tracks(self) -> Tracks:
         self.refresh()
         slots = self.lives.shown().nonzero()[0]
@@ -288,7 +292,7 @@ class ManyTargets(Tracker):
             )
 
     def _sensors_near(self, slots: Ints) -> Ints:
-        """How many sensors' clutter may fall on each track: those that have lately had some there."""
+        """By track, how many sensors have lately had clutter near it."""
         estimator, lives = self.estimator, self.lives
         rows = estimator.recent()
         tracks, known = estimator.filter.slots_of(rows[:, r.KEY])

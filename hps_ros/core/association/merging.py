@@ -62,7 +62,7 @@ class Merger:
     def _keep_clear(
         self, states: Floats, tracks: "np.ndarray", one: Ints, other: Ints, apart: Bools
     ) -> Bools:
-        """Landmarks outlast the scans that told them apart, so each remembers how near another is."""
+        """Landmarks outlast the scans that told them apart, so each keeps how near another is."""
         gaps, clearances = np.linalg.norm(states[one] - states[other], axis=1), tracks["clearance"]
         known = apart & tracks["confirmed"][one] & tracks["confirmed"][other]
         np.minimum.at(clearances, np.append(one[known], other[known]), np.tile(gaps[known], 2))

@@ -1,4 +1,4 @@
-"""Finds new targets among the ranges and bearings that fit no track, where several sensors agree."""
+"""Finds new targets among the ranges and bearings that fit no track, where sensors agree."""
 
 from itertools import combinations, islice, product
 from typing import NamedTuple

@@ -1,9 +1,10 @@
 """What an agent learns of each of its sensors, so that nobody has to state it."""
 
 from collections import deque
-from math import hypot, log
+from math import exp, hypot, log
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from hps_ros.core.arrays import Bools, Floats
 from hps_ros.core.association import settings
@@ -33,7 +34,8 @@ class Sensor:
         self._last_round: int | None = None
         self._usual_clutter = settings.LEAST_CLUTTER
         self._corners: deque[tuple[Floats, Floats]] = deque(maxlen=_SCANS_REMEMBERED)
-        self._log_volume = self._deviation = self._compared = 0.0
+        self._log_volume = self._deviation = self._compared = self._staying = 0.0
+        self._unexplained: Floats = np.zeros((0, axes))
 
     def offset(self) -> Floats:
         """Zero, unless it is more than chance would make it."""
@@ -96,6 +98,21 @@ class Sensor:
             least = max(settings.LEAST_VIEW * self._deviation, self._reach * (self._period or 0))
             extent = np.ptp(np.array(self._corners), axis=(0, 1))
             self._log_volume = float(np.log(np.maximum(extent, least)).sum())
+
+    def note_unexplained(self, positions: Floats, detections: int) -> None:
+        """Clutter falls anywhere. What stays near one place is a target that no track will fit."""
+        before, self._unexplained, stays = self._unexplained, positions, False
+        if len(before) and 2 * len(positions) >= detections > 0:
+            spacing = (exp(self._log_volume) / len(before)) ** (1 / positions.shape[1])
+            gaps = cKDTree(before).query(positions)[0]
+            stays = 2 * np.count_nonzero(gaps < settings.NEARBY * spacing) >= detections
+        self._staying += (stays - self._staying) / _SCANS_REMEMBERED
+
+    def disagrees(self) -> bool:
+        """Whether its errors are far above what it states."""
+        return bool(
+            self._staying > 0.5 or np.linalg.eigvalsh(self._noise)[-1] > settings.MOST_NOISE
+        )
 
     def note_detected(self, detected: int, expected: int) -> None:
         """So many of the targets that it has been seeing."""

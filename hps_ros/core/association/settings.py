@@ -31,12 +31,10 @@ GATE: Final = 4.0  # standard deviations, without `gate`. It loses 3 detections 
 DOUBT: Final = 4.0  # odds against a tentative track, so that a shown one has first claim
 HIDDEN: Final = 3.0  # and against one that nobody sees
 # Of two tracks on one target, the one that gets fewer detections should lose the rest too. So the
-# odds against a track grow as this power of its rival's detections over its own, in so many seconds.
+# odds against a track grow as this power of its rival's detections over its own, in these seconds.
 RIVALRY: Final = 2.0
 RIVALRY_SECONDS: Final = 1.0
-CROWDING: Final = (
-    2.5  # odds against any pair: targets hide each other more often when they are close
-)
+CROWDING: Final = 2.5  # odds against any pair: targets that are close hide each other more often
 
 # A new track. Its score is the odds that its target is real, which every sensor's scans add to.
 NEW_TARGETS: Final = 0.5  # expected in a scan, against the clutter that the sensor has had
@@ -53,9 +51,7 @@ STRAY_CHANCE: Final = 1 / 3  # how often a target that has left is still detecte
 LEAST_SUPPORT: Final = -2.0  # two hits restore it
 MOST_SUPPORT: Final = 2.2  # two misses end it
 RUN_OF_MISSES: Final = 0.1  # a run that is this unlikely means that the target has gone
-MOST_LAPSED: Final = (
-    3  # sensors that have just lost it, for each that has not, before that is doubted
-)
+MOST_LAPSED: Final = 3  # sensors that have just lost it, for each that has not, or it is doubted
 NEWS_SECONDS: Final = 0.5  # for a scan to cross the team, before its absence counts
 
 # Merging.
@@ -70,4 +66,6 @@ LEAST_VIEW: Final = 30.0  # standard deviations across, over which its clutter i
 LEAST_ARC: Final = 100.0  # the same for a range or a bearing: 10 m at 0.1 m, or 1 rad at 0.01
 LEAST_NOISE: Final = 1 / 6  # of its stated variance, in the direction in which it proves best
 STATED_SHARE: Final = 0.1  # of its errors are still taken to be as stated, for their tails
+MOST_NOISE: Final = 2.5  # of its stated variance: errors spread evenly over the gate would give 4
+NEARBY: Final = 0.15  # of the spacing of even clutter: 7% of that falls so near the last scan's
 LARGEST_OFFSET: Final = 1.5  # standard deviations. A larger one is a fault, and is reported

@@ -127,7 +127,7 @@ class Tracker(ABC):
         return summarised(self.round, labels, moments, axes, lives)
 
     def disagrees(self) -> bool:
-        """Whether its own sightings keep falling far from its estimate, or it has just given one up."""
+        """Whether its own sightings keep falling far from its estimate, or it has given one up."""
         estimator = self.estimator
         if self.round - estimator.restarted_at <= rounds_of_news(self.design):
             return True

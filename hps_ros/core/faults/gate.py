@@ -1,4 +1,4 @@
-"""The gate of a running sum, which cannot be replayed: an origin judges its own observations once."""
+"""The gate of a running sum. With no replay, an origin judges its own observations once."""
 
 from collections import Counter
 from collections.abc import Sequence

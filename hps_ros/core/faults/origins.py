@@ -95,7 +95,7 @@ class OriginTest:
 
 
 def _typical(rows: Floats, counted: "np.ndarray") -> tuple[Floats, "np.ndarray"]:
-    """Without a sensor's stray outliers. If most of its rows are rejected, those are what it says."""
+    """Without stray outliers. If most of a sensor's rows are rejected, those are what it says."""
     is_out = rows[:, r.ACCEPTED] == 0
     if not is_out.any():
         return rows, counted

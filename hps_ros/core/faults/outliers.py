@@ -1,4 +1,4 @@
-"""The gate of a replay: which sightings the others contradict, and when the estimate is what is wrong."""
+"""The gate of a replay: which sightings the rest contradict, and when the estimate is wrong."""
 
 from collections.abc import Container
 from typing import NamedTuple
@@ -29,8 +29,8 @@ class Dissent(NamedTuple):
 def squared_scores(rows: Floats, cells: Ints, counted: Bools, found: Moments) -> Floats:
     """Each row's distance from what all else says, in squared deviations. It sets their residuals.
 
-    The estimate has moved towards a row that it counts, which leaves a variance of r − hPhᵀ. For any
-    other it is r + hPhᵀ. The two give the same score, so a verdict does not confirm itself.
+    The estimate has moved towards a row that it counts, which leaves a variance of r − hPhᵀ. Else
+    it is r + hPhᵀ. The two give the same score, so a verdict does not confirm itself.
     """
     h, noise = rows[:, r.H], rows[:, r.NOISE]
     rows[:, r.RESIDUAL] = residuals = rows[:, r.Y] - np.einsum("ni,ni->n", h, found.states[cells])
@@ -85,7 +85,7 @@ def dissents(rows: Floats, have_agreed: Container[int]) -> list[Dissent]:
             side = [
                 other for other, (_, way, _) in errors.items() if way @ direction > _LEAST_COSINE
             ]
-            # A number's observers have gated it already, so earlier support only shows what differs.
+            # A number's observers have gated it already, so earlier support shows nothing.
             support, lowest = _support(
                 own[own[:, r.ROUND] >= since] if key > r.POOLED else own, direction
             )
@@ -114,7 +114,7 @@ def _steady_error(rows: Floats) -> tuple[int, Floats, float] | None:
 
 
 def _support(rows: Floats, direction: Floats) -> tuple[float, float]:
-    """Of the sensors that see this way, and whose last sighting was accepted: votes, and the lowest."""
+    """The votes of the sensors that see this way and were last accepted; and the lowest of them."""
     sensors, sensor = np.unique(rows[:, r.SENSOR], return_inverse=True)
     latest, votes = np.full(len(sensors), -np.inf), np.zeros(len(sensors))
     np.maximum.at(latest, sensor, rows[:, r.ROUND])

@@ -181,3 +181,19 @@ def test_a_stated_bias_stays_in_the_covariance():
     assert len(team.ids([2, 0])) == 1
     of_two_robots = 0.25 / 2 * np.eye(2)
     assert team["a"].tracks().covariances[0, :2, :2] == pytest.approx(of_two_robots, abs=0.01)
+
+
+@pytest.mark.parametrize("times", [1, 3, 10])
+def test_a_detector_that_is_far_noisier_than_it_states_is_reported(times):
+    team = Watchers(["a"], sigma=0.03)
+    for _ in range(80):
+        true = np.array([(team.seconds, 8.0 * lane) for lane in range(3)])
+        team.step(a=team.scan(true + team.random.normal(0, 0.03 * (times**2 - 1) ** 0.5, (3, 2))))
+    assert team["a"].findings().warnings() == ["sightings_disagree"] * (times > 1)
+
+
+def test_a_crowd_that_appears_at_once_in_clutter_is_no_disagreement():
+    team = Watchers(["a"])
+    for _ in range(40):
+        team.step(a=team.scan([*crossing(team.seconds), *team.random.uniform(-9, 9, (5, 2))]))
+        assert not team["a"].findings().warnings()

@@ -94,7 +94,7 @@ class FixCheck:
             self._next_check = None
 
     def _needs_no_search(self, fit: Fit, believed: Gaussian) -> bool:
-        """The readings alone pin the target down here, so no other solution is near; and they fit."""
+        """The readings alone pin the target down here, so no other solution is near; they fit."""
         point = believed.mean[None]
         z, gradients, _ = fit.residuals(point)
         matrix = fit.normal_equations(point, 0.0 * z, gradients, 1.0)[0][0]

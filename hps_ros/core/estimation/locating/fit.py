@@ -1,4 +1,4 @@
-"""How well candidate positions of the target explain its ranges and bearings, many candidates at once."""
+"""How well candidate positions of a target explain its ranges and bearings, many at once."""
 
 from functools import lru_cache
 
@@ -21,7 +21,7 @@ _TINY = 1e-18
 class Fit:
     """A candidate is a position, and then a velocity unless the target only wanders or stays.
 
-    Each number of a reading is a row. Its cost is ν·log(1 + z²/ν), where z is its residual in standard
+    Each number read is a row. Its cost is ν·log(1 + z²/ν), where z is its residual in standard
     deviations: a square for small ones, which no wild reading can dominate.
     """
 
@@ -105,7 +105,7 @@ def fit_to_cues(histories: list[list[Cue]], present: int, design: Design) -> Fit
 
 
 def fit_to_rows(rows: Floats, present: int, design: Design) -> Fit:
-    """Of a track's ranges and bearings. It takes a few of each series, at gaps that grow with age."""
+    """Of a track's ranges and bearings: a few of each series, at gaps that grow with age."""
     rows = rows[np.lexsort((-rows[:, r.ROUND], rows[:, r.SENSOR]))]
     scans = (np.diff(rows[:, [r.SENSOR, r.ROUND]], axis=0, prepend=np.nan) != 0).any(axis=1)
     places = np.arange(len(rows))

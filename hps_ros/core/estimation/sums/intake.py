@@ -56,7 +56,7 @@ class Intake:
         return joined(admitted) if any(len(part.observations) for part in admitted) else None
 
     def provisional(self) -> Observations | None:
-        """What nothing has checked yet. Without `gate` it counts meanwhile, and may be taken back."""
+        """What nothing has checked yet. Without `gate` it counts, but may be taken back."""
         if self.gate is not None or not self.screen.is_holding():
             return None
         return self.screen.waiting.observations()
