@@ -106,12 +106,14 @@ def as_nodes(scenario):
 
 
 def worst_change(run, world, origin):
-    """As a share of what is allowed: 10 cm, or a fiftieth of σ."""
+    """As a share of what is allowed: 10 cm, or a fiftieth of σ, beside what relay rounds off."""
+    # Each of the two runs rounds a sighting by up to σ/64, and a velocity is a difference of two.
+    share = 1 / 50 + (run is relayed) * 4 / 64
     near, far = watched(0 * origin, **world), watched(origin, **world)
     shift = np.pad(origin[: world["axes"]], (0, near.design.dimension - world["axes"]))
     return np.max(
         [
-            np.max(np.abs(there - shift - here) / np.maximum(0.1, sigmas(covariance) / 50))
+            np.max(np.abs(there - shift - here) / np.maximum(0.1, sigmas(covariance) * share))
             for (here, covariance), (there, _) in zip(run(near), run(far), strict=True)
         ]
     )

@@ -84,7 +84,8 @@ def summarised(
         biases, lives = biases[fit], None if lives is None else lives[fit]
     flags = _FINE * bool(largest.max() > _PRECISIONS[0][2])
     _, rounding, _, finer = _PRECISIONS[flags]
-    codes = variance_codes((sigmas * (1 + rounding * (1 + largest[:, None]) ** 2)) ** 2)
+    margins = 1 + rounding * largest * (2 + largest)  # a factor's rounding is in step with its size
+    codes = variance_codes((sigmas * margins[:, None]) ** 2)
     counts = np.rint(states / steps_of(variances_of(codes)) * finer)
     flags |= _WIDE_STATES * bool(np.abs(counts).max() >= 2**31)
     flags |= _BIASED * (spreads is not None) | _WITH_LIFE * (lives is not None)

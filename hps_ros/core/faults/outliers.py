@@ -9,9 +9,8 @@ from hps_ros.core.arrays import Bools, Floats, Ints, batches
 from hps_ros.core.estimation import rows as r
 from hps_ros.core.estimation.fixed_lag import Moments
 
-WILD = (
-    6.0  # standard deviations: noise passes it twice in a billion, so it costs clean data nothing
-)
+WILD = 6.0  # standard deviations: noise passes it twice in a billion, so clean data lose nothing
+_ROUNDING = 4 * np.finfo(float).eps
 _LEAST_REDUNDANCY = 1e-6  # a row that nothing else can check has a residual of pure rounding
 _REJECTIONS_TO_DISSENT = 3  # scans in a row: the fewest that can show a steady error
 _LEAST_COSINE = 0.3  # between a row and a direction that it sees
@@ -36,6 +35,11 @@ def squared_scores(rows: Floats, cells: Ints, counted: Bools, found: Moments) ->
     rows[:, r.RESIDUAL] = residuals = rows[:, r.Y] - np.einsum("ni,ni->n", h, found.states[cells])
     rows[:, r.SPREAD] = spreads = _variances_along(h, found.covariances, cells)
     variances = np.maximum(noise + np.where(counted, -spreads, spreads), _LEAST_REDUNDANCY * noise)
+    # Where a direction is unseen, a solve and its refinement each leave this share of the state.
+    squares = np.einsum("ni,ni->n", h, h)
+    shares = _ROUNDING * np.einsum("nii->n", found.covariances)[cells] * squares / noise
+    sizes = np.einsum("ni,ni->n", found.states, found.states)[cells] * squares
+    variances += np.minimum(shares, 1.0) ** 4 * sizes * counted
     if found.spreads is not None:
         variances += np.square(r.bias_effects(rows)).sum(axis=1)
         variances += _variances_along(h, found.spreads, cells)

@@ -22,18 +22,22 @@ def test_landmarks_stay_when_nobody_looks():
 
 
 def test_restarts_count_nothing_twice():
-    team, scans = Watchers(["ab", "c"], LANDMARKS), 0
-    for name in "abcaab":
-        team.watch(8, lambda time: POSTS[2:])
-        scans += 3 * 8
-        team.watch(2, posts, by="")
-        team.restart(name)
-        team.watch(12, posts, by="")
-    team.watch(50, posts, by="")
-    team.ids(POSTS[2:], within=0.05)
-    for agent in team.team.agents:
-        counted = 0.1**2 / agent.tracks().covariances[:, 0, 0]
-        assert counted == pytest.approx(scans, abs=0.9)
+    def scans_counted(restarts):
+        team = Watchers(["ab", "c"], LANDMARKS)
+        for name in "abcaab":
+            team.watch(8, lambda time: POSTS[2:])
+            team.watch(2, posts, by="")
+            if restarts:
+                team.restart(name)
+            team.watch(12, posts, by="")
+        team.watch(50, posts, by="")
+        team.ids(POSTS[2:], within=0.05)
+        return np.array([0.1**2 / each.tracks().covariances[:, 0, 0] for each in team.team.agents])
+
+    # A detection that may be clutter counts for less than one, with restarts or without.
+    counted = scans_counted(restarts=True)
+    assert counted == pytest.approx(scans_counted(restarts=False), abs=0.9)
+    assert (counted <= 6 * 3 * 8).all()
 
 
 def test_maps_made_apart_become_one():
