@@ -3,6 +3,7 @@
 import hashlib
 from dataclasses import dataclass, field
 from functools import cached_property
+from math import ceil
 
 from hps_ros.core.arrays import Floats
 from hps_ros.core.association.settings import TrackSettings
@@ -10,6 +11,7 @@ from hps_ros.core.models.constraints import ConstraintSet, Unconstrained
 from hps_ros.core.models.motion import Motion
 from hps_ros.core.network import Network
 from hps_ros.core.push_sum.step_size import StepSize
+from hps_ros.core.radio_settings import RadioSettings
 from hps_ros.core.traits import ALGORITHMS, PROFILES, Algorithm, Profile
 
 
@@ -33,6 +35,7 @@ class Design:
     horizon: int = 20  # rounds by which an observation may be early or late
     tracks: TrackSettings | None = None  # with several targets, each of which has `motion`
     exclude_faulty: bool = False  # leave out a sensor that the others outvote
+    radio: RadioSettings | None = None  # with one, relay's bytes have limits and need no clock
 
     @cached_property
     def algorithm_traits(self) -> Algorithm:
@@ -56,6 +59,17 @@ class Design:
     def exchanges_at_start(self) -> bool:
         """Whether round 0's sightings go out before round 1."""
         return self.profile_traits.relays and not self.motion.is_static
+
+    @property
+    def latency_rounds(self) -> int:
+        return 0 if self.radio is None else round(self.radio.latency * self.rate_hz)
+
+    @cached_property
+    def radio_rounds(self) -> int:
+        """For a holder's news to get its turn on the radio, and to cross one link."""
+        if self.radio is None:
+            return 0
+        return self.latency_rounds + ceil(self.radio.seconds_for_a_turn * self.rate_hz)
 
     @property
     def period_ns(self) -> int:

@@ -11,6 +11,8 @@ from hps_ros.core.push_sum.agents import Agents
 from hps_ros.core.push_sum.messages import Answers, Reports
 from hps_ros.core.push_sum.profiles import make_server
 
+_ON_A_RADIO = "hps_ros.core.relay.radio_team"
+
 
 class Team(Protocol):
     """A round is `begin_round`, `deliver` and `finish_round`, then fusion if it is due."""
@@ -40,7 +42,8 @@ class Fusion(Protocol):
 
 
 def make_team(design: Design, start_round: int = 0) -> Team:
-    team: Team = resolve_name(design.profile_traits.team)(design, start_round=start_round)
+    kind = design.profile_traits.team if design.radio is None else f"{_ON_A_RADIO}:RadioTeam"
+    team: Team = resolve_name(kind)(design, start_round=start_round)
     return team
 
 
@@ -48,7 +51,8 @@ def make_fusion(design: Design, team: Team) -> Fusion:
     """With a server that has just started."""
     if not design.profile_traits.relays:
         return _RequestsAndReplies(design)
-    fusion: Fusion = resolve_name(design.profile_traits.server)(design, team.round)
+    kind = design.profile_traits.server if design.radio is None else f"{_ON_A_RADIO}:RadioFusion"
+    fusion: Fusion = resolve_name(kind)(design, team.round)
     return fusion
 
 

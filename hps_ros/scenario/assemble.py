@@ -28,6 +28,7 @@ from hps_ros.scenario.keys.faults import read_faults, with_links_for_moves
 from hps_ros.scenario.keys.loss import automatic_link_timeout, delivery_window, read_loss
 from hps_ros.scenario.keys.paths import read_paths
 from hps_ros.scenario.keys.places import AgentPlaces, read_datum
+from hps_ros.scenario.keys.radio import with_radio
 from hps_ros.scenario.keys.ranges import check_ranges, open_clusters, with_links_in_reach
 from hps_ros.scenario.keys.recorded import (
     existing_file,
@@ -88,7 +89,7 @@ def assemble(document: Document, read_data: bool, warnings: list[str]) -> Scenar
         **_periods(document, network, loss, rate_hz, positions, relays),
     )
     design = _for_algorithm(design, document, warnings)
-    design = with_tracks(design, document, warnings)
+    design = with_radio(with_tracks(design, document, warnings), document)
     if design.motion.law is not None and (cause := refusal_of_law(design)):
         raise KeyProblem(("target", "model"), cause)
     scenario = Scenario(

@@ -71,7 +71,8 @@ class Simulation:
         if not (radio := self._locators.radio).is_idle:
             reach = outages.reach_server
             radio.exchange(agents.round, delivered, reach & report_arrives, reach & answer_arrives)
-        if agents.round % self.scenario.design.fusion_period == 0:
+        design = self.scenario.design
+        if agents.round % design.fusion_period == 0 or design.radio is not None:
             self._fuse(report_arrives, answer_arrives)
 
     @property
@@ -112,6 +113,8 @@ class Simulation:
         clusters_before = self.outages.cluster_of
         self.events += self.outages.move_to(self.round)
         team: Any = self.agents  # only relay's agents move
+        if self.scenario.design.profile_traits.relays:
+            team.up = self.outages.agents_up
         for agent in np.flatnonzero(self.outages.cluster_of != clusters_before).tolist():
             team.move(agent, int(self.outages.cluster_of[agent]))
         for agent in np.flatnonzero(self.outages.agents_up & ~agents_were_up).tolist():

@@ -32,16 +32,20 @@ def record_simulation(
     writer = RunWriter(folder, scenario, "sim", every)
     follow = _follow_one_target if scenario.design.tracks is None else _follow_tracks
     take_round = follow(simulation, writer)
+    team: Any = simulation.agents
     takeovers, faulty_sensors = None, FaultySensorLog(simulation)
     if scenario.design.profile_traits.relays:
         from hps_ros.sim.speakers import TakeoverLog  # which loads SciPy
 
         takeovers = TakeoverLog(simulation)
+        team.count_bytes()
 
     def save(status: str) -> None:
         writer.sent[:], writer.delivered[:] = _sent(simulation), simulation.agents.deliveries
         while simulation.events:
             writer.add_event(simulation.events.pop(0))
+        if takeovers is not None:
+            writer.summary["bytes_per_second"] = round(team.bytes_per_second, 1)
         writer.save(status)
         on_progress(simulation.round)
 

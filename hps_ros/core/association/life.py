@@ -56,7 +56,7 @@ class Lives:
         self.sensors = np.zeros(0, _SENSOR)
         self.seen_by: Ints = np.zeros(0, np.int64)  # agents, as of the last review
         self.lately = rounds(chosen.hide_after)
-        self.allowance = 2 * design.fusion_period
+        self.allowance = 2 * design.fusion_period + 4 * design.radio_rounds
         self.allowance += max(rounds(settings.NEWS_SECONDS), _FEWEST_ROUNDS_OF_NEWS)
         self.round = round_
         self._origin, self._axes = origin, design.motion.axes

@@ -144,10 +144,12 @@ class ManyTargets(Tracker):
     ) -> list[Entry]:
         """Those to send. Even with none, the team hears that the sensor has looked."""
         public, private = list[Entry](), list[Entry]()
+        most, radio = _MOST_IN_AN_ENTRY, self.design.radio
+        most = most if radio is None else min(most, radio.sightings_in_an_entry)
         for (is_private, _), group in groups.items():  # type: ignore[misc]
-            for start in range(0, len(group), _MOST_IN_AN_ENTRY):
+            for start in range(0, len(group), most):
                 labels, detections, marks = zip(
-                    *group[start : start + _MOST_IN_AN_ENTRY], strict=True
+                    *group[start : start + most], strict=True
                 )
                 entry = self._entry(
                     detections, scan.source, scan.age, labels, bytes(marks), patience
@@ -268,7 +270,7 @@ class ManyTargets(Tracker):
         tracks, is_located = self.lives.tracks, self._is_located(self.estimator.present)
         slots = (tracks["confirmed"] & is_located).nonzero()[0]
         count = max(_FEWEST_SUMMARIES, -(-len(slots) // _ROUNDS_FOR_ALL_SUMMARIES))
-        if len(slots) > count:
+        if len(slots) > count and self.design.radio is None:  # a radio keeps its own turns
             turn = ((self.round + self.origin) * count + np.arange(count)) % len(slots)
             slots = slots[self.keys[slots].argsort()[turn]]
         is_pooled = ~tracks["confirmed"] & (tracks["positions"] == 0) & is_located

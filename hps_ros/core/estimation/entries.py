@@ -5,6 +5,7 @@ who hold the same entries have the same estimate. docs/wire.md has the layout.
 """
 
 import hashlib
+import re
 import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -73,13 +74,24 @@ def digest(text: str, bits: int) -> int:
     return int.from_bytes(hashed.digest(), "big") >> (64 - bits)
 
 
+@lru_cache(maxsize=4096)
 def origin_of(agent: str) -> int:
     """Two agents that share one lose some of each other's sightings, and count nothing twice."""
-    return digest(agent, 24) or 1
+    return _code_in(agent) or digest(agent, 24) or 1
 
 
+@lru_cache(maxsize=4096)
 def cluster_code(cluster: str) -> int:
-    return digest(cluster, 16)
+    return _code_in(cluster) % 2**16 or digest(cluster, 16)
+
+
+def unnamed(code: int) -> str:
+    """Stands for an agent or a cluster of which only the digest has been heard."""
+    return f"unnamed_{code:06x}"
+
+
+def _code_in(name: str) -> int:
+    return int(name[-6:], 16) if re.fullmatch("unnamed_[0-9a-f]{6}", name) else 0
 
 
 @lru_cache(maxsize=4096)

@@ -19,7 +19,7 @@ _MOST_ENTRIES = 2**19
 def log_length(design: Design) -> int:
     """In rounds. It covers a late sighting's way through the server."""
     rounds = max(round(_SECONDS * design.rate_hz), _FEWEST_ROUNDS, design.horizon + design.max_skew)
-    return rounds + 3 * design.fusion_period
+    return rounds + 3 * design.fusion_period + 4 * design.radio_rounds
 
 
 class Log:

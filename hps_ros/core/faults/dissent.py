@@ -27,7 +27,7 @@ class Standing(NamedTuple):
 def rounds_of_news(design: Design) -> int:
     """For how long a sighting shows that its sensor is watching."""
     rounds = max(round(_SECONDS_OF_NEWS * design.rate_hz), _FEWEST_ROUNDS_OF_NEWS)
-    return rounds + 2 * design.fusion_period
+    return rounds + 2 * design.fusion_period + 2 * design.radio_rounds
 
 
 class Dissent:

@@ -15,7 +15,7 @@ from hps_ros.core.models.detection import Detection
 from hps_ros.core.relay.agent import RelayAgent
 from hps_ros.core.relay.findings import Findings
 from hps_ros.core.relay.gossip import MOST_SENDS, Backlog, Picture, Repeats
-from hps_ros.core.relay.packets import Packet
+from hps_ros.core.relay.packets import News, Packet
 
 
 class GossipAgent(RelayAgent):
@@ -40,17 +40,23 @@ class GossipAgent(RelayAgent):
             design, NoRecords(), name, cluster, life, start_round, designated=designated
         )
         self.match = self.tracker.match
-        self._news = self.picture.news(self._member_names)
+        self._news = News()
+        if design.radio is None:
+            self._news = self.picture.news(self._member_names)
 
     def observe_start(self, detections: Sequence[Detection]) -> None:
         self._backlog.add(self.round, self.tracker.observe(self.match.at_start(detections)))
 
     def begin_round(self, round_: int, detections: Sequence[Detection]) -> None:
         # The summaries are of the last round, so that no replay is needed before it can send.
-        self._news, self._previous_round = self.picture.news(self._member_names), self.round
+        if self.design.radio is None:
+            self._news = self.picture.news(self._member_names)
+        self._previous_round = self.round
         super().begin_round(round_, ())
         self.tracker.advance(round_)
         self._backlog.add(round_, self.tracker.observe(detections))
+        if self.design.radio is not None:  # where they may be all that gets through
+            self._news = self.picture.news(self._member_names)
 
     def broadcast(self) -> Packet:
         return self._with_news(super().broadcast(), self._fresh(with_totals=True))

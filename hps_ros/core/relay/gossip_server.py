@@ -14,7 +14,7 @@ from hps_ros.core.estimation.sums.store import NoRecords
 from hps_ros.core.relay.findings import Findings
 from hps_ros.core.relay.gossip import MOST_SENDS, Backlog, Picture, Repeats
 from hps_ros.core.relay.packets import SPLIT, Packet
-from hps_ros.core.relay.server import RelayServer
+from hps_ros.core.relay.server import RelayServer, Speaker
 
 # Agents in other clusters. From about so many, a round's total and its later versions take fewer
 # bytes than their sightings do.
@@ -50,6 +50,9 @@ class GossipServer(RelayServer):
         super().take_report(report)
         if report.news is None:
             return
+        if not report.labels and (report.sender in self.speakers or self._has_room()):
+            # On a thin radio a label comes only now and then.
+            self.speakers[report.sender] = Speaker(report.cluster, 0, self.round)
         self._repeats.hear(report)
         sightings = [entry for entry in report.news.entries if not entry.version]
         news = self.picture.take(report, origin_of(report.sender), sightings)

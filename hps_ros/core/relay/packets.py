@@ -24,6 +24,9 @@ KEEPS_MAP: Final = 2048
 # Of any record: it came out of a file, so it is no news, and its round may be another clock's.
 SAVED: Final = 4096
 
+# Who should take a packet.
+FOR_CLUSTER, FOR_SERVERS, FOR_OTHER_CLUSTERS = 1, 2, 4
+
 
 class Origin(NamedTuple):
     """Whose observations a record holds: those of some lives from `first_life` to `life`.
@@ -75,6 +78,7 @@ class Packet:
     # In an answer: the server hears the receiver. Between clusters: the sender has a server.
     served: bool = False
     news: News | None = None
+    hearers: int = 0  # on a radio, which has no topics. None of the bits: it is an answer
 
     def part(self, places: Sequence[int]) -> "Packet":
         labels = [self.labels[place] for place in places]

@@ -1,10 +1,12 @@
 """How long relay waits before it acts on a silence."""
 
 from dataclasses import dataclass
+from math import ceil
 
 from hps_ros.core.design import Design
 
 _SHORTEST_GRACE = 4
+_TURNS_AWAITED = 4  # on a radio, where labels take turns and some are lost
 
 
 @dataclass(frozen=True)
@@ -19,11 +21,12 @@ class Patience:
     @staticmethod
     def of(design: Design) -> "Patience":
         grace = max(_SHORTEST_GRACE, min(design.link_timeout // 4, round(design.rate_hz)))
+        slowness = _rounds_for_labels(design)
+        grace += slowness
         takeover = 2 * design.fusion_period + grace
         bridging = takeover + design.fusion_period + grace // 2
-        return Patience(
-            takeover, bridging, design.link_timeout, max(design.fusion_expiry, bridging)
-        )
+        silence, expiry = design.link_timeout + 2 * slowness, design.fusion_expiry + 2 * slowness
+        return Patience(takeover, bridging, silence, max(expiry, bridging))
 
     def shares_totals(self, round_: int) -> bool:
         """Where a map is kept, every cluster's total goes round in these rounds.
@@ -31,3 +34,14 @@ class Patience:
         A server's sum cannot be taken apart, so it could not restore one cluster that stays off.
         """
         return round_ % (5 * self.takeover) < self.takeover // 2
+
+
+def _rounds_for_labels(design: Design) -> int:
+    if (radio := design.radio) is None:
+        return 0
+    network = design.network
+    members = max(int(network.cluster_sizes.max(initial=4)), len(network.clusters))
+    seconds = radio.seconds_for_labels(members)
+    if not design.relays_sightings:
+        seconds = radio.seconds_for_records(members, design.dimension)
+    return _TURNS_AWAITED * (ceil(seconds * design.rate_hz) + design.latency_rounds)

@@ -80,7 +80,7 @@ class RelayServer:
             self.ledger.take(report.part([n for n, kind in enumerate(kinds) if kind == CLUSTER]))
             if go_between := self._split.get(report.cluster):
                 go_between.take(report.part([n for n, kind in enumerate(kinds) if kind == AGENT]))
-        has_room = report.sender in self.speakers or len(self.speakers) < _MOST_SPEAKERS
+        has_room = report.sender in self.speakers or self._has_room()
         if kinds and report.labels[0].origin[:2] == (CLUSTER, report.cluster) and has_room:
             origin, _, flags = report.labels[0][:3]
             if not flags & SAVED:
@@ -139,6 +139,9 @@ class RelayServer:
 
     def findings(self) -> Findings:
         return self.watch.findings()
+
+    def _has_room(self) -> bool:
+        return len(self.speakers) < _MOST_SPEAKERS
 
     def _outside(self, cluster: str, first_life: int) -> list[int]:
         """The totals that make up a speaker's answer, as far as an agent has room for them."""

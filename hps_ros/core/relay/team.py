@@ -1,5 +1,6 @@
 """A whole team of relay agents and its server, in one process."""
 
+from collections.abc import Callable
 from itertools import count, pairwise
 from operator import attrgetter
 
@@ -19,6 +20,7 @@ from hps_ros.core.models.observations import Observations
 from hps_ros.core.relay.agent import RelayAgent
 from hps_ros.core.relay.holders import make_agent, make_server
 from hps_ros.core.relay.packets import Packet
+from hps_ros.core.relay.wire import GossipWire
 
 
 class RelayTeam:
@@ -38,6 +40,22 @@ class RelayTeam:
         # Agents take packets in the order of the senders' names, as nodes do, to round alike.
         places = np.argsort(np.argsort(network.agents))
         self._ranks = places[network.senders]
+        self.up = np.ones(len(self.agents), bool)  # whoever plays the faults keeps it true
+        self.bytes_sent = self._agent_rounds = 0
+        self._meter: GossipWire | None = None
+
+    def count_bytes(self) -> None:
+        """From now on. It takes time, where packets are otherwise handed over as they are."""
+        self._meter = GossipWire(self.design)
+
+    @property
+    def bytes_per_second(self) -> float:
+        """The mean that an agent has sent while it was up."""
+        return self.bytes_sent * self.design.rate_hz / max(self._agent_rounds, 1)
+
+    def count(self, agent: RelayAgent, make: Callable[[], Packet]) -> None:
+        if self._meter is not None:
+            self.bytes_sent += self._meter.size_of(make(), agent.store)
 
     def restart(self, agent: int) -> None:
         self.agents[agent] = self._new_agent(agent)
@@ -81,6 +99,11 @@ class RelayTeam:
                 if sender not in bridges:
                     bridges[sender] = agents[sender].bridge()
                 across.append((receiver, bridges[sender]))
+        for number in self.ids[self.up].tolist() if self._meter else ():
+            agent = agents[number]
+            self.count(agent, lambda: broadcasts.get(number) or agent.broadcast())  # noqa: B023
+            if bridging[number]:
+                self.count(agent, agent.bridge)
         for receiver, packet in within:
             agents[receiver].receive(packet)
         for receiver, packet in across:
@@ -88,6 +111,7 @@ class RelayTeam:
 
     def finish_round(self) -> None:
         self.idle_rounds += self._idle
+        self._agent_rounds += int(self.up.sum())
 
     def estimates(self) -> Estimates:
         count, size = len(self.agents), self.design.dimension
@@ -148,6 +172,9 @@ class RelayFusion:
         audible = agents if heard is None else [agents[number] for number in heard.nonzero()[0]]
         for speaker in sorted(filter(RelayAgent.is_speaker, audible), key=attrgetter("name")):
             server.take_report(speaker.report())
+        for name in server.speakers:
+            if team.up[index[name]] and (agent := agents[index[name]]).is_speaker():
+                team.count(agent, agent.report)
         reached = [name for name in server.speakers if answered is None or answered[index[name]]]
         for name, answer in server.answers(reached).items():
             agents[index[name]].receive_answer(answer)

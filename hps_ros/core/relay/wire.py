@@ -1,288 +1,313 @@
-"""Gossip packets to bytes and back. docs/wire.md has the layout."""
+"""Packets to bytes and back. docs/wire.md has the layout."""
 
-import struct
-from collections.abc import Iterator, Sequence
-from typing import NoReturn
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
 
-from hps_ros.core.association.scans import is_fit_label
 from hps_ros.core.design import Design
 from hps_ros.core.estimation import entries as e
 from hps_ros.core.estimation import rows as r
 from hps_ros.core.estimation.summaries import Summaries, decoded_summaries, summary_bytes
-from hps_ros.core.estimation.sums.store import Parcel
-from hps_ros.core.models.motion import position_axes
+from hps_ros.core.estimation.sums.store import Parcel, Record, RecordStore
+from hps_ros.core.network import Network
+from hps_ros.core.relay.clocks import TICKS, Clocks, remember
+from hps_ros.core.relay.coarse_summaries import Coarse, coarsened, read_coarse, summaries_of
+from hps_ros.core.relay.fields import Reader, fixed, number, refuse, text, track_label
 from hps_ros.core.relay.packets import AGENT, REST, Label, News, Origin, Packet, Received
+from hps_ros.core.relay.pieces import MOST_BYTES, Assembler, pieces_of, record_bytes
+from hps_ros.core.radio_settings import DATAGRAM_BYTES
+from hps_ros.core.relay.wire_entries import EntryWire
 from hps_ros.errors import OtherScenario, Rejected
-from hps_ros.limits import MAX_NAME_LENGTH
+
+__all__ = ["DATAGRAM_BYTES", "MOST_BYTES", "Draft", "GossipWire", "names_in"]
 
 FORMAT = 1
-DATAGRAM_BYTES = 1240  # 1,400 less what IPv4, UDP and Fast DDS's RTPS add
-MOST_BYTES = 4 * 2**20
-_HEAD = struct.Struct("<BQQ")  # the format, the scenario's stamp, and the sender's life
-_NEW_ORIGIN, _NEW_FORM, _SERIAL, _LONG_AGO = 128, 64, 32, 31  # an entry's first byte
-_EXTENDED, _NAMED, _OTHER_LIFE = 4, 8, 16  # a member's first byte, above its kind
-_NUMBERED = 2**31
-_LARGEST = 2**62
-_MOST_ROWS = 2**17
-_DECODED_KEPT = 2**14
-
-
-def _number(value: int) -> bytes:
-    """Seven bits to a byte, the lowest first."""
-    if value < 128:
-        return bytes((value,))
-    return bytes((value & 127 | 128,)) + _number(value >> 7)
-
-
-def _text(text: str) -> bytes:
-    return _number(len(data := text.encode(errors="surrogatepass"))) + data
-
-
-def _refuse(cause: str) -> NoReturn:
-    raise Rejected("malformed", cause)
-
-
-class _Reader:
-    def __init__(self, data: bytes, at: int = 0) -> None:
-        self.data, self.at = data, at
-
-    def take(self, size: int) -> bytes:
-        start, self.at = self.at, self.at + size
-        if self.at > len(self.data):
-            raise Rejected("wrong_size", "it is cut short")
-        return self.data[start : self.at]
-
-    def fixed(self, size: int) -> int:
-        return int.from_bytes(self.take(size), "little")
-
-    def number(self) -> int:
-        value = 0
-        for shift in range(0, 63, 7):
-            value |= ((byte := self.take(1)[0]) & 127) << shift
-            if byte < 128 and value < _LARGEST:
-                return value
-        _refuse("a number is too large")
-
-    def name(self) -> str:
-        try:
-            name = self.take(self.number()).decode(errors="surrogatepass")
-        except UnicodeDecodeError:
-            _refuse("a name is not UTF-8")
-        return name if 0 < len(name) <= MAX_NAME_LENGTH else _refuse("a name is empty, or too long")
-
-    def label(self) -> e.Label:
-        if (first := self.take(1)[0]) >= 128:
-            return int.from_bytes(bytes((first,)) + self.take(3), "big") - _NUMBERED
-        label = self.take(first).decode(errors="replace")
-        return label if is_fit_label(label) else _refuse("a label is unprintable, or too long")
+_SERVED, _LONG, _OLD, _FORMAT_SHIFT = 8, 16, 32, 6  # the first byte, above its hearers
+_ENTRIES, _MEMBER, _SUMMARY, _COARSE, _LEFT_OUT, _SUSPECT, _STEP, _PIECE = range(8)  # items
+_NAMED, _SKEWED, _WHOLE = 4, 8, 16  # a member's argument, above its kind
+_PIECE_HEAD_BYTES = 13  # at most
+_LATEST = 2**53
 
 
 def names_in(data: bytes) -> tuple[str, str]:
-    """The sender and its cluster, of a packet that may be of another scenario. Raises Rejected."""
-    reader = _Reader(data, _HEAD.size)
+    """The sender and its cluster, of a long header of any scenario. Raises Rejected."""
+    reader = Reader(data, 17)
     return reader.name(), reader.name()
 
 
-class GossipWire:
-    """`part_bytes` is the size above which a packet is split, into parts that are of use alone."""
+class Draft:
+    """A packet that is being filled. `size` is the most that it will take, without its header."""
 
-    def __init__(self, design: Design, stamp: int = 0, part_bytes: int = DATAGRAM_BYTES) -> None:
-        self.stamp, self._part_bytes = stamp, part_bytes
-        self._shape = design.dimension, position_axes(design.motion)
-        self._has_labels = design.tracks is not None
-        # Most entries come several times, and it is dear to decode one.
-        self._decoded: dict[tuple[int, int, int], e.Entry] = {}
+    def __init__(self, wire: "GossipWire", packet: Packet) -> None:
+        self.size = 0
+        self._wire, self._packet = wire, packet
+        self._items: list[bytes] = []
+        self._entries: list[e.Entry] = []
+        self._listed: set[object] = set()
+        left_out = sorted(packet.news.left_out) if packet.news else []
+        self._left_out = b""
+        if left_out:
+            self._left_out = _tag(_LEFT_OUT) + number(len(left_out))
+            self._left_out += b"".join(fixed(origin, 3) for origin in left_out)
+
+    def add(self, item: bytes | e.Entry, room: float) -> int:
+        """Returns its size. It is added if the packet then still fits the room."""
+        if isinstance(item, bytes):
+            is_summary = item[0] & 7 in (_SUMMARY, _COARSE)
+            item = self._left_out + item if is_summary else item
+            if self.size + (size := len(item)) <= room:
+                self._items.append(item)
+                self._left_out, self.size = self._left_out * (not is_summary), self.size + size
+            return size
+        size, new = self._wire.entries.cost(item, self._packet.round, self._listed)
+        if self.size + size <= room:
+            self._entries.append(item)
+            self._listed |= new
+            self.size += size
+        return size
+
+    def body(self) -> bytes:
+        return self._wire.body(self._packet, self._items, self._entries)
+
+
+class GossipWire:
+    """With a `radio`, headers are short and times are ages; otherwise the clock is shared.
+
+    `part_bytes` is where `encode` splits a packet. `store` is needed where sums are relayed.
+    """
+
+    def __init__(
+        self,
+        design: Design,
+        stamp: int = 0,
+        part_bytes: int = DATAGRAM_BYTES,
+        store: RecordStore | None = None,
+    ) -> None:
+        self.stamp, self._part_bytes, self._design = stamp, part_bytes, design
+        self.clocks = Clocks(design)
+        self.entries = EntryWire(design, self.clocks)
+        self._is_short, self._has_labels = design.radio is not None, design.tracks is not None
+        self._old = 2 * design.max_skew + 1  # a step from which a newcomer must drop its prior
+        self._assembler = None if store is None else Assembler(store, design.dimension)
+        self._names: dict[tuple[bool, int], str] = {}  # beside those that the scenario lists
+
+    def learn(self, name: str, *, is_cluster: bool) -> None:
+        code = e.cluster_code(name) if is_cluster else e.origin_of(name)
+        remember(self._names, (is_cluster, code), name)
 
     def encode(self, packet: Packet, life: int) -> list[bytes]:
+        """All of it, in parts that are of use alone."""
         news = packet.news or News()
-        head = _HEAD.pack(FORMAT, self.stamp, life) + _text(packet.sender) + _text(packet.cluster)
-        head += _number(packet.round) + _number(packet.step)
-        members = [_member(label, packet, life) for label in packet.labels]
-        entries = sorted(news.entries, key=lambda each: (each.cluster, each.sensor, each.form))
-        told = range(0 if news.summaries is None else len(news.summaries.labels))
-        room = self._part_bytes - len(head) - 3
-        bodies = list(_bodies(packet.round, news, members, told, entries, room))
+        items = [*(self.member(label, packet) for label in packet.labels), *self.suspects(packet)]
+        items += self.summaries(packet)
+        room = self._part_bytes - len(self.header(packet, life)) - 2
+        bodies = [self.body(packet, items, news.entries)]
+        if len(bodies[0]) > room or news.left_out:
+            bodies = self.bodies(packet, (*items, *news.entries), room)
         return [
-            head + _number(2 * (len(bodies) - place) + packet.served) + body
+            self.header(packet, life, len(bodies) - place) + body
             for place, body in enumerate(bodies, start=1)
         ]
 
-    def decode(self, data: bytes) -> Received:
-        """Raises Rejected."""
-        if data[:1] != bytes((FORMAT,)):
-            found = data[0] if data else "none"
+    def size_of(self, packet: Packet, store: RecordStore) -> int:
+        if packet.news is not None:
+            return sum(map(len, self.encode(packet, 0)))
+        size = 0
+        for label, record in zip(packet.labels, packet.parcel.records, strict=True):
+            size += len(self.piece_label(label, packet)) + _PIECE_HEAD_BYTES
+            size += len(record_bytes(store, record, label.ballot))
+        return size + len(self.header(packet)) * (size // self._part_bytes + 1)
+
+    def bodies(self, packet: Packet, items: Iterable[bytes | e.Entry], room: int) -> list[bytes]:
+        """An item that is larger than the room has one to itself."""
+        drafts = [Draft(self, packet)]
+        for item in items:
+            before = drafts[-1].size
+            if before + drafts[-1].add(item, room) > room:
+                drafts += [Draft(self, packet)] * bool(before)
+                drafts[-1].add(item, MOST_BYTES)
+        return [draft.body() for draft in drafts]
+
+    def header(self, packet: Packet, life: int = 0, parts_left: int = 0) -> bytes:
+        first = FORMAT << _FORMAT_SHIFT | _SERVED * packet.served | packet.hearers
+        if not self._is_short:
+            head = bytes((first | _LONG,)) + fixed(self.stamp, 8) + fixed(life, 8)
+            head += text(packet.sender) + text(packet.cluster)
+            return head + number(packet.round) + number(packet.step) + number(parts_left)
+        head = bytes((first | _OLD * (packet.step >= self._old),)) + fixed(self.stamp, 2)
+        head += fixed(e.origin_of(packet.sender) if packet.sender else r.SERVER_ORIGIN, 3)
+        head += fixed(e.cluster_code(packet.cluster), 2)
+        return head + fixed(packet.round + self.clocks.shift, 2)
+
+    def body(self, packet: Packet, items: Sequence[bytes], entries: Sequence[e.Entry]) -> bytes:
+        tail = _tag(_ENTRIES) + self.entries.encode(entries, packet.round) if entries else b""
+        return b"".join(items) + tail
+
+    def member(self, label: Label, packet: Packet, item: int = _MEMBER) -> bytes:
+        (kind, name, first_life, life), round_, flags, members, author, _ = label
+        round_ = min(round_, packet.round)
+        argument, data = kind, number(flags) + number(packet.round - round_)
+        if self._is_short:
+            skew = (self.clocks.tick_of((kind, name), round_) - round_ - self.clocks.shift) % TICKS
+            argument, data = argument | _SKEWED * bool(skew), data + fixed(skew, 2) * bool(skew)
+        is_known = name == (packet.sender if kind == AGENT else packet.cluster)
+        if is_known and (radio := self._design.radio):  # but only by its digest
+            is_known = len(data) + len(text(name)) + 9 > radio.room or item == _PIECE
+        if not is_known:
+            argument, data = argument | _NAMED, data + text(name)
+        if (first_life, members, author) == (life, 1, 0) and kind == AGENT:
+            data += fixed(life, 8)
+        elif life or author or kind == AGENT:
+            argument |= _WHOLE
+            data += number(members) + fixed(life, 8) + fixed(first_life, 8) + fixed(author, 8)
+        else:
+            data += number(members)
+        return _tag(item, argument) + data
+
+    def cut(self, label: Label, packet: Packet, record: bytes, room: int) -> list[bytes]:
+        """A record's pieces, each of which fits the room after `piece_label`."""
+        most = 34 + len(text(label.origin.name)) + _PIECE_HEAD_BYTES
+        return pieces_of(record, room - most) if room > most else []
+
+    def piece_label(self, label: Label, packet: Packet) -> bytes:
+        return self.member(label, packet, _PIECE)
+
+    def step(self, packet: Packet) -> bytes:
+        return _tag(_STEP) + number(packet.step)
+
+    def suspects(self, packet: Packet) -> list[bytes]:
+        return [
+            _tag(_SUSPECT, is_counted) + text(name) + number(max(packet.round - at, 0))
+            for name, is_counted, at in (packet.news.suspects if packet.news else ())
+        ]
+
+    def summaries(self, packet: Packet, *, coarse: bool = False) -> list[bytes]:
+        """An item for each; an empty one where it cannot be made coarse."""
+        if packet.news is None or (told := packet.news.summaries) is None:
+            return []
+        if coarse:
+            flags, each = coarsened(told)
+        else:
+            flags, size = told.flags, len(told.data) // len(told.labels)
+            each = [told.data[start : start + size] for start in range(0, len(told.data), size)]
+        head = _tag(_COARSE if coarse else _SUMMARY, flags) + number(packet.round - told.round)
+        return [
+            data and head + (track_label(label) if self._has_labels else b"") + data
+            for label, data in zip(told.labels, each, strict=True)
+        ]
+
+    def decode(self, data: bytes, now: float = 0.0) -> Received:
+        """`now` is the holder's clock in rounds, which a short header needs. Raises Rejected."""
+        if not data or data[0] >> _FORMAT_SHIFT != FORMAT:
+            found = data[0] >> _FORMAT_SHIFT if data else "none"
             raise Rejected("other_format", f"it has format {found}, not {FORMAT}")
         if len(data) > MOST_BYTES:
             raise Rejected("too_large", f"it passes {MOST_BYTES // 2**20} MiB")
-        reader = _Reader(data)
-        _, stamp, life = _HEAD.unpack(reader.take(_HEAD.size))
-        if stamp != self.stamp:
+        if bool(data[0] & _LONG) == self._is_short:
+            raise Rejected("other_scenario", "only one of the two scenarios has a radio")
+        reader, size = Reader(data, 1), 2 if self._is_short else 8
+        if (stamp := reader.fixed(size)) != self.stamp % 256**size:
             raise OtherScenario(stamp, only_frame=False)
-        sender, cluster, round_, step = (
-            reader.name(),
-            reader.name(),
-            reader.number(),
-            reader.number(),
-        )
-        parts_left, served = divmod(reader.number(), 2)
-        if life >= _LARGEST or round_ >= 2**53 or not (sender.isascii() and sender.isidentifier()):
-            _refuse("its sender, life or round makes no sense")
-        packet = Packet(sender, cluster, round_, step, [], Parcel(()), bool(served))
-        packet.labels = [_read_member(reader, packet, life) for _ in range(reader.number())]
-        packet.parcel = Parcel([0] * len(packet.labels))
-        left_out = frozenset(reader.fixed(3) for _ in range(reader.number()))
-        suspects = []
-        for _ in range(reader.number()):
-            name, (age, is_counted) = reader.name(), divmod(reader.number(), 2)
-            suspects.append((name, bool(is_counted), round_ - age))
-        table = [reader.label() for _ in range(reader.number())]
-        summaries = self._summaries(reader, round_, table)
-        packet.news = News(
-            self._entries(reader, round_, table), summaries, left_out, tuple(suspects)
-        )
+        if self._is_short:
+            origin, code, tick = reader.fixed(3), reader.fixed(2), reader.fixed(2)
+            sender, cluster = self._name(False, origin) if origin else "", self._name(True, code)
+            life, step, parts_left = 0, self._old * bool(data[0] & _OLD), 0
+            round_ = self.clocks.sent_in(origin if data[0] & 7 else r.SERVER_ORIGIN, tick, now)
+        else:
+            life, sender, cluster = reader.life(), reader.name(), reader.name()
+            round_, step, parts_left = reader.number(), reader.number(), reader.number()
+            if (tick := round_) >= _LATEST or not _is_agent_name(sender):
+                refuse("its sender or round makes no sense")
+        served, hearers = bool(data[0] & _SERVED), data[0] & 7
+        packet = Packet(sender, cluster, round_, step, [], Parcel(()), served, None, hearers)
+        self._read_items(reader, packet, tick)
         return Received(packet, life, parts_left)
 
-    def _summaries(self, reader: _Reader, round_: int, table: list[e.Label]) -> Summaries | None:
-        if not (count := reader.number()):
-            return None
-        flags, age, size = reader.fixed(1), reader.number(), self._shape[0]
-        labels = (
-            _read_labels(reader, table, count)
-            if self._has_labels
-            else (r.ONE_TARGET,) * min(count, 2)
-        )
-        data = reader.take(count * summary_bytes(flags, size))
-        return decoded_summaries(round_ - age, labels, flags, data, size)
+    def _name(self, is_cluster: bool, code: int) -> str:
+        known = self._names.get((is_cluster, code))
+        return known or _roster(self._design.network).get((is_cluster, code)) or e.unnamed(code)
 
-    def _entries(self, reader: _Reader, round_: int, table: list[e.Label]) -> list[e.Entry]:
-        entries, origin, form, rows, known = [], -1, b"", 0, self._decoded
-        while reader.at < len(reader.data):
-            first = reader.take(1)[0]
-            if first & _NEW_ORIGIN:
-                origin = reader.fixed(3)
-            if first & _NEW_FORM:
-                form = reader.take(reader.number())
-            serial = reader.number() if first & _SERIAL else 0
-            age = first & _LONG_AGO
-            key = origin, round_ - age - (reader.number() if age == _LONG_AGO else 0), serial
-            if origin < 0 or e.is_labelled(form) != self._has_labels:
-                _refuse("an entry has no origin, or is of another kind of scenario")
-            labels = _read_labels(reader, table, reader.fixed(1)) if self._has_labels else ()
-            values = reader.take(e.value_bytes(form, len(labels), self._shape))
-            entry = known.get(key)
-            if entry is None or (entry.values, entry.form, entry.labels) != (values, form, labels):
-                if len(known) >= _DECODED_KEPT or rows > _MOST_ROWS:
-                    known.clear()
-                entry = known[key] = e.decoded(key, form, labels, values, self._shape)
-            if (rows := rows + len(entry.rows)) > _MOST_ROWS:
-                known.clear()
-                raise Rejected("too_large", f"it has over {_MOST_ROWS:,} numbers")
-            entries.append(entry)
-        return entries
+    def _read_items(self, reader: Reader, packet: Packet, tick: int) -> None:
+        labels, records = list[Label](), list[Record]()
+        left_out, suspects, entries = frozenset[int](), [], list[e.Entry]()
+        told: dict[e.Label, bytes | Coarse] = {}
+        shared, size = None, self._design.dimension
+        while reader.has_more:
+            argument, item = divmod(reader.take(1)[0], 8)
+            if item != _STEP and (item == _PIECE) != (self._assembler is not None):
+                refuse("it has an item of another kind of scenario")
+            if item == _MEMBER:
+                labels.append(self._read_member(reader, packet, argument, tick))
+                records.append(0)
+            elif item == _PIECE and self._assembler is not None:
+                label = self._read_member(reader, packet, argument, tick)
+                if (whole := self._assembler.take(reader)) is not None:
+                    labels.append(label._replace(ballot=whole[1]))
+                    records.append(whole[0])
+            elif item in (_SUMMARY, _COARSE):
+                about = item, argument, reader.number()
+                track = reader.track_label() if self._has_labels else r.ONE_TARGET
+                if about != (shared := shared or about) or track in told:
+                    refuse("its summaries differ in kind or age, or two are of one track")
+                if item == _COARSE:
+                    told[track] = read_coarse(reader, argument, size)
+                else:
+                    told[track] = reader.take(summary_bytes(argument, size))
+            elif item == _LEFT_OUT:
+                left_out = frozenset(reader.fixed(3) for _ in range(reader.number()))
+            elif item == _SUSPECT:
+                suspects.append((reader.name(), bool(argument), packet.round - reader.number()))
+            elif item == _STEP:
+                packet.step = reader.number()
+            else:
+                entries = self.entries.decode(reader, packet.round, tick)
+        packet.labels, packet.parcel = labels, Parcel(records)
+        if self._assembler is None:
+            summaries = None if shared is None else _joined(packet.round, shared, told, size)
+            packet.news = News(entries, summaries, left_out, tuple(suspects))
 
-
-def _bodies(
-    round_: int,
-    news: News,
-    members: Sequence[bytes],
-    told: range,
-    entries: Sequence[e.Entry],
-    room: int,
-) -> Iterator[bytes]:
-    """Cut evenly until each fits, or is one item."""
-    body, count = (
-        _body(round_, news, members, told, entries),
-        len(members) + len(told) + len(entries),
-    )
-    if len(body) <= room or count < 2:
-        yield body
-        return
-    parts, after = min(-(-len(body) * 9 // (room * 8)), count), len(members) + len(told)
-    for part in range(parts):
-        start, end = part * count // parts, (part + 1) * count // parts
-        some = told[max(start - len(members), 0) : max(end - len(members), 0)]
-        rest = entries[max(start - after, 0) : max(end - after, 0)]
-        own = news._replace(suspects=()) if part else news
-        yield from _bodies(round_, own, members[start:end], some, rest, room)
-
-
-def _body(
-    round_: int, news: News, members: Sequence[bytes], told: range, entries: Sequence[e.Entry]
-) -> bytes:
-    summaries = news.summaries
-    summarised = () if summaries is None else summaries.labels[told.start : told.stop]
-    summarised = tuple(label for label in summarised if label != r.ONE_TARGET)
-    labels = dict.fromkeys(
-        label for group in (summarised, *(x.labels for x in entries)) for label in group
-    )
-    width = 1 if len(labels) <= 256 else 3
-    places = {label: place.to_bytes(width, "little") for place, label in enumerate(labels)}
-    parts = [_number(len(members)), *members, _number(len(news.left_out))]
-    parts += [origin.to_bytes(3, "little") for origin in sorted(news.left_out)]
-    parts.append(_number(len(news.suspects)))
-    parts += [_text(name) + _number(2 * (round_ - at) + is_in) for name, is_in, at in news.suspects]
-    parts.append(_number(len(labels)))
-    parts += [
-        (_NUMBERED + x).to_bytes(4, "big") if isinstance(x, int) else _text(x) for x in labels
-    ]
-    parts.append(_number(len(told)))
-    if summaries is not None and told:
-        size = len(summaries.data) // len(summaries.labels)
-        parts += bytes((summaries.flags,)), _number(round_ - summaries.round)
-        parts += (
-            *map(places.__getitem__, summarised),
-            summaries.data[told.start * size : told.stop * size],
-        )
-    origin, form = -1, b""
-    for entry in entries:
-        made_by, made_in, serial = entry.key
-        first, extras = min(age := round_ - made_in, _LONG_AGO), b""
-        if made_by != origin:
-            origin, first, extras = made_by, first | _NEW_ORIGIN, made_by.to_bytes(3, "little")
-        if entry.form != form:
-            form, first = entry.form, first | _NEW_FORM
-            extras += _number(len(form)) + form
-        if serial:
-            first, extras = first | _SERIAL, extras + _number(serial)
-        if age >= _LONG_AGO:
-            extras += _number(age - _LONG_AGO)
-        if e.is_labelled(form):
-            extras += bytes((len(entry.labels),)) + b"".join(map(places.__getitem__, entry.labels))
-        parts += bytes((first,)), extras, entry.values
-    return b"".join(parts)
+    def _read_member(self, reader: Reader, packet: Packet, argument: int, tick: int) -> Label:
+        kind, flags, age = argument & 3, reader.number(), reader.number()
+        skew = reader.fixed(2) if argument & _SKEWED else 0
+        name = packet.sender if kind == AGENT else packet.cluster
+        name = reader.name() if argument & _NAMED else name
+        if argument & _WHOLE:
+            members, life, first, author = reader.number(), *(reader.life() for _ in range(3))
+        else:
+            members, life = (1, reader.life()) if kind == AGENT else (reader.number(), 0)
+            first, author = life, 0
+        is_misplaced = kind == REST and name != packet.cluster and bool(packet.sender)
+        if kind > REST or is_misplaced or first > life or (kind == AGENT and not _is_agent_name(name)):
+            refuse("a member's label makes no sense")
+        if flags >= 2**13 or members >= 2**32 or age >= _LATEST:
+            refuse("a member's flags, count or age make no sense")
+        round_ = packet.round - age
+        if self._is_short:
+            round_ = self.clocks.round_of((kind, name), tick - age + skew, round_)
+            if argument & _NAMED:
+                self.learn(name, is_cluster=kind != AGENT)
+        return Label(Origin(kind, name, first, life), round_, flags, members, author)
 
 
-def _read_labels(reader: _Reader, table: list[e.Label], count: int) -> tuple[e.Label, ...]:
-    try:
-        if len(table) <= 256:
-            return tuple(map(table.__getitem__, reader.take(count)))
-        return tuple(table[reader.fixed(3)] for _ in range(count))
-    except IndexError:
-        _refuse("it uses a label that it does not list")
+def _tag(item: int, argument: int = 0) -> bytes:
+    return bytes((argument << 3 | item,))
 
 
-def _member(label: Label, packet: Packet, sender_life: int) -> bytes:
-    (kind, name, first_life, life), round_, flags, members, author, _ = label
-    first, data = kind, _number(flags) + _number(max(packet.round - round_, 0))
-    if name != (packet.sender if kind == AGENT else packet.cluster):
-        first, data = first | _NAMED, data + _text(name)
-    if life != sender_life:
-        first, data = first | _OTHER_LIFE, data + _number(life)
-    if first_life != life or members != 1 or author:
-        first |= _EXTENDED
-        data += _number(life - first_life) + _number(members) + _number(author)
-    return bytes((first,)) + data
+def _is_agent_name(name: str) -> bool:
+    return name.isascii() and name.isidentifier()
 
 
-def _read_member(reader: _Reader, packet: Packet, life: int) -> Label:
-    first, flags, age = reader.fixed(1), reader.number(), reader.number()
-    kind = first & 3
-    name = reader.name() if first & _NAMED else packet.sender if kind == AGENT else packet.cluster
-    life = reader.number() if first & _OTHER_LIFE else life
-    span, members, author = [reader.number() for _ in range(3)] if first & _EXTENDED else (0, 1, 0)
-    is_named_well = name.isascii() and name.isidentifier() if kind == AGENT else True
-    if kind > REST or (kind == REST and first & _NAMED) or span > life or not is_named_well:
-        _refuse("a member's label makes no sense")
-    if flags >= 2**12 or members >= 2**32:
-        _refuse("a member's flags or count make no sense")
-    return Label(Origin(kind, name, life - span, life), packet.round - age, flags, members, author)
+def _joined(
+    round_: int, about: tuple[int, int, int], told: dict[e.Label, bytes | Coarse], size: int
+) -> Summaries:
+    item, flags, age = about
+    if item == _COARSE:
+        each = [one for one in told.values() if isinstance(one, Coarse)]
+        return summaries_of(round_ - age, tuple(told), each)
+    data = b"".join(one for one in told.values() if isinstance(one, bytes))
+    return decoded_summaries(round_ - age, tuple(told), flags, data, size)
+
+
+@lru_cache(maxsize=4)
+def _roster(network: Network) -> dict[tuple[bool, int], str]:
+    names = {(False, e.origin_of(name)): name for name in network.agents}
+    return names | {(True, e.cluster_code(name)): name for name in network.clusters}

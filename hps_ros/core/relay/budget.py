@@ -1,0 +1,215 @@
+"""Which of all that a holder has to say goes out, within a radio's bytes a second."""
+
+from collections import deque
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from math import inf
+
+from hps_ros.core.design import Design
+from hps_ros.core.estimation.entries import Entry, Label as TrackLabel, origin_of
+from hps_ros.core.estimation.sums.store import RecordStore
+from hps_ros.core.relay.packets import Label, News, Packet
+from hps_ros.core.relay.pieces import record_bytes
+from hps_ros.core.radio_settings import (
+    LABELS_SHARE,
+    SHORT_HEADER_BYTES,
+    RadioSettings,
+    passes_for,
+)
+from hps_ros.core.relay.wire import Draft, GossipWire
+import os
+_LABELS, _SUMMARIES, _SIGHTINGS = range(3)
+# While the budget is short, each kind has its share, so none starves. One that has nothing more
+# to say leaves its share to the others.
+_SHARES = LABELS_SHARE, float(os.environ.get("SS", .7)), 1-LABELS_SHARE-float(os.environ.get("SS", .7))
+
+
+class Allowance:
+    """Bytes accrue from nothing at the stated rate. At most one packet's worth is saved up."""
+
+    def __init__(self, design: Design, period: int) -> None:
+        """`period` is the rounds between the holder's chances to send."""
+        self.radio = radio = design.radio or RadioSettings()
+        self.left, self.spent = 0.0, 0
+        self._each_round = radio.bytes_per_second / design.rate_hz
+        self._most = self._each_round * period + radio.packet_bytes
+        self._round: int | None = None
+
+    @property
+    def room(self) -> float:
+        """For the items of the next packet."""
+        return min(self.left - self.radio.overhead - SHORT_HEADER_BYTES, self.radio.room)
+
+    def advance(self, round_: int) -> None:
+        passed = 1 if self._round is None else round_ - self._round
+        if passed > 0:
+            self.left = min(self.left + passed * self._each_round, self._most)
+        self._round = round_
+
+    def cost(self, packets: Iterable[bytes]) -> int:
+        return sum(len(data) + self.radio.overhead for data in packets)
+
+    def spend(self, *packets: bytes) -> list[bytes]:
+        self.left -= (cost := self.cost(packets))
+        self.spent += cost
+        return list(packets)
+
+
+class NewsChooser:
+    """Of a moving state. With bytes enough it sends all that it is offered.
+
+    `oversized` counts the items that no packet can hold.
+    """
+
+    def __init__(self, design: Design, wire: GossipWire, allowance: Allowance) -> None:
+        self.has_sent_all = False
+        self.oversized = 0
+        self._wire, self._allowance, self._waiting = wire, allowance, design.radio_rounds
+        self._served = [0.0, 0.0, 0.0]  # bytes, over the kind's share
+        self._sends: dict[Entry, int] = {}
+        self._sent_at: dict[object, int] = {}  # of labels and summaries, which take turns
+        self._turn = 0
+
+    def packets(self, packet: Packet) -> list[bytes]:
+        allowance, served, wire = self._allowance, self._served, self._wire
+        self.has_sent_all = False
+        self._note_entries(packet)
+        if allowance.room <= 0:
+            return []
+        queues, made = self._queues(packet), list[bytes]()
+        draft, taken, header = Draft(wire, packet), [], wire.header(packet)
+        while True:
+            kinds = [kind for kind, queue in enumerate(queues) if queue]
+            if kinds:
+                kind = min(kinds, key=served.__getitem__)
+                before, (key, item) = draft.size, queues[kind][0]
+                size = draft.add(item, allowance.room)
+                if draft.size > before:
+                    taken.append(queues[kind].popleft()[0])
+                    # A kind that had nothing to say for a while has saved nothing up.
+                    least = served[kind] - allowance.radio.room
+                    served[:] = [max(each, least) for each in served]
+                    served[kind] += (size + (not before) * len(header)) / _SHARES[kind]
+                    continue
+                if not before and size > allowance.radio.room:
+                    queues[kind].popleft()
+                    self.oversized += key not in self._sent_at and not self._sends.get(item)  # type: ignore[arg-type]
+                    self._mark([key])
+                    continue
+            if not taken:
+                self.has_sent_all = not kinds
+                return made
+            made += allowance.spend(header + draft.body())
+            self._mark(taken)
+            if kinds and allowance.room < allowance.radio.room and before + size <= allowance.radio.room:
+                return made
+            draft, taken = Draft(wire, packet), []
+
+    def _note_entries(self, packet: Packet) -> None:
+        """One that has not gone out yet waits for as long as a turn may take."""
+        sends, since = self._sends, packet.round - self._waiting
+        self._sends = {x: 0 for x, n in sends.items() if not n and since <= x.key[1] <= packet.round}
+        self._sends |= {x: sends.get(x, 0) for x in (packet.news or News()).entries}
+
+    def _queues(self, packet: Packet) -> list[deque[tuple[object, bytes | Entry]]]:
+        wire, told, sends = self._wire, (packet.news or News()).summaries, self._sends
+        labels: dict[object, bytes] = {x.origin: wire.member(x, packet) for x in packet.labels}
+        labels |= {(place,): item for place, item in enumerate(wire.suspects(packet))}
+        labels[None] = wire.step(packet)
+        tracks: tuple[TrackLabel, ...] = () if told is None else told.labels
+        is_coarse = self._allowance.radio.bytes_per_second < inf or self._allowance.radio.room < 128
+        summaries = dict[object, bytes](zip(tracks, wire.summaries(packet, coarse=is_coarse), strict=True))
+        at = self._sent_at = {k: n for k, n in self._sent_at.items() if k in labels or k in summaries}
+        own = origin_of(packet.sender)
+        entries = sorted(
+            sends, key=lambda x: (sends[x], x.key[0] != own, -x.key[1], hash(x.key) % 257)
+        )
+        turns = [
+            sorted(((k, x) for k, x in each.items() if x), key=lambda pair: at.get(pair[0], 0))
+            for each in (labels, summaries)
+        ]
+        return [deque(turns[0]), deque(turns[1]), deque((x, x) for x in entries)]
+
+    def _mark(self, keys: Iterable[object]) -> None:
+        for key in keys:
+            if isinstance(key, Entry):
+                self._sends[key] += 1
+            else:
+                self._sent_at[key] = self._turn = self._turn + 1
+
+
+@dataclass
+class _Snapshot:
+    """A record as it was, which is repeated until most listeners have all its pieces."""
+
+    label: Label
+    data: bytes
+    pieces: list[bytes]
+    sent: int = 0
+
+
+@dataclass
+class _Stream:
+    """The records for one kind of hearer."""
+
+    packet: Packet
+    snapshots: dict[object, _Snapshot] = field(default_factory=dict)
+    queue: deque[tuple[object, int]] = field(default_factory=deque)  # the rest of this pass
+    is_offered: bool = True
+
+
+class RecordChooser:
+    """Of sums. Streams take turns by packet, and each goes through its records piece by piece."""
+
+    def __init__(self, store: RecordStore, wire: GossipWire, allowance: Allowance) -> None:
+        self.oversized = 0
+        self._store, self._wire, self._allowance = store, wire, allowance
+        self._streams: dict[object, _Stream] = {}
+
+    def offer(self, packet: Packet) -> None:
+        key = packet.hearers, packet.sender, packet.cluster
+        stream = self._streams.setdefault(key, _Stream(packet))
+        stream.packet, stream.is_offered = packet, True
+
+    def packets(self, round_: int) -> list[bytes]:
+        allowance, wire, made = self._allowance, self._wire, list[bytes]()
+        while key := next((k for k, s in self._streams.items() if s.queue or s.is_offered), None):
+            stream = self._streams[key]
+            if not stream.queue:
+                self._begin_pass(stream)
+            late = round_ - stream.packet.round
+            packet, body, count = replace(stream.packet, round=round_), b"", 0
+            packet.step += late
+            for origin, place in stream.queue:
+                snapshot = stream.snapshots[origin]
+                item = wire.piece_label(snapshot.label, packet) + snapshot.pieces[place]
+                if len(body) + len(item) > allowance.radio.room:
+                    break
+                body, count = body + item, count + 1
+            if len(body) > allowance.room:
+                break
+            if stream.queue and not count:
+                self.oversized, count = self.oversized + 1, 1
+            for _ in range(count):
+                stream.queue.popleft()
+            if len(body + (step := wire.step(packet))) <= allowance.room and body:
+                body += step
+            made += allowance.spend(wire.header(packet) + body) if body else []
+            self._streams[key] = self._streams.pop(key)
+        if len(self._streams) > 8192:
+            del self._streams[next(iter(self._streams))]
+        return made
+
+    def _begin_pass(self, stream: _Stream) -> None:
+        packet, old, stream.snapshots, stream.is_offered = stream.packet, stream.snapshots, {}, False
+        for label, record in zip(packet.labels, packet.parcel.records, strict=True):
+            data, held = record_bytes(self._store, record, label.ballot), old.get(label.origin)
+            if held is not None and held.data == data:
+                held.label = label
+            elif held is None or held.sent >= passes_for(len(held.pieces) or 1):
+                pieces = self._wire.cut(label, packet, data, self._allowance.radio.room)
+                held = _Snapshot(label, data, pieces)
+                self.oversized += not pieces
+            held.sent += 1
+            stream.snapshots[label.origin] = held
+            stream.queue += ((label.origin, place) for place in range(len(held.pieces)))

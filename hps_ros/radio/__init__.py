@@ -1,0 +1,1 @@
+"""The team key, and the carriers of relay's bytes. It needs no ROS."""
