@@ -35,10 +35,9 @@ class Allowance:
         self._most = self._each_round * period + radio.packet_bytes
         self._round: int | None = None
 
-    @property
-    def room(self) -> float:
+    def room(self, reserve: int = 0) -> float:
         """For the items of the next packet."""
-        return min(self.left - self.radio.overhead - SHORT_HEADER_BYTES, self.radio.room)
+        return min(self.left - reserve - self.radio.overhead - SHORT_HEADER_BYTES, self.radio.room)
 
     def advance(self, round_: int) -> None:
         passed = 1 if self._round is None else round_ - self._round
@@ -62,7 +61,7 @@ class NewsChooser:
     """
 
     def __init__(self, design: Design, wire: GossipWire, allowance: Allowance) -> None:
-        self.has_sent_all = False
+        self.reserve = 0  # bytes that repeats leave for news that comes later in the round
         self.oversized = 0
         self._wire, self._allowance, self._waiting = wire, allowance, design.radio_rounds
         self._served = [0.0, 0.0, 0.0]  # bytes, over the kind's share
@@ -72,9 +71,8 @@ class NewsChooser:
 
     def packets(self, packet: Packet) -> list[bytes]:
         allowance, served, wire = self._allowance, self._served, self._wire
-        self.has_sent_all = False
         self._note_entries(packet)
-        if allowance.room <= 0:
+        if allowance.room() <= 0:
             return []
         queues, made = self._queues(packet), list[bytes]()
         draft, taken, header = Draft(wire, packet), [], wire.header(packet)
@@ -83,7 +81,8 @@ class NewsChooser:
             if kinds:
                 kind = min(kinds, key=served.__getitem__)
                 before, (key, item) = draft.size, queues[kind][0]
-                size = draft.add(item, allowance.room)
+                is_repeat = isinstance(item, Entry) and self._sends[item] > 0
+                size = draft.add(item, allowance.room(self.reserve * is_repeat))
                 if draft.size > before:
                     taken.append(queues[kind].popleft()[0])
                     # A kind that had nothing to say for a while has saved nothing up.
@@ -97,13 +96,16 @@ class NewsChooser:
                     self._mark([key])
                     continue
             if not taken:
-                self.has_sent_all = not kinds
                 return made
             made += allowance.spend(header + draft.body())
             self._mark(taken)
-            if kinds and allowance.room < allowance.radio.room and before + size <= allowance.radio.room:
+            if not kinds or before + size <= allowance.radio.room:  # the bytes ran out, not the room
                 return made
             draft, taken = Draft(wire, packet), []
+
+    def unsent(self, entries: Iterable[Entry]) -> list[Entry] | None:
+        """Those that have come since its last packets; None while earlier ones still wait."""
+        return [x for x in entries if x not in self._sends] if all(self._sends.values()) else None
 
     def _note_entries(self, packet: Packet) -> None:
         """One that has not gone out yet waits for as long as a turn may take."""
@@ -186,13 +188,13 @@ class RecordChooser:
                 if len(body) + len(item) > allowance.radio.room:
                     break
                 body, count = body + item, count + 1
-            if len(body) > allowance.room:
+            if len(body) > allowance.room():
                 break
             if stream.queue and not count:
                 self.oversized, count = self.oversized + 1, 1
             for _ in range(count):
                 stream.queue.popleft()
-            if len(body + (step := wire.step(packet))) <= allowance.room and body:
+            if len(body + (step := wire.step(packet))) <= allowance.room() and body:
                 body += step
             made += allowance.spend(wire.header(packet) + body) if body else []
             self._streams[key] = self._streams.pop(key)

@@ -9,7 +9,7 @@ from hps_ros.core.design import Design
 TICKS = 2**16
 _SAMPLES_KEPT, _SAMPLES_FOR_A_STEP = 16, 3
 _MOST_KNOWN = 8192
-_ROUNDING = 0.35  # under a half, since a packet leaves a little after its round begins
+_ROUNDING = 0.45  # under a half, since nothing arrives sooner than it is due
 
 Key = TypeVar("Key")
 Value = TypeVar("Value")

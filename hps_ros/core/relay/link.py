@@ -65,6 +65,8 @@ class Link:
             packet.hearers |= FOR_SERVERS
             members = len(agent.members())
             labels.insert(0, Label(Origin(CLUSTER, agent.cluster, 0, 0), agent.round, 0, members))
+        else:
+            self._news.reserve = 0
         return self._news.packets(_with_labels(packet, labels))
 
     def report(self, agent: RelayAgent) -> list[bytes]:
@@ -72,9 +74,12 @@ class Link:
         if self._records is not None:
             self._records.offer(replace(agent.report(), hearers=FOR_SERVERS))
             return self._records.packets(agent.round)
-        if not self._news.has_sent_all:
+        report, self._news.reserve = agent.report(), 0
+        if not (entries := self._news.unsent((report.news or News()).entries)):
             return []
-        return self._if_all_fit([_with_labels(replace(agent.report(), hearers=FOR_SERVERS), [])])
+        report = _with_labels(replace(report, hearers=FOR_SERVERS, news=News(entries)), [])
+        self._news.reserve = self.allowance.cost(self.wire.encode(report, 0))
+        return self._if_all_fit([report])
 
     def answers(self, round_: int, answers: dict[str, Packet]) -> list[bytes]:
         """One for all speakers, unless each has totals of its own and there are bytes for those."""
