@@ -13,6 +13,7 @@ NAMES = (
     "planning",
     "agent",
     "wire",
+    "radio",
     "simulator",
     "scaling",
     "long_run",

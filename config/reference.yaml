@@ -261,3 +261,19 @@ faults:
 #>   - {sensor: a1, offset: [2, 0], from: 100, until: 250}
 #>   - {sensor: a2, drift: 0.1}
 #>   - {sensor: a4, stuck: true, from: 300}
+
+# A radio, under relay: a budget of bytes, and what carries them. See docs/radio.md.
+#> profile: relay
+#> algorithm: information
+#> step_size: null
+#> constraint: null
+#> radio:
+#>   bytes_per_second: 400     # the most that each agent and server sends
+#>   packet_bytes: 233
+#>   latency: 0.1              # seconds
+#>   carrier: [udp, serial]    # or dds, the default, or topics
+#>   port: 47400
+#>   peers: ["192.0.2.255:47400"]
+#>   device: /dev/ttyUSB0
+#>   baud: 57600
+#>   key_file: team.key        # from hps key

@@ -24,6 +24,7 @@ COMMANDS = {
     "compare": "run a scenario beside the baselines",
     "sweep": "run a scenario over values of its keys, and seeds",
     "plan": "turn a connectivity graph into a scenario",
+    "key": "write a new team key, with which packets are signed",
     "reproduce": "redraw the paper's figures, and test its claims under our reading",
 }
 

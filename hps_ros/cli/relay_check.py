@@ -2,12 +2,15 @@
 
 import time
 from collections.abc import Iterator
+from math import inf
 
 import numpy as np
 
+from hps_ros.core.radio_settings import RadioSettings
 from hps_ros.core.relay.patience import Patience
 from hps_ros.report.markup import counted
 from hps_ros.scenario.model import Scenario
+from hps_ros.studies.radio_cost import needed_bytes_per_second
 from hps_ros.studies.relay_description import (
     broadcast_size,
     cluster_parts,
@@ -50,7 +53,21 @@ def relay_facts(scenario: Scenario) -> Iterator[tuple[str, str]]:
         + f"; {fallback}"
         * (len(network.clusters) > 1),
     )
-    yield "messages", _messages(scenario)
+    if design.radio is None:
+        yield "messages", _messages(scenario)
+    else:
+        yield "budget", _budget(scenario, design.radio)
+
+
+def _budget(scenario: Scenario, radio: RadioSettings) -> str:
+    text = f"packets of up to {radio.packet_bytes:,} bytes"
+    if radio.bytes_per_second < inf:
+        text = f"{radio.bytes_per_second:,.6g} bytes a second, in {text}"
+    if scenario.live or len(scenario.design.network.agents) > _MOST_AGENTS_PLAYED:
+        return text
+    deadline = time.process_time() + _SECONDS_TO_PLAY
+    needed = needed_bytes_per_second(scenario, lambda: time.process_time() > deadline)
+    return f"{text}. To say everything, an agent needs {needed:,.0f} bytes a second"
 
 
 def radio_facts(scenario: Scenario) -> str:

@@ -29,6 +29,7 @@ SETTINGS = {
     "agent_moves": "`agent_moves`",
     "paths": "`paths`",
     "radio_range": "`radio_range`",
+    "radio": "`radio`",
     "acoustic": "acoustic loss",
     "live": "`observations.live`",
 }
@@ -134,6 +135,12 @@ RULES = (
         ("acoustic",),
         "the acoustic loss model is for agents that stand still",
         "Remove paths, or use another loss model with radio_range",
+    ),
+    Rule(
+        ("radio",),
+        (*_PUSH_SUM, *_GRADIENTS),
+        "a radio needs profile: relay, whose packets are each of use alone",
+        "Change that, or remove radio",
     ),
     Rule(
         ("sensor_fault", "own_sensor"),

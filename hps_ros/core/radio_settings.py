@@ -6,7 +6,7 @@ from typing import Final
 
 DATAGRAM_BYTES: Final = 1240  # 1,400 less what IPv4, UDP and Fast DDS's RTPS add
 SHORT_HEADER_BYTES: Final = 10
-LABELS_SHARE: Final = 0.08  # of a budget that is short, for saying who is there
+LABELS_SHARE: Final = 0.05  # of a budget that is short, for saying who is there
 _TURN_BYTES = 128  # in which each kind of news has had its share, as a rule
 _LABEL_BYTES, _PIECE_HEAD_BYTES, _CELL_BYTES = 24, 56, 12
 _SIGHTING_BYTES, _SCAN_HEAD_BYTES = 16, 24  # of a labelled position, and of an entry of them

@@ -10,6 +10,8 @@ import numpy as np
 
 from hps_ros.errors import InputError
 from hps_ros.formats.names import namespace_problem
+from hps_ros.radio.carrier import CarrierSettings
+from hps_ros.scenario.keys.radio import check_radio_can_run
 from hps_ros.scenario.model import Scenario
 from hps_ros.sensing.checks import LARGEST_VALUE
 from hps_ros.sim.loss import deliveries
@@ -114,6 +116,12 @@ def check_runnable(scenario: Scenario, lockstep: bool) -> None:
             f"{scenario.path}: faults: scripted faults are for `hps sim`. Remove them with "
             "--set faults=null (overrides:=faults=null under ros2 launch); real nodes can be "
             "stopped and started by hand."
+        )
+    check_radio_can_run(scenario, lockstep)
+    if CarrierSettings.of(scenario.document.get("radio", {})).carrier != ("dds",):
+        raise InputError(
+            f"{scenario.path}: radio.carrier: each robot needs a port or a modem of its own. Start "
+            "each with agent.launch.py, or try the team here with --set radio.carrier=dds."
         )
     if not lockstep:
         return

@@ -62,7 +62,7 @@ class Robot(Node):
 
 
 if __name__ == "__main__":
-    path, name, origin = sys.argv[1:]
+    path, name, origin = sys.argv[1:4]
     scenario = load_scenario(path)
     with Path(path).with_name(f"{name}.jsonl").open("a") as log:
         sys.exit(

@@ -44,6 +44,8 @@ def completed(pair):
 
 
 def scenario_with(on, folder):
+    if {"radio", "geometric"} <= on:  # which one state that stands still does not allow
+        on = on | {"moving"}
     model, size = ("constant_velocity_2d", 4) if "moving" in on else ("constant_position_2d", 2)
     model, size = ("coordinated_turn_2d", 5) if "turn" in on else (model, size)
     faults = {
@@ -58,6 +60,7 @@ def scenario_with(on, folder):
         "exclude_faulty": True,
         "paths": {"generate": "roam", "area": 20},
         "radio_range": 100,
+        "radio": {},
     }
     keys = {
         "format": 1,

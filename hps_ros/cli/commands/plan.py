@@ -4,6 +4,7 @@ import argparse
 import json
 import math
 import os
+from dataclasses import replace
 from pathlib import Path
 
 from hps_ros.cli import experiments, options
@@ -13,14 +14,17 @@ from hps_ros.formats.graph_file import Connectivity, read_connectivity
 from hps_ros.formats.text import replace_file
 from hps_ros.scenario.loader import cluster_diameters, dump_document, load_scenario
 from hps_ros.scenario.model import Scenario
+from hps_ros.sim.scoring import metric_name
 from hps_ros.sim.streams import Stream, generator
 from hps_ros.studies.costs import Costs
 from hps_ros.studies.plan import clustering
 from hps_ros.studies.plan.document import scenario_document
 from hps_ros.studies.plan.period import MOST_ROUNDS, PERIODS, Trial, best_trial, try_periods
+from hps_ros.studies.radio_cost import with_and_without_radio
 from hps_ros.wording import some
 
 _PLANNED_KEYS = ("clusters", "fusion_period")
+_ROUNDS_ON_A_RADIO = 400
 _FOR_TRACKS = {
     "algorithm": "information",
     "profile": "relay",
@@ -63,7 +67,7 @@ def run(arguments: argparse.Namespace) -> int:
     adjacency = clustering.adjacency_of(graph)
     designated = [clustering.central_agent(adjacency, members) for members in clusters]
     document = scenario_document(graph, clusters, designated)
-    if "tracks" in map(_top_key, arguments.overrides):
+    if {"tracks", "radio"} & {*map(_top_key, arguments.overrides)}:
         document |= _FOR_TRACKS
     scenario = load_scenario({**document, "name": arguments.out.stem}, arguments.overrides)
     if scenario.design.profile_traits.relays:  # which falls back on links between clusters
@@ -80,8 +84,22 @@ def run(arguments: argparse.Namespace) -> int:
     arguments.out.parent.mkdir(parents=True, exist_ok=True)
     replace_file(arguments.out, _comments(graph, costs) + dump_document(document))
     _print_plan(graph, scenario, trials)
+    if scenario.design.radio is not None and not scenario.live:
+        _print_radio_cost(load_scenario(arguments.out))
     print(f"scenario: {arguments.out}")
     return 0
+
+
+def _print_radio_cost(scenario: Scenario) -> None:
+    rounds = max(scenario.rounds, _ROUNDS_ON_A_RADIO) * (scenario.recording is None)
+    trials = with_and_without_radio(replace(scenario, rounds=rounds or scenario.rounds))
+    experiments.print_table(
+        [("", "bytes a second", f"{metric_name(scenario)}, as RMSE")]
+        + [
+            (label, f"{trial.bytes_per_second:,.0f}", experiments.figure(trial.score.rmse))
+            for label, trial in zip(("this radio", "no limit"), trials, strict=True)
+        ]
+    )
 
 
 def _top_key(override: str) -> str:

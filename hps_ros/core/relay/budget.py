@@ -18,6 +18,8 @@ from hps_ros.core.radio_settings import (
 )
 from hps_ros.core.relay.wire import Draft, GossipWire
 import os
+
+_Item = tuple[object, bytes | Entry]  # after what it is known by
 _LABELS, _SUMMARIES, _SIGHTINGS = range(3)
 # While the budget is short, each kind has its share, so none starves. One that has nothing more
 # to say leaves its share to the others.
@@ -33,6 +35,7 @@ class Allowance:
         self.left, self.spent = 0.0, 0
         self._each_round = radio.bytes_per_second / design.rate_hz
         self._most = self._each_round * period + radio.packet_bytes
+        self.for_a_report = min(self._each_round * design.fusion_period / 2, self._each_round)
         self._round: int | None = None
 
     def room(self, reserve: int = 0) -> float:
@@ -61,7 +64,7 @@ class NewsChooser:
     """
 
     def __init__(self, design: Design, wire: GossipWire, allowance: Allowance) -> None:
-        self.reserve = 0  # bytes that repeats leave for news that comes later in the round
+        self.reserve = 0  # bytes that it leaves for news that comes later in the round
         self.oversized = 0
         self._wire, self._allowance, self._waiting = wire, allowance, design.radio_rounds
         self._served = [0.0, 0.0, 0.0]  # bytes, over the kind's share
@@ -70,42 +73,51 @@ class NewsChooser:
         self._turn = 0
 
     def packets(self, packet: Packet) -> list[bytes]:
-        allowance, served, wire = self._allowance, self._served, self._wire
+        allowance, header, made = self._allowance, self._wire.header(packet), list[bytes]()
         self._note_entries(packet)
-        if allowance.room() <= 0:
+        if allowance.room(self.reserve) <= 0:
             return []
-        queues, made = self._queues(packet), list[bytes]()
-        draft, taken, header = Draft(wire, packet), [], wire.header(packet)
-        while True:
-            kinds = [kind for kind, queue in enumerate(queues) if queue]
-            if kinds:
-                kind = min(kinds, key=served.__getitem__)
-                before, (key, item) = draft.size, queues[kind][0]
-                is_repeat = isinstance(item, Entry) and self._sends[item] > 0
-                size = draft.add(item, allowance.room(self.reserve * is_repeat))
-                if draft.size > before:
-                    taken.append(queues[kind].popleft()[0])
-                    # A kind that had nothing to say for a while has saved nothing up.
-                    least = served[kind] - allowance.radio.room
-                    served[:] = [max(each, least) for each in served]
-                    served[kind] += (size + (not before) * len(header)) / _SHARES[kind]
-                    continue
-                if not before and size > allowance.radio.room:
-                    queues[kind].popleft()
-                    self.oversized += key not in self._sent_at and not self._sends.get(item)  # type: ignore[arg-type]
-                    self._mark([key])
-                    continue
-            if not taken:
-                return made
-            made += allowance.spend(header + draft.body())
-            self._mark(taken)
-            if not kinds or before + size <= allowance.radio.room:  # the bytes ran out, not the room
-                return made
-            draft, taken = Draft(wire, packet), []
+        queues = self._queues(packet)
+        while any(queues) and (body := self._next_body(packet, queues)):
+            made += allowance.spend(header + body)
+        return made
 
-    def unsent(self, entries: Iterable[Entry]) -> list[Entry] | None:
-        """Those that have come since its last packets; None while earlier ones still wait."""
-        return [x for x in entries if x not in self._sends] if all(self._sends.values()) else None
+    def _next_body(self, packet: Packet, queues: list[deque[_Item]]) -> bytes:
+        """Empty while the bytes for the item whose turn it is have yet to accrue."""
+        served, most, room = self._served, self._allowance.radio.room, self._allowance.room(self.reserve)
+        draft = Draft(self._wire, packet)
+        while (turn := self._whose_turn(queues)) is not None:
+            kind, (key, item) = turn, queues[turn][0]
+            if not draft.size:
+                size = draft.cost(item)
+                if size > most:
+                    is_known = self._sends[key] if isinstance(key, Entry) else key in self._sent_at
+                    self.oversized += not is_known
+                    self._mark(queues[kind].popleft()[0])
+                    continue
+                # A summary is worth most, so it shares any header that is being paid for.
+                if kind != _SUMMARIES and queues[_SUMMARIES]:
+                    both = size + draft.cost(queues[_SUMMARIES][0][1])
+                    if room < both <= most:
+                        break
+                    if both <= most:
+                        kind, (key, item) = _SUMMARIES, queues[_SUMMARIES][0]
+            before = draft.size
+            if not draft.add(item, room):
+                break
+            self._mark(queues[kind].popleft()[0])
+            if kind == turn:  # one that had nothing to say for a while has saved nothing up
+                served[:] = [max(each, served[kind]) for each in served]
+            served[kind] += (draft.size - before + SHORT_HEADER_BYTES * (not before)) / _SHARES[kind]
+        return draft.body()
+
+    def _whose_turn(self, queues: list[deque[_Item]]) -> int | None:
+        kinds = (kind for kind, queue in enumerate(queues) if queue)
+        return min(kinds, key=self._served.__getitem__, default=None)
+
+    def unsent(self, entries: Iterable[Entry]) -> list[Entry]:
+        """Those that have come since its last packets."""
+        return [entry for entry in entries if entry not in self._sends]
 
     def _note_entries(self, packet: Packet) -> None:
         """One that has not gone out yet waits for as long as a turn may take."""
@@ -113,7 +125,7 @@ class NewsChooser:
         self._sends = {x: 0 for x, n in sends.items() if not n and since <= x.key[1] <= packet.round}
         self._sends |= {x: sends.get(x, 0) for x in (packet.news or News()).entries}
 
-    def _queues(self, packet: Packet) -> list[deque[tuple[object, bytes | Entry]]]:
+    def _queues(self, packet: Packet) -> list[deque[_Item]]:
         wire, told, sends = self._wire, (packet.news or News()).summaries, self._sends
         labels: dict[object, bytes] = {x.origin: wire.member(x, packet) for x in packet.labels}
         labels |= {(place,): item for place, item in enumerate(wire.suspects(packet))}
@@ -132,12 +144,11 @@ class NewsChooser:
         ]
         return [deque(turns[0]), deque(turns[1]), deque((x, x) for x in entries)]
 
-    def _mark(self, keys: Iterable[object]) -> None:
-        for key in keys:
-            if isinstance(key, Entry):
-                self._sends[key] += 1
-            else:
-                self._sent_at[key] = self._turn = self._turn + 1
+    def _mark(self, key: object) -> None:
+        if isinstance(key, Entry):
+            self._sends[key] += 1
+        else:
+            self._sent_at[key] = self._turn = self._turn + 1
 
 
 @dataclass

@@ -36,14 +36,14 @@ class Link:
         room = design.radio.packet_bytes - design.radio.overhead
         self.wire = wire = GossipWire(design, stamp, room, store)
         self.allowance = Allowance(design, design.fusion_period if is_server else 1)
-        self._news = NewsChooser(design, wire, self.allowance)
+        self.news = NewsChooser(design, wire, self.allowance)
         self._records = None if store is None else RecordChooser(store, wire, self.allowance)
         self._who = "", ""
 
     @property
     def oversized(self) -> int:
         """Items that no packet can hold."""
-        return (self._records or self._news).oversized
+        return (self._records or self.news).oversized
 
     def step_clock(self, rounds: int) -> None:
         self.wire.clocks.step(rounds)
@@ -66,19 +66,21 @@ class Link:
             members = len(agent.members())
             labels.insert(0, Label(Origin(CLUSTER, agent.cluster, 0, 0), agent.round, 0, members))
         else:
-            self._news.reserve = 0
-        return self._news.packets(_with_labels(packet, labels))
+            self.news.reserve = 0
+        return self.news.packets(_with_labels(packet, labels))
 
     def report(self, agent: RelayAgent) -> list[bytes]:
         """The servers hear a speaker's broadcasts. With bytes to spare, they hear a round sooner."""
         if self._records is not None:
             self._records.offer(replace(agent.report(), hearers=FOR_SERVERS))
             return self._records.packets(agent.round)
-        report, self._news.reserve = agent.report(), 0
-        if not (entries := self._news.unsent((report.news or News()).entries)):
+        report = agent.report()
+        if not (entries := self.news.unsent((report.news or News()).entries)):
             return []
         report = _with_labels(replace(report, hearers=FOR_SERVERS, news=News(entries)), [])
-        self._news.reserve = self.allowance.cost(self.wire.encode(report, 0))
+        if (cost := self.allowance.cost(self.wire.encode(report, 0))) > self.allowance.for_a_report:
+            return []
+        self.news.reserve = max(self.news.reserve, cost)
         return self._if_all_fit([report])
 
     def answers(self, round_: int, answers: dict[str, Packet]) -> list[bytes]:
@@ -102,7 +104,7 @@ class Link:
             for answer in sorted(each, key=lambda answer: answer.served)
         }
         common = replace(each[0], sender="", cluster="", served=False, news=news)
-        return self._news.packets(_with_labels(common, list(labels.values())))
+        return self.news.packets(_with_labels(common, list(labels.values())))
 
     def introduce(self, name: str, cluster: str) -> None:
         """The holder's own names, which its scenario need not list."""

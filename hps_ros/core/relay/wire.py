@@ -49,21 +49,27 @@ class Draft:
             self._left_out = _tag(_LEFT_OUT) + number(len(left_out))
             self._left_out += b"".join(fixed(origin, 3) for origin in left_out)
 
-    def add(self, item: bytes | e.Entry, room: float) -> int:
-        """Returns its size. It is added if the packet then still fits the room."""
+    def cost(self, item: bytes | e.Entry) -> int:
         if isinstance(item, bytes):
-            is_summary = item[0] & 7 in (_SUMMARY, _COARSE)
-            item = self._left_out + item if is_summary else item
-            if self.size + (size := len(item)) <= room:
-                self._items.append(item)
-                self._left_out, self.size = self._left_out * (not is_summary), self.size + size
-            return size
-        size, new = self._wire.entries.cost(item, self._packet.round, self._listed)
-        if self.size + size <= room:
+            return len(item) + len(self._left_out) * (item[0] & 7 in (_SUMMARY, _COARSE))
+        return self._wire.entries.cost(item, self._packet.round, self._listed)[0]
+
+    def add(self, item: bytes | e.Entry, room: float) -> bool:
+        """If the packet then still fits the room."""
+        if isinstance(item, bytes):
+            if self.size + (size := self.cost(item)) > room:
+                return False
+            if size > len(item):
+                item, self._left_out = self._left_out + item, b""
+            self._items.append(item)
+        else:
+            size, new = self._wire.entries.cost(item, self._packet.round, self._listed)
+            if self.size + size > room:
+                return False
             self._entries.append(item)
             self._listed |= new
-            self.size += size
-        return size
+        self.size += size
+        return True
 
     def body(self) -> bytes:
         return self._wire.body(self._packet, self._items, self._entries)
@@ -121,9 +127,8 @@ class GossipWire:
         """An item that is larger than the room has one to itself."""
         drafts = [Draft(self, packet)]
         for item in items:
-            before = drafts[-1].size
-            if before + drafts[-1].add(item, room) > room:
-                drafts += [Draft(self, packet)] * bool(before)
+            if not drafts[-1].add(item, room):
+                drafts += [Draft(self, packet)] * bool(drafts[-1].size)
                 drafts[-1].add(item, MOST_BYTES)
         return [draft.body() for draft in drafts]
 
@@ -184,12 +189,13 @@ class GossipWire:
         """An item for each; an empty one where it cannot be made coarse."""
         if packet.news is None or (told := packet.news.summaries) is None:
             return []
-        if coarse:
+        if coarse and told.round == packet.round:
             flags, each = coarsened(told)
+            head = _tag(_COARSE, flags)
         else:
             flags, size = told.flags, len(told.data) // len(told.labels)
             each = [told.data[start : start + size] for start in range(0, len(told.data), size)]
-        head = _tag(_COARSE if coarse else _SUMMARY, flags) + number(packet.round - told.round)
+            head = _tag(_SUMMARY, flags) + number(packet.round - told.round)
         return [
             data and head + (track_label(label) if self._has_labels else b"") + data
             for label, data in zip(told.labels, each, strict=True)
@@ -244,7 +250,7 @@ class GossipWire:
                     labels.append(label._replace(ballot=whole[1]))
                     records.append(whole[0])
             elif item in (_SUMMARY, _COARSE):
-                about = item, argument, reader.number()
+                about = item, argument, reader.number() if item == _SUMMARY else 0
                 track = reader.track_label() if self._has_labels else r.ONE_TARGET
                 if about != (shared := shared or about) or track in told:
                     refuse("its summaries differ in kind or age, or two are of one track")

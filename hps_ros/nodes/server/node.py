@@ -10,6 +10,7 @@ from hps_ros.nodes.shared import diagnostics
 from hps_ros.nodes.shared.cue_topic import CueEcho, takes_cues
 from hps_ros.nodes.shared.scenario_parameters import declare_lockstep, declare_scenario
 from hps_ros.nodes.shared.timers import wall_timer
+from hps_ros.scenario.keys.radio import check_radio_can_run
 from hps_ros.scenario.model import Scenario
 
 
@@ -33,8 +34,12 @@ class ParameterServerNode(Node):
 
 def _open_service(node: Node, scenario: Scenario, lockstep: bool) -> Service:
     if scenario.design.profile_traits.relays:  # imported here, since it loads SciPy
+        from hps_ros.nodes.server.on_radio import RelayOnRadio
         from hps_ros.nodes.server.relay import RelayInLockstep, RelayInRealTime
 
+        if scenario.design.radio is not None:
+            check_radio_can_run(scenario, lockstep)
+            return RelayOnRadio(node, scenario, lockstep)
         return (RelayInLockstep if lockstep else RelayInRealTime)(node, scenario, lockstep)
     from hps_ros.nodes.server.push_sum import FuseService
 

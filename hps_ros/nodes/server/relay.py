@@ -37,11 +37,15 @@ class RelayService(Service):
 
     def __init__(self, node: Node, scenario: Scenario, lockstep: bool) -> None:
         super().__init__(node, scenario, lockstep)
+        self._forget_after = declare_forget_after(node, self._design.rate_hz)
+        self._server: RelayServer | None = None
+        self._connect()
+
+    def _connect(self) -> None:
+        node, scenario, lockstep = self._node, self._scenario, self._lockstep
         codec = self._codec = declare_codec(node, scenario, lockstep)
         self._agreement = relay_agreement(node, scenario, SERVER, agreement.TOPIC)
         self._answers = AnswerTopics(node, self._design, codec, lockstep, self._counts)
-        self._forget_after = declare_forget_after(node, self._design.rate_hz)
-        self._server: RelayServer | None = None
         node.create_subscription(
             codec.message_type, codec.topics.reports, self._receive, topics.receiving(lockstep)
         )
@@ -51,8 +55,7 @@ class RelayService(Service):
         self._server = None
 
     def report_health(self) -> None:
-        conditions, values = self._agreement.assess()
-        self._answers.close_idle()
+        conditions, values, counts = self._assess_connection()
         ages: dict[str, Any] = dict.fromkeys(self._design.network.clusters, "never")
         if (server := self._server) is not None:
             ledger, heard = server.ledger, dict[str, int]()
@@ -68,7 +71,14 @@ class RelayService(Service):
             faults, suspects = described(server.findings(), None)
             conditions, values = conditions + faults, values | suspects
         values |= {f"cluster/{printable(name)}/age": age for name, age in ages.items()}
-        self._diagnostics.publish(conditions, self._counts + self._dropped(), values)
+        self._diagnostics.publish(conditions, self._counts + self._dropped() + counts, values)
+
+    def _assess_connection(self) -> tuple[list[str], dict[str, object], Counter[str]]:
+        self._answers.close_idle()
+        return *self._agreement.assess(), Counter()
+
+    def _accept(self, sender: str) -> None:
+        self._agreement.accept(sender)
 
     def _dropped(self) -> Counter[str]:
         server = self._server
@@ -133,7 +143,7 @@ class RelayInRealTime(RelayService):
     def _take(self, received: Received) -> None:
         report, present = received.packet, self._present_round()
         self._check_round(report.sender, report.round, present)
-        self._agreement.accept(report.sender)
+        self._accept(report.sender)
         is_new = self._server is None
         server = self._at(present)
         if report.round > server.round:  # or every cluster would be answered for a fast clock

@@ -23,7 +23,8 @@ _ROUNDS_TO_ANSWER = 3
 def takes_cues(scenario: Scenario) -> bool:
     """A sum is linearised before it is sent. Relayed sightings are by whoever replays them."""
     design = scenario.design
-    return design.algorithm_traits.has_covariance and not design.relays_sightings
+    has_sums = design.algorithm_traits.has_covariance and not design.relays_sightings
+    return has_sums and design.radio is None
 
 
 class CueTopics:

@@ -23,12 +23,19 @@ def require(design: Design, setting: str, key: Key) -> None:
     """For a setting that shows only once the sensors or the recording have been read."""
     if cause := refusal_in(design, setting):
         raise KeyProblem(key, cause)
+    has_sums = design.algorithm_traits.observes and not design.relays_sightings
+    if setting == "geometric" and design.radio is not None and has_sums:
+        raise KeyProblem(
+            key,
+            "ranges and bearings of one state that stands still need cues for a first fix, which a "
+            "radio does not carry. Give the target a little noise_density, or use tracks.",
+        )
 
 
 def _stated(document: Document) -> Iterator[tuple[str, Key]]:
     yield document.get("profile", DEFAULT_PROFILE), ("profile",)
     yield document["algorithm"], ("algorithm",)
-    for name in ("tracks", "paths", "radio_range"):
+    for name in ("tracks", "paths", "radio_range", "radio"):
         if name in document:
             yield name, (name,)
     if document.get("exclude_faulty"):

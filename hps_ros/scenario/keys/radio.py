@@ -6,23 +6,22 @@ from math import inf
 from hps_ros.core.design import Design
 from hps_ros.core.estimation.entries import cluster_code, origin_of
 from hps_ros.core.radio_settings import DATAGRAM_BYTES, SHORT_HEADER_BYTES, RadioSettings
+from hps_ros.errors import InputError
 from hps_ros.formats.problems import KeyProblem
 from hps_ros.radio.carrier import CarrierSettings, host_and_port
 from hps_ros.radio.framing import frame_overhead
 from hps_ros.radio.key import SIGNATURE_BYTES
+from hps_ros.scenario.model import Scenario
 from hps_ros.scenario.values import Document
 
 _MOST_ROUNDS = 2000  # of latency and waiting, since every holder keeps a log several times as long
+_TURNS_FOR_A_TIMEOUT = 4
 _PIECE_BYTES = 64  # with a label, but for its name
 
 
 def with_radio(design: Design, document: Document) -> Design:
     if "radio" not in document:
         return design
-    if not design.profile_traits.relays:
-        raise KeyProblem(
-            ("radio",), f"it needs profile: relay, not {design.profile}. Change that, or remove it."
-        )
     section, chosen = document["radio"], CarrierSettings.of(document["radio"])
     for peer in chosen.peers:
         try:
@@ -49,7 +48,19 @@ def with_radio(design: Design, document: Document) -> Design:
             f"most is {_MOST_ROUNDS:,}. Lower rate_hz.",
         )
     _check_digests(design)
-    return replace(design, max_skew=design.max_skew + design.latency_rounds)
+    return replace(
+        design,
+        max_skew=design.max_skew + design.latency_rounds,
+        link_timeout=design.link_timeout + _TURNS_FOR_A_TIMEOUT * design.radio_rounds,
+    )
+
+
+def check_radio_can_run(scenario: Scenario, lockstep: bool) -> None:
+    if lockstep and scenario.design.radio is not None:
+        raise InputError(
+            f"{scenario.path}: radio: lockstep waits for every message, which a radio does not "
+            "promise. Run in real time, or use hps sim."
+        )
 
 
 def _least_room(design: Design) -> int:

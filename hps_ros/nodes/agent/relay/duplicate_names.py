@@ -17,12 +17,15 @@ from hps_ros.nodes.shared.diagnostics import PERIOD_SECONDS
 class DuplicateNames:
     """An agent has a topic that only its namesakes read, so they meet in any cluster."""
 
-    def __init__(self, design: Design, name: str, topics: RelayTopics, on_packet: Handler) -> None:
-        self._name, self._topics = name, topics
+    def __init__(self, design: Design, name: str) -> None:
+        self._name = name
         self._memory = max(design.link_timeout, round(2.5 * PERIOD_SECONDS * design.rate_hz))
-        self._publisher = topics.advertise(topics.names.namesakes(name))
-        topics.listen(topics.names.namesakes(name), on_packet)
         self.reset()
+
+    def listen(self, topics: RelayTopics, on_packet: Handler) -> None:
+        self._topics, topic = topics, topics.names.namesakes(self._name)
+        self._publisher = topics.advertise(topic)
+        topics.listen(topic, on_packet)
 
     def reset(self) -> None:
         self._namesakes = Namesakes(self._memory)

@@ -38,8 +38,7 @@ class Relay(Exchange):
         if map_file := declare_map_file(config):
             self._keeper = MapKeeper(config, scheduler, *map_file)
             entities.callback(self._keeper.close)
-        self.topics = RelayTopics(config, entities, scheduler.reject_message)
-        self.topics.listen(self.topics.names.bridge, self._on_bridge)
+        self._connect()
 
     @property
     def agent(self) -> RelayAgent:
@@ -84,7 +83,7 @@ class Relay(Exchange):
         if self.peer is not None:
             found, figures = self.health.assess(self.neighbours.heard_lately(self.peer.round))
         is_lonely = self.peer is not None and self.health.is_lonely
-        conditions, values = self.topics.agreement.assess(is_lonely=is_lonely)
+        conditions, values = self._assess_connection(is_lonely)
         if self._keeper is not None:
             problems, of_the_file = self._keeper.review()
             conditions, values = conditions + problems, values | of_the_file
@@ -97,6 +96,13 @@ class Relay(Exchange):
 
     def delivery_rates(self) -> dict[int, float]:
         return self.neighbours.rates()
+
+    def _connect(self) -> None:
+        self.topics = RelayTopics(self.config, self.entities, self.scheduler.reject_message)
+        self.topics.listen(self.topics.names.bridge, self._on_bridge)
+
+    def _assess_connection(self, is_lonely: bool) -> Assessment:
+        return self.topics.agreement.assess(is_lonely=is_lonely)
 
     def _new_peer(self, start_round: int) -> RelayPeer:
         if (keeper := self._keeper) is not None:

@@ -14,7 +14,7 @@ from hps_ros.nodes.shared.admission import SERVER
 from hps_ros.nodes.shared.parameters import declare_adjustable
 from hps_ros.nodes.shared.relay.lives import new_life
 
-_ROUNDS_AWAITED = 4  # after a neighbour's or a server's last message
+ROUNDS_AWAITED = 4  # after a neighbour's or a server's last message
 
 
 class RelayInRealTime(Relay):
@@ -32,14 +32,15 @@ class RelayInRealTime(Relay):
         self._links = listed_links(config)
         self._awaited: set[str] = set()
         self._answered_at = self._skewed_at = NEVER
-        self._duplicates = DuplicateNames(self.design, self.name, self.topics, self._on_namesake)
+        self._duplicates = DuplicateNames(self.design, self.name)
+        self._listen_for_namesakes()
         if self.design.algorithm_traits.observes:
             description = "Reject what is this many standard deviations off. 0: only wild values."
             declare_adjustable(
                 config.node, "gate", self.design.gate or 0.0, description, minimum=0.0
             )
         self.cluster = self._wanted_cluster()
-        self.topics.join(self.cluster, self._on_broadcast, self._on_answer)
+        self._join(self.cluster)
 
     def post_detection(self, round_: int, *detections: Detection) -> str | None:
         peer = self._living()
@@ -49,7 +50,7 @@ class RelayInRealTime(Relay):
         return peer.post_detection(round_, *detections)
 
     def begin(self, round_: int) -> None:
-        peer, topics = self._living(), self.topics
+        peer = self._living()
         agent = peer.agent
         if (cluster := self._wanted_cluster()) != self.cluster:
             self._move_to(cluster)
@@ -59,11 +60,8 @@ class RelayInRealTime(Relay):
         for _ in range(min(round_ - peer.round - 1, self.design.fusion_expiry)):
             self.loss.next_round()  # or the radio range would lag behind the robots for good
         peer.begin_round(round_)
-        topics.send(topics.records, agent.broadcast(), agent.life)
-        if agent.is_bridging():
-            topics.send(topics.bridge, agent.bridge(), agent.life)
-        self._duplicates.announce(agent)
-        since = round_ - _ROUNDS_AWAITED
+        self._send()
+        since = round_ - ROUNDS_AWAITED
         self._awaited = {
             name
             for name, known in self.neighbours.by_name.items()
@@ -80,7 +78,7 @@ class RelayInRealTime(Relay):
         if not (due or self.awaits_answer) or not agent.is_speaker():
             self.awaits_answer = False
             return False
-        is_served = peer.round - self._answered_at <= _ROUNDS_AWAITED * self.design.fusion_period
+        is_served = peer.round - self._answered_at <= ROUNDS_AWAITED * self.design.fusion_period
         if not (is_served or topics.server_is_there()):
             return False
         if self.loss.report_arrives:
@@ -111,6 +109,19 @@ class RelayInRealTime(Relay):
         self._duplicates.reset()
         return super()._new_peer(start_round)
 
+    def _listen_for_namesakes(self) -> None:
+        self._duplicates.listen(self.topics, self._on_namesake)
+
+    def _join(self, cluster: str) -> None:
+        self.topics.join(cluster, self._on_broadcast, self._on_answer)
+
+    def _send(self) -> None:
+        agent, topics = self.agent, self.topics
+        topics.send(topics.records, agent.broadcast(), agent.life)
+        if agent.is_bridging():
+            topics.send(topics.bridge, agent.bridge(), agent.life)
+        self._duplicates.announce(agent)
+
     def _new_life(self) -> int:
         return new_life()
 
@@ -120,7 +131,7 @@ class RelayInRealTime(Relay):
     def _move_to(self, cluster: str) -> None:
         self.cluster, self._answered_at = cluster, NEVER
         self.agent.move_to(cluster, new_life(), designated=self._is_designated())
-        self.topics.join(cluster, self._on_broadcast, self._on_answer)
+        self._join(cluster)
         self._watch(self.agent)
 
     def _is_scripted(self, packet: Packet) -> bool:
@@ -167,7 +178,7 @@ class RelayInRealTime(Relay):
         known = self.neighbours.by_name.get(sender) or self.neighbours.meet(sender, now)
         if known is None:
             return
-        if life != known.life:
+        if life and life != known.life:  # a radio's header has none
             known.life = life
             self._duplicates.see(peer.agent, sender, life, packet.round)
         known.skew, known.seen_at = packet.round - now, now
