@@ -1,5 +1,6 @@
 """When a track is confirmed, shown and dropped. It follows from the sightings, so holders agree."""
 
+from collections.abc import Callable
 from math import ceil
 
 import numpy as np
@@ -15,6 +16,7 @@ from hps_ros.limits import NEVER
 _FEWEST_ROUNDS_OF_NEWS = 6
 _LONGEST_SILENCE = 2.0  # seconds, of a sensor that still counts as working
 HISTORY_BITS = 62
+_BITS_SET = np.array([bin(byte).count("1") for byte in range(256)], np.uint8)
 
 # Times are rounds.
 _TRACK = np.dtype(
@@ -45,6 +47,13 @@ _CELL = np.dtype(  # by track and sensor
 _SENSOR = np.dtype([("id", np.int64), ("scanned", np.int64), ("patience", np.int64)])
 
 
+def count_bits(histories: Ints) -> Ints:
+    """Over the last axis."""
+    bits = _BITS_SET.take(np.ascontiguousarray(histories).view(np.uint8))
+    counts: Ints = bits.sum(axis=-1, dtype=np.int64)
+    return counts
+
+
 class Lives:
     """`tracks` has a record for each slot, `sensors` for each column, and `cells` for both."""
 
@@ -64,6 +73,7 @@ class Lives:
         self._memory = rounds(chosen.drop_after) + self.allowance
         self._probation, self._silence = rounds(chosen.confirm_after), rounds(_LONGEST_SILENCE)
         self._confirming = settings.CONFIRMING_FOR_EVER if self._is_static else settings.CONFIRMING
+        self._rivalry = rounds(settings.RIVALRY_SECONDS)
         self._columns: dict[int, int] = {}
 
     def advance(self, round_: int) -> None:
@@ -167,7 +177,9 @@ class Lives:
         lives["clearance"] = np.minimum(tracks["clearance"], 6e4)
         return lives
 
-    def review(self, is_located: Bools, left_out: frozenset[int]) -> Bools:
+    def review(
+        self, is_located: Bools, left_out: frozenset[int], sensors_near: Callable[[Ints], Ints]
+    ) -> Bools:
         """Count who sees each track, and confirm. Returns which tracks are still alive."""
         tracks, sensors, now = self.tracks, self.sensors, self.round
         origins = sensors["id"] // r.SOURCES
@@ -188,12 +200,9 @@ class Lives:
         seen_by *= is_watched | is_told & self._is_static
         self.seen_by = np.maximum(seen_by, tracks["told_seen_by"] * is_told) * is_located
         tracks["watched"][is_watched] = np.maximum(tracks["watched"], tracks["seen"])[is_watched]
-        tracks["confirmed"] |= (
-            (tracks["score"] >= self._confirming)
-            & (tracks["hits"] >= settings.LEAST_HITS)
-            & (tracks["seen"] - tracks["born"] >= self._probation)
-            & (self.seen_by > 0)
-        )
+        ripe = (~tracks["confirmed"] & (tracks["score"] >= self._confirming)).nonzero()[0]
+        if len(ripe):
+            self._confirm(ripe, sensors_near)
         if self._is_static:
             tracks["told_seen_by"] = np.maximum(tracks["told_seen_by"], self.seen_by * is_told)
         unsent = self.cells["support"].sum(axis=1)
@@ -207,10 +216,24 @@ class Lives:
         alive: Bools = np.where(tracks["confirmed"], is_remembered, is_hopeful)
         return alive
 
+    def _confirm(self, slots: Ints, sensors_near: Callable[[Ints], Ints]) -> None:
+        """A sensor weighs a hit against its own clutter, but any that looks there may give one."""
+        tracks = self.tracks[slots]
+        is_ripe = (tracks["hits"] >= settings.LEAST_HITS) & (self.seen_by[slots] > 0)
+        is_ripe &= tracks["seen"] - tracks["born"] >= self._probation
+        if is_ripe.any():
+            tracks, slots = tracks[is_ripe], slots[is_ripe]
+            by_chance = (tracks["hits"] - 1) * np.log(np.maximum(sensors_near(slots), 1))
+            self.tracks["confirmed"][slots] = tracks["score"] - by_chance >= self._confirming
+
     def is_expired(self, told: summaries.Summaries) -> Bools:
         assert told.lives is not None
         unseen = self.round - told.round + told.lives["unseen"].astype(np.int64)
         return np.asarray((unseen >= self._memory) & (not self._is_static))
+
+    def recent_hits(self) -> Ints:
+        rounds = min(self._rivalry + 1, HISTORY_BITS)
+        return count_bits(self.cells["history"] & (2**rounds - 1))
 
     def own_tentative(self) -> Bools:
         own = self.cells["history"][:, self.sensors["id"] // r.SOURCES == self._origin]
