@@ -78,5 +78,7 @@ def _played(scenario: Scenario, *, as_peer: bool = False) -> tuple[float, float]
             assert found.covariance is not None
             errors = (found.state[:, :2] - simulation.truth[:2])[:, :, None]
             squares.append(np.square(errors).sum(axis=(1, 2)))
-            scores.append((errors * np.linalg.solve(found.covariance[:, :2, :2], errors)).sum((1, 2)))
+            scores.append(
+                (errors * np.linalg.solve(found.covariance[:, :2, :2], errors)).sum((1, 2))
+            )
     return float(np.sqrt(np.mean(squares))), float(np.mean(np.array(scores) < _CHI_SQUARED_95))

@@ -9,7 +9,7 @@ MOST_AT_ONCE = 512  # packets from one `receive`, so that a flood cannot hold up
 
 
 class Carrier(Protocol):
-    """Takes a packet to whoever is in reach, or loses it. No call blocks, or raises for the link."""
+    """Takes a packet to whoever is in reach, or loses it. No call blocks, or raises."""
 
     problem: str | None  # why it cannot carry anything at present
     dropped: Counter[str]  # what came damaged, by cause

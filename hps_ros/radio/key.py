@@ -53,7 +53,9 @@ class Signer:
     def __init__(self, key: bytes, session: bytes | None = None) -> None:
         self._key, self._count = key, 0
         self._session = session or secrets.token_bytes(_SESSION_BYTES)
-        self._seen: dict[bytes, tuple[int, int]] = {}  # the highest number, and a bit for each below
+        self._seen: dict[
+            bytes, tuple[int, int]
+        ] = {}  # the highest number, and a bit for each below
 
     def sign(self, packet: bytes) -> bytes:
         if self._count == 256**_COUNT_BYTES:

@@ -59,7 +59,7 @@ class SerialCarrier:
             try:
                 self._port = serial.Serial(self._device, self._baud, timeout=0, exclusive=True)
                 self.problem = None
-            except Exception as error:  # noqa: BLE001  termios has an error class of its own
+            except Exception as error:
                 self._fail(error)
         return self._port
 

@@ -37,7 +37,9 @@ class UdpCarrier:
         except OSError as error:
             own.close()
             mend = " Give each process its own." if error.errno == errno.EADDRINUSE else ""
-            raise InputError(f"radio.port: {port} cannot be used: {error.strerror}.{mend}") from None
+            raise InputError(
+                f"radio.port: {port} cannot be used: {error.strerror}.{mend}"
+            ) from None
         self._retry()
 
     def send(self, packet: bytes) -> None:
@@ -58,7 +60,7 @@ class UdpCarrier:
         packets = []
         with suppress(OSError):
             for _ in range(MOST_AT_ONCE):
-                packets.append(self._socket.recv(2**16))  # noqa: PERF401
+                packets.append(self._socket.recv(2**16))
         return packets
 
     def close(self) -> None:

@@ -14,6 +14,8 @@ _ROUNDS = 60  # after the first observation
 
 
 class Trial(NamedTuple):
+    """One simulation."""
+
     score: Score
     bytes_per_second: float
 

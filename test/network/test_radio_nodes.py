@@ -74,8 +74,8 @@ class Robots:
         return real.mean() ** 0.5, simulated.mean() ** 0.5, np.mean(scores < 5.991)
 
 
-@pytest.mark.parametrize("address", ["192.0.2.255"])
-def test_robots_in_their_own_namespaces_and_domains_track_over_udp(tmp_path, address, rounds=40):
+@pytest.mark.parametrize(("address", "rounds"), [("192.0.2.255", 40)])
+def test_robots_in_their_own_namespaces_and_domains_track_over_udp(tmp_path, address, rounds):
     if reason := why_no_namespaces():
         pytest.skip(reason)
     write_key(key := tmp_path / "team.key")

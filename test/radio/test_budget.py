@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from hps_ros import InputError, load_scenario, simulate
+from hps_ros.core.models.detection import Detection, Linear
 from hps_ros.core.relay.budget import Allowance
 from hps_ros.core.relay.holders import make_agent
 from hps_ros.core.relay.link import Link, for_agent
-from hps_ros.core.models.detection import Detection, Linear
 from hps_ros.sim.engine import Simulation
 
 SMALL = {"profile": "relay", "clusters": {"generate": "ring", "count": 2, "size": 2}}

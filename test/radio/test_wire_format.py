@@ -35,7 +35,9 @@ def packet_of(news):
 
 def sighting(round_=999):
     seen = Detection("eye", 0, np.array([3.0, -4.0]), np.full(2, 0.25), Linear(np.eye(2, 4)))
-    return sightings_entry(Source(origin_of("a1"), cluster_code("c0"), 0), round_, 0, [seen], (4, 2))
+    return sightings_entry(
+        Source(origin_of("a1"), cluster_code("c0"), 0), round_, 0, [seen], (4, 2)
+    )
 
 
 def coarse_packet(wire, state, covariance):
@@ -85,7 +87,8 @@ def traffic(kind):
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 @pytest.mark.parametrize("kind", ["one", "many", "sums"])
-def test_no_bytes_crash_the_decoder_or_the_agent(kind, fuzzed=1500):
+def test_no_bytes_crash_the_decoder_or_the_agent(kind):
+    fuzzed = 1500
     (team, packets), rng, taken = traffic(kind), random.Random(0), 0
     agent, wire = team.agents[0], Link(team.design).wire
     for attempt in range(fuzzed):

@@ -92,6 +92,16 @@ class ManyTargets(Tracker):
         ids = tuple(map(str, self._labels(slots)))
         return Tracks(ids, present.states[slots], present.whole()[slots], self.lives.seen_by[slots])
 
+    def labels(self) -> list[Label]:
+        """By slot."""
+        return self._labels(np.arange(len(self.keys)))
+
+    def slots_of(self, labels: Sequence[Label]) -> tuple[Ints, Bools]:
+        """Of these tracks, or of those that they have lately merged into; and which have one."""
+        aliases = self._aliases
+        keys = [aliases[key].key if key in aliases else key for key in map(key_of, labels)]
+        return self.estimator.filter.slots_of(np.array(keys, np.int64))
+
     def _labels(self, slots: Ints) -> list[Label]:
         return [self._names[key] if key < 0 else key for key in self.keys[slots].tolist()]
 
@@ -145,9 +155,7 @@ class ManyTargets(Tracker):
         most = most if radio is None else min(most, radio.sightings_in_an_entry)
         for (is_private, _), group in groups.items():  # type: ignore[misc]
             for start in range(0, len(group), most):
-                labels, detections, marks = zip(
-                    *group[start : start + most], strict=True
-                )
+                labels, detections, marks = zip(*group[start : start + most], strict=True)
                 entry = self._entry(
                     detections, scan.source, scan.age, labels, bytes(marks), patience
                 )

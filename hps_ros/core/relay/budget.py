@@ -6,24 +6,26 @@ from dataclasses import dataclass, field, replace
 from math import inf
 
 from hps_ros.core.design import Design
-from hps_ros.core.estimation.entries import Entry, Label as TrackLabel, origin_of
+from hps_ros.core.estimation.entries import Entry, origin_of
+from hps_ros.core.estimation.entries import Label as TrackLabel
 from hps_ros.core.estimation.sums.store import RecordStore
-from hps_ros.core.relay.packets import Label, News, Packet
-from hps_ros.core.relay.pieces import record_bytes
 from hps_ros.core.radio_settings import (
     LABELS_SHARE,
     SHORT_HEADER_BYTES,
     RadioSettings,
     passes_for,
 )
+from hps_ros.core.relay.packets import Label, News, Packet
+from hps_ros.core.relay.pieces import record_bytes
 from hps_ros.core.relay.wire import Draft, GossipWire
-import os
 
 _Item = tuple[object, bytes | Entry]  # after what it is known by
 _LABELS, _SUMMARIES, _SIGHTINGS = range(3)
 # While the budget is short, each kind has its share, so none starves. One that has nothing more
 # to say leaves its share to the others.
-_SHARES = LABELS_SHARE, float(os.environ.get("SS", .7)), 1-LABELS_SHARE-float(os.environ.get("SS", .7))
+# One target's summary holds all that its sightings would tell. Tracks need the sightings as well,
+# to be started and confirmed by several agents.
+_FOR_ONE_TARGET, _FOR_TRACKS = (LABELS_SHARE, 0.8, 0.15), (LABELS_SHARE, 0.475, 0.475)
 
 
 class Allowance:
@@ -35,6 +37,7 @@ class Allowance:
         self.left, self.spent = 0.0, 0
         self._each_round = radio.bytes_per_second / design.rate_hz
         self._most = self._each_round * period + radio.packet_bytes
+        # A report is worth a header of its own while it takes at most half of the bytes.
         self.for_a_report = min(self._each_round * design.fusion_period / 2, self._each_round)
         self._round: int | None = None
 
@@ -67,6 +70,7 @@ class NewsChooser:
         self.reserve = 0  # bytes that it leaves for news that comes later in the round
         self.oversized = 0
         self._wire, self._allowance, self._waiting = wire, allowance, design.radio_rounds
+        self._shares = _FOR_ONE_TARGET if design.tracks is None else _FOR_TRACKS
         self._served = [0.0, 0.0, 0.0]  # bytes, over the kind's share
         self._sends: dict[Entry, int] = {}
         self._sent_at: dict[object, int] = {}  # of labels and summaries, which take turns
@@ -84,7 +88,11 @@ class NewsChooser:
 
     def _next_body(self, packet: Packet, queues: list[deque[_Item]]) -> bytes:
         """Empty while the bytes for the item whose turn it is have yet to accrue."""
-        served, most, room = self._served, self._allowance.radio.room, self._allowance.room(self.reserve)
+        served, most, room = (
+            self._served,
+            self._allowance.radio.room,
+            self._allowance.room(self.reserve),
+        )
         draft = Draft(self._wire, packet)
         while (turn := self._whose_turn(queues)) is not None:
             kind, (key, item) = turn, queues[turn][0]
@@ -108,7 +116,9 @@ class NewsChooser:
             self._mark(queues[kind].popleft()[0])
             if kind == turn:  # one that had nothing to say for a while has saved nothing up
                 served[:] = [max(each, served[kind]) for each in served]
-            served[kind] += (draft.size - before + SHORT_HEADER_BYTES * (not before)) / _SHARES[kind]
+            served[kind] += (
+                draft.size - before + SHORT_HEADER_BYTES * (not before)
+            ) / self._shares[kind]
         return draft.body()
 
     def _whose_turn(self, queues: list[deque[_Item]]) -> int | None:
@@ -122,7 +132,9 @@ class NewsChooser:
     def _note_entries(self, packet: Packet) -> None:
         """One that has not gone out yet waits for as long as a turn may take."""
         sends, since = self._sends, packet.round - self._waiting
-        self._sends = {x: 0 for x, n in sends.items() if not n and since <= x.key[1] <= packet.round}
+        self._sends = {
+            x: 0 for x, n in sends.items() if not n and since <= x.key[1] <= packet.round
+        }
         self._sends |= {x: sends.get(x, 0) for x in (packet.news or News()).entries}
 
     def _queues(self, packet: Packet) -> list[deque[_Item]]:
@@ -132,8 +144,12 @@ class NewsChooser:
         labels[None] = wire.step(packet)
         tracks: tuple[TrackLabel, ...] = () if told is None else told.labels
         is_coarse = self._allowance.radio.bytes_per_second < inf or self._allowance.radio.room < 128
-        summaries = dict[object, bytes](zip(tracks, wire.summaries(packet, coarse=is_coarse), strict=True))
-        at = self._sent_at = {k: n for k, n in self._sent_at.items() if k in labels or k in summaries}
+        summaries = dict[object, bytes](
+            zip(tracks, wire.summaries(packet, coarse=is_coarse), strict=True)
+        )
+        at = self._sent_at = {
+            k: n for k, n in self._sent_at.items() if k in labels or k in summaries
+        }
         own = origin_of(packet.sender)
         entries = sorted(
             sends, key=lambda x: (sends[x], x.key[0] != own, -x.key[1], hash(x.key) % 257)
@@ -214,7 +230,12 @@ class RecordChooser:
         return made
 
     def _begin_pass(self, stream: _Stream) -> None:
-        packet, old, stream.snapshots, stream.is_offered = stream.packet, stream.snapshots, {}, False
+        packet, old, stream.snapshots, stream.is_offered = (
+            stream.packet,
+            stream.snapshots,
+            {},
+            False,
+        )
         for label, record in zip(packet.labels, packet.parcel.records, strict=True):
             data, held = record_bytes(self._store, record, label.ballot), old.get(label.origin)
             if held is not None and held.data == data:

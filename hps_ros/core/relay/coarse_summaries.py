@@ -106,4 +106,6 @@ def _roots(codes: Ints, factors: Ints) -> Floats:
 def _steps(codes: Ints, factors: Ints) -> Floats:
     """Finer for a component whose error large factors would carry into others."""
     bits = np.frexp(np.abs(factors).max(axis=1) // _STEPS_IN_A_FACTOR)[1]
+    chained = np.maximum(bits - 1, 0)
+    bits += chained.sum(axis=1, keepdims=True) - chained.cumsum(axis=1)
     return np.asarray(np.exp2(codes // _CODES_IN_AN_OCTAVE - _STATE_BITS - bits))

@@ -1,4 +1,4 @@
-"""A relay server of a moving state: it passes sightings between clusters, in totals if they are many."""
+"""A relay server of a moving state: it passes sightings between clusters, or their totals."""
 
 from collections import defaultdict
 from collections.abc import Iterable

@@ -27,7 +27,7 @@ from hps_ros.core.relay.wire import GossipWire
 class Link:
     """It outlasts a holder's lives. The simulator and the nodes both send just what it returns.
 
-    A radio carries a packet to all in reach, so news goes out once and names all who should take it.
+    A radio carries a packet to all in reach, so news goes out once and says who should take it.
     """
 
     def __init__(self, design: Design, stamp: int = 0, *, is_server: bool = False) -> None:
@@ -70,7 +70,7 @@ class Link:
         return self.news.packets(_with_labels(packet, labels))
 
     def report(self, agent: RelayAgent) -> list[bytes]:
-        """The servers hear a speaker's broadcasts. With bytes to spare, they hear a round sooner."""
+        """The servers hear a speaker's broadcasts. With bytes to spare, they hear sooner."""
         if self._records is not None:
             self._records.offer(replace(agent.report(), hearers=FOR_SERVERS))
             return self._records.packets(agent.round)

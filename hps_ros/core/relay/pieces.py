@@ -69,7 +69,9 @@ class Assembler:
             suspects = tuple(Suspect(reader.name(), bool(reader.fixed(1))) for _ in range(count))
             drag = None
             if flags & _DRAGGED:
-                Flat(values := np.frombuffer(reader.take(8 * self._dimension), "<f8")).check_finite()
+                Flat(
+                    values := np.frombuffer(reader.take(8 * self._dimension), "<f8")
+                ).check_finite()
                 drag = tuple(values.tolist())
             ballot = Ballot(votes, abstaining, against, suspects, bool(flags & _DISPUTED), drag)
         integers = np.frombuffer(reader.take(4 * reader.number()), "<u4").astype(np.int64)

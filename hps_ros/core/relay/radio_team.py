@@ -52,7 +52,9 @@ class RadioTeam(RelayTeam):
     def take_arrivals(self) -> None:
         for receiver, data in self._in_flight.pop(self.round, ()):
             agent = self.agents[receiver]
-            packet = self.links[receiver].wire.decode(data, exact_arrival(self.design, self.round))[0]
+            packet = self.links[receiver].wire.decode(data, exact_arrival(self.design, self.round))[
+                0
+            ]
             # Only a speaker is in the server's reach here, so it is the only one to be answered.
             if self.up[receiver] and (taken := for_agent(packet, agent.name, agent.cluster, True)):
                 takers = {Route.BRIDGE: agent.receive_bridge, Route.ANSWER: agent.receive_answer}

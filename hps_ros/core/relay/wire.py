@@ -9,12 +9,12 @@ from hps_ros.core.estimation import rows as r
 from hps_ros.core.estimation.summaries import Summaries, decoded_summaries, summary_bytes
 from hps_ros.core.estimation.sums.store import Parcel, Record, RecordStore
 from hps_ros.core.network import Network
+from hps_ros.core.radio_settings import DATAGRAM_BYTES
 from hps_ros.core.relay.clocks import TICKS, Clocks, remember
 from hps_ros.core.relay.coarse_summaries import Coarse, coarsened, read_coarse, summaries_of
 from hps_ros.core.relay.fields import Reader, fixed, number, refuse, text, track_label
 from hps_ros.core.relay.packets import AGENT, REST, Label, News, Origin, Packet, Received
 from hps_ros.core.relay.pieces import MOST_BYTES, Assembler, pieces_of, record_bytes
-from hps_ros.core.radio_settings import DATAGRAM_BYTES
 from hps_ros.core.relay.wire_entries import EntryWire
 from hps_ros.errors import OtherScenario, Rejected
 
@@ -282,7 +282,12 @@ class GossipWire:
             members, life = (1, reader.life()) if kind == AGENT else (reader.number(), 0)
             first, author = life, 0
         is_misplaced = kind == REST and name != packet.cluster and bool(packet.sender)
-        if kind > REST or is_misplaced or first > life or (kind == AGENT and not _is_agent_name(name)):
+        if (
+            kind > REST
+            or is_misplaced
+            or first > life
+            or (kind == AGENT and not _is_agent_name(name))
+        ):
             refuse("a member's label makes no sense")
         if flags >= 2**13 or members >= 2**32 or age >= _LATEST:
             refuse("a member's flags, count or age make no sense")

@@ -119,7 +119,7 @@ class EntryWire:
         return entries
 
     def _note(self, entry: e.Entry, tick: int) -> None:
-        origin, made_in, serial = entry.key
+        origin, _, serial = entry.key
         self._rows += len(entry.rows) + 4
         self._by_tick.pop((origin, tick, serial), None)
         self._by_tick[origin, tick, serial] = entry
@@ -131,7 +131,9 @@ class EntryWire:
                     break
                 kept[key], self._rows = each, rows
             self._by_tick = dict(reversed(kept.items()))
-            self._ticks = {each.key: self._ticks.get(each.key, key[1]) for key, each in kept.items()}
+            self._ticks = {
+                each.key: self._ticks.get(each.key, key[1]) for key, each in kept.items()
+            }
 
 
 def _read_labels(reader: Reader, table: list[e.Label]) -> tuple[e.Label, ...]:

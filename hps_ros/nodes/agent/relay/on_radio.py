@@ -44,6 +44,9 @@ class RelayOnRadio(RelayInRealTime):
     def _listen_for_namesakes(self) -> None:
         """Their labels show them."""
 
+    def _open_legacy(self) -> None:
+        """Release 0.2.0 has no radio."""
+
     def _join(self, cluster: str) -> None:
         self._radio.link.introduce(self.name, cluster)
 

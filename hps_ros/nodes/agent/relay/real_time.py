@@ -3,8 +3,10 @@
 from contextlib import ExitStack
 
 from hps_ros.core.models.detection import Detection
+from hps_ros.core.relay.gossip_agent import GossipAgent
 from hps_ros.core.relay.packets import Packet, Received
 from hps_ros.core.relay.peer import RelayPeer, Route
+from hps_ros.legacy.agent_bridge import AgentBridge
 from hps_ros.limits import NEVER
 from hps_ros.nodes.agent.exchange import AgentConfig, Assessment, Scheduler
 from hps_ros.nodes.agent.relay.duplicate_names import DuplicateNames
@@ -41,6 +43,12 @@ class RelayInRealTime(Relay):
             )
         self.cluster = self._wanted_cluster()
         self._join(self.cluster)
+        self._legacy = self._open_legacy()
+
+    def forget(self) -> None:
+        super().forget()
+        if self._legacy is not None:
+            self._legacy.close()
 
     def post_detection(self, round_: int, *detections: Detection) -> str | None:
         peer = self._living()
@@ -68,6 +76,11 @@ class RelayInRealTime(Relay):
             if known.seen_at >= since and known.complete < round_ and known.skew >= 0
         }
 
+    def finish(self) -> None:
+        super().finish()
+        if self._legacy is not None:
+            self._legacy.finish()
+
     def has_heard_everyone(self) -> bool:
         return not self._awaited
 
@@ -88,6 +101,8 @@ class RelayInRealTime(Relay):
 
     def assess(self) -> Assessment:
         conditions, values = super().assess()
+        if self.design.relays_sightings and self._legacy is not None:
+            conditions, values = self._legacy.assess(conditions, values)
         if (peer := self.peer) is None:
             return conditions, values
         if peer.round - self._skewed_at <= self.design.link_timeout:
@@ -112,6 +127,13 @@ class RelayInRealTime(Relay):
     def _listen_for_namesakes(self) -> None:
         self._duplicates.listen(self.topics, self._on_namesake)
 
+    def _open_legacy(self) -> AgentBridge | None:
+        bridge = AgentBridge(
+            self.config, self.topics.agreement, self.scheduler.reject_message, self._forget_after
+        )
+        self.entities.callback(bridge.close)
+        return bridge
+
     def _join(self, cluster: str) -> None:
         self.topics.join(cluster, self._on_broadcast, self._on_answer)
 
@@ -120,6 +142,8 @@ class RelayInRealTime(Relay):
         topics.send(topics.records, agent.broadcast(), agent.life)
         if agent.is_bridging():
             topics.send(topics.bridge, agent.bridge(), agent.life)
+        if isinstance(agent, GossipAgent) and self._legacy is not None:
+            self._legacy.begin(agent.tracker, self.cluster, designated=self._is_designated())
         self._duplicates.announce(agent)
 
     def _new_life(self) -> int:
