@@ -10,6 +10,7 @@ from hps_ros.core.radio_settings import RadioSettings
 from hps_ros.core.relay.patience import Patience
 from hps_ros.report.markup import counted
 from hps_ros.scenario.model import Scenario
+from hps_ros.scenario.shared_keys import keys_stamp, relay_keys
 from hps_ros.studies.radio_cost import needed_bytes_per_second
 from hps_ros.studies.relay_description import (
     broadcast_size,
@@ -57,6 +58,7 @@ def relay_facts(scenario: Scenario) -> Iterator[tuple[str, str]]:
         yield "messages", _messages(scenario)
     else:
         yield "budget", _budget(scenario, design.radio)
+        yield "stamp", f"0x{keys_stamp(relay_keys(scenario)) % 2**16:04x}, in every packet"
 
 
 def _budget(scenario: Scenario, radio: RadioSettings) -> str:

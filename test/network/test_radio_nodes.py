@@ -28,6 +28,7 @@ TEAM = {
     "algorithm": "information",
     "profile": "relay",
     "rate_hz": RATE,
+    "rounds": 10_000,
     "target": {"model": "constant_velocity_2d", "noise_density": 0.1},
     "sensors": {"generate": "one_axis", "variance": 0.04},  # so none can track alone
 }
@@ -42,7 +43,8 @@ class Robots:
         path = self.folder / f"{name}.yaml"
         path.write_text(yaml.safe_dump({**self.keys, "radio": radio}))
         robot = Path(__file__).with_name("robot.py")
-        return [sys.executable, str(robot), str(path), name, str(self.origin), *ros_words]
+        words = str(robot), str(path), name, str(self.origin)
+        return [sys.executable, *words, "--ros-args", "-p", "inject_loss:=false", *ros_words]
 
     def said(self, name, field):
         path = self.folder / f"{name}.jsonl"
@@ -137,7 +139,7 @@ def damaged_line():
 
 def test_a_robot_joins_a_damaged_serial_line_to_a_modems_topics(tmp_path):
     robots, names = Robots(tmp_path, {"y": ["a"], "x": ["b", "c"]}), ["a", "b", "c"]
-    air = "--ros-args", "-r", "radio/send:=/air", "-r", "radio/receive:=/air"
+    air = "-r", "radio/send:=/air", "-r", "radio/receive:=/air"
     domain = int(os.environ["ROS_DOMAIN_ID"])
     with damaged_line() as ends, Processes(tmp_path, domain) as processes:
         both = {"carrier": ["serial", "topics"], "device": ends[1]}

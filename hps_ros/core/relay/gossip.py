@@ -67,7 +67,7 @@ class Backlog:
 
     def chosen(self, unsent: int, since: int, is_wanted: Callable[[Entry], bool]) -> list[Entry]:
         """All from the round `unsent` on; and earlier ones back to `since`, while there is room."""
-        chosen, runs, size = [], set(), 0
+        chosen, runs, size = list[Entry](), set[tuple[int, bytes]](), 0
         for round_, entries in reversed(self._batches):
             if round_ < min(unsent, since):
                 break

@@ -115,7 +115,9 @@ class GossipServer(RelayServer):
         self._changed_since, self._summed_at = now + 1, now
         if len(rows):
             rounds = np.arange(first, now + 1)
-            states = estimator.filter.moments(estimator.filter.at(rounds, 0)).states
+            states = estimator.filter.moments(
+                estimator.filter.at(rounds, np.zeros_like(rounds))
+            ).states
             made: dict[int, list[Entry]] = defaultdict(list)
             for total in _totals(rows, rounds, states, clusters, sent):
                 made[total.cluster].append(total)
@@ -130,7 +132,8 @@ def _totals(rows: Floats, rounds: Ints, states: Floats, clusters: Ints, sent: In
     Each is a square root of Σ hᵀh/r. Its y is taken about the round's state, so that rounding h
     does no harm far from the frame's origin.
     """
-    touched, steps = rows[:, r.H].any(axis=0), rows[:, r.ROUND].astype(np.int64) - rounds[0]
+    touched = np.asarray(rows[:, r.H].any(axis=0))
+    steps = rows[:, r.ROUND].astype(np.int64) - rounds[0]
     h, size, groups = rows[:, r.H][:, touched], int(touched.sum()), len(clusters) + 1
     right = np.column_stack((h, rows[:, r.Y] - (rows[:, r.H] * states[steps]).sum(axis=1)))
     places = np.minimum(clusters.searchsorted(rows[:, r.COVER]), groups - 2)

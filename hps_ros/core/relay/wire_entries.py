@@ -43,7 +43,7 @@ class EntryWire:
         """The most that it adds to a packet which has those things listed, and what it lists."""
         origin, made_in, serial = entry.key
         run = entry.form, origin, (skew := self.skew_of(entry))
-        new: set[object] = {None, run, entry.form, *entry.labels} - listed
+        new = set[object]((None, run, entry.form, *entry.labels)) - listed
         size = 1 + len(entry.values) + (None in new) + (3 + 2 * bool(skew)) * (run in new)
         if entry.form in new:
             size += len(number(len(entry.form))) + len(entry.form)
@@ -53,7 +53,7 @@ class EntryWire:
             size += len(number(round_ - made_in - _LONG_AGO))
         if self._has_labels:
             size += 1 + len(entry.labels) * len(number(len(listed) + len(new)))
-            size += sum(len(track_label(label)) for label in new.intersection(entry.labels))  # type: ignore[arg-type]
+            size += sum(len(track_label(label)) for label in set(entry.labels) if label in new)
         return size, new
 
     def encode(self, entries: Iterable[e.Entry], round_: int) -> bytes:

@@ -13,6 +13,9 @@ from hps_ros.nodes.shared.relay.radio import NodeRadio
 class RelayOnRadio(RelayInRealTime):
     """It opens none of the team's usual topics, so nothing gets round the key or the budget."""
 
+    _radio: NodeRadio
+    _counted: Counter[str]
+
     def links_are_discovered(self) -> bool:
         return True
 
@@ -36,7 +39,7 @@ class RelayOnRadio(RelayInRealTime):
 
     def _connect(self) -> None:
         config, reject = self.config, self.scheduler.reject_message
-        self._counted: Counter[str] = Counter()
+        self._counted = Counter()
         self._radio = NodeRadio(
             config.node, config.scenario, self.entities, self._on_packet, reject, self._on_step
         )
