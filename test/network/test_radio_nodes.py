@@ -54,7 +54,7 @@ class Robots:
     def fixes(self, name):
         """Estimates by round, where both axes are known."""
         states = {line["round"]: line["state"] for line in self.said(name, "state")}
-        return {round_: x for round_, x in states.items() if max(x[4], x[9]) < 1}
+        return {round_: x for round_, x in states.items() if max(x[4], x[8]) < 1}
 
     def until_all_track(self, processes, names, rounds):
         def is_done():
@@ -71,7 +71,7 @@ class Robots:
         result, rows = simulate(load_scenario(keys)), np.array(shared) - 1
         found = np.array([[own[round_] for own in fixes] for round_ in shared])
         errors = found[:, :, :2] - result.truth[rows, None, :2]
-        scores = (errors**2 / found[:, :, [4, 9]]).sum(axis=2)
+        scores = (errors**2 / found[:, :, [4, 8]]).sum(axis=2)
         real, simulated = np.square(errors).sum(axis=2), result.errors(2)[rows] ** 2
         return real.mean() ** 0.5, simulated.mean() ** 0.5, np.mean(scores < 5.991)
 

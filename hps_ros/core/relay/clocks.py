@@ -7,7 +7,7 @@ from typing import TypeVar
 from hps_ros.core.design import Design
 
 TICKS = 2**16
-_SAMPLES_KEPT, _SAMPLES_FOR_A_STEP = 16, 3
+_SAMPLES_KEPT, _SAMPLES_FOR_A_STEP = 256, 3
 _MOST_KNOWN = 8192
 _ROUNDING = 0.45  # under a half, since nothing arrives sooner than it is due
 
