@@ -61,6 +61,14 @@
     # Under relay: keep each message within one datagram. false saves CPU where none is ever lost.
     # split_messages: true
 
+    # With a `radio` in the scenario, these replace its keys for this robot. See docs/radio.md.
+    # radio.carrier: udp,serial
+    # radio.port: 47400
+    # radio.peers: ["192.0.2.255:47400"]
+    # radio.device: /dev/ttyUSB0
+    # radio.baud: 57600
+    # radio.key_file: /etc/fleet/team.key
+
     # ---- For experiments ----
 
     # Drop received running sums as the scenario's `loss` says.

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from math import inf
 
 from hps_ros.core.design import Design
-from hps_ros.core.estimation.entries import Entry, origin_of
+from hps_ros.core.estimation.entries import Entry, cluster_code, origin_of
 from hps_ros.core.estimation.entries import Label as TrackLabel
 from hps_ros.core.estimation.sums.store import RecordStore
 from hps_ros.core.radio_settings import (
@@ -150,10 +150,15 @@ class NewsChooser:
         at = self._sent_at = {
             k: n for k, n in self._sent_at.items() if k in labels or k in summaries
         }
-        own = origin_of(packet.sender)
-        entries = sorted(
-            sends, key=lambda x: (sends[x], x.key[0] != own, -x.key[1], hash(x.key) % 257)
-        )
+        own, home = origin_of(packet.sender), cluster_code(packet.cluster)
+
+        def rank(entry: Entry) -> tuple[int, bool, bool, int, int]:
+            """A summary tells best what other clusters see, so theirs count as sent once."""
+            is_far = entry.cluster != home
+            origin, round_, _ = entry.key
+            return sends[entry] + is_far, is_far, origin != own, -round_, hash(entry.key) % 257
+
+        entries = sorted(sends, key=rank)
         turns = [
             sorted(((k, x) for k, x in each.items() if x), key=lambda pair: at.get(pair[0], 0))
             for each in (labels, summaries)
