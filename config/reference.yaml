@@ -265,8 +265,6 @@ faults:
 # A radio, under relay: a budget of bytes, and what carries them. See docs/radio.md.
 #> profile: relay
 #> algorithm: information
-#> step_size: null
-#> constraint: null
 #> radio:
 #>   bytes_per_second: 400     # the most that each agent and server sends
 #>   packet_bytes: 233

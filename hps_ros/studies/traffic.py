@@ -1,6 +1,5 @@
 """The bytes of relayed sightings, from encoding what a short simulation sends."""
 
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -26,26 +25,30 @@ class Traffic:
 
 def measured_traffic(scenario: Scenario, should_stop: Callable[[], bool] = bool) -> Traffic:
     """Over the second half of the rounds played, when the agents know how lossy links are."""
-    simulation, wire, life = Simulation(scenario), GossipWire(scenario.design), time.time_ns()
-    agents, recording = simulation.gossip_agents(), scenario.recording
+    simulation, wire = Simulation(scenario), GossipWire(scenario.design)
+    team, recording = simulation.relay, scenario.recording
+    assert team is not None
+    team.count_bytes()
     first = 0 if recording is None else int(recording.all_rounds.min(initial=scenario.rounds))
     by_round, largest = [], 0
     while simulation.round < min(first + _ROUNDS, scenario.rounds):
+        before = team.bytes_sent
         simulation.step()
-        up = [agents[n] for n in simulation.outages.agents_up.nonzero()[0].tolist()]
-        broadcasts, with_server = [agent.broadcast() for agent in up], []
+        up = [team.agents[n] for n in team.up.nonzero()[0].tolist()]
+        reports, answers = list[int](), list[int]()
         if simulation.round % scenario.design.fusion_period == 0:
             assert isinstance(simulation.fusion, RelayFusion)
-            with_server = [agent.report() for agent in up if agent.is_speaker()]
-            for name, answer in simulation.fusion.server.answers().items():
+            server = simulation.fusion.server
+            for agent in up:
+                if agent.name in server.speakers and agent.is_speaker():
+                    reports += map(len, wire.encode(agent.report(), agent.life))
+            for name, answer in server.answers().items():
                 answer.sender = name
-                with_server.append(answer)
-        sizes = [
-            [len(part) for packet in packets for part in wire.encode(packet, life)]
-            for packets in (broadcasts, with_server)
-        ]
-        by_round.append([sum(each) / max(len(up), 1) for each in sizes])
-        largest = max([largest, *sizes[0], *sizes[1]])
+                answers += map(len, wire.encode(answer, 0))
+        sizes = team.bytes_sent - before - sum(reports), sum(reports) + sum(answers)
+        by_round.append([size / max(len(up), 1) for size in sizes])
+        parts = [len(part) for agent in up for part in wire.encode(agent.broadcast(), agent.life)]
+        largest = max([largest, *parts, *reports, *answers])
         if should_stop():
             break
     half = (min(first, simulation.round - 1) + simulation.round) // 2

@@ -153,10 +153,10 @@ class NewsChooser:
         own, home = origin_of(packet.sender), cluster_code(packet.cluster)
 
         def rank(entry: Entry) -> tuple[int, bool, bool, int, int]:
-            """A summary tells best what other clusters see, so theirs count as sent once."""
+            """A summary tells best what other clusters see, so theirs wait for two repeats."""
             is_far = entry.cluster != home
             origin, round_, _ = entry.key
-            return sends[entry] + is_far, is_far, origin != own, -round_, hash(entry.key) % 257
+            return sends[entry] + 2 * is_far, is_far, origin != own, -round_, hash(entry.key) % 257
 
         entries = sorted(sends, key=rank)
         turns = [

@@ -55,7 +55,7 @@ class RelayTeam:
 
     def count(self, agent: RelayAgent, make: Callable[[], Packet]) -> None:
         if self._meter is not None:
-            self.bytes_sent += self._meter.size_of(make(), agent.store)
+            self.bytes_sent += self._meter.size_of(make(), agent.life, agent.store)
 
     def restart(self, agent: int) -> None:
         self.agents[agent] = self._new_agent(agent)

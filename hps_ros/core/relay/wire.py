@@ -102,8 +102,11 @@ class GossipWire:
 
     def encode(self, packet: Packet, life: int) -> list[bytes]:
         """All of it, in parts that are of use alone."""
-        news = packet.news or News()
-        items = [*(self.member(label, packet) for label in packet.labels), *self.suspects(packet)]
+        news, life = packet.news or News(), life * (not self._is_short)
+        items = [
+            *(self.member(label, packet, life) for label in packet.labels),
+            *self.suspects(packet),
+        ]
         items += self.summaries(packet)
         room = self._part_bytes - len(self.header(packet, life)) - 2
         bodies = [self.body(packet, items, news.entries)]
@@ -114,9 +117,9 @@ class GossipWire:
             for place, body in enumerate(bodies, start=1)
         ]
 
-    def size_of(self, packet: Packet, store: RecordStore) -> int:
+    def size_of(self, packet: Packet, life: int, store: RecordStore) -> int:
         if packet.news is not None:
-            return sum(map(len, self.encode(packet, 0)))
+            return sum(map(len, self.encode(packet, life)))
         size = 0
         for label, record in zip(packet.labels, packet.parcel.records, strict=True):
             size += len(self.piece_label(label, packet)) + _PIECE_HEAD_BYTES
@@ -147,7 +150,7 @@ class GossipWire:
         tail = _tag(_ENTRIES) + self.entries.encode(entries, packet.round) if entries else b""
         return b"".join(items) + tail
 
-    def member(self, label: Label, packet: Packet, item: int = _MEMBER) -> bytes:
+    def member(self, label: Label, packet: Packet, own_life: int = 0, item: int = _MEMBER) -> bytes:
         (kind, name, first_life, life), round_, flags, members, author, _ = label
         round_ = min(round_, packet.round)
         argument, data = kind, number(flags) + number(packet.round - round_)
@@ -159,13 +162,14 @@ class GossipWire:
             is_known = len(data) + len(text(name)) + 9 > radio.room or item == _PIECE
         if not is_known:
             argument, data = argument | _NAMED, data + text(name)
-        if (first_life, members, author) == (life, 1, 0) and kind == AGENT:
+        if (first_life, members, author) == (life, 1, 0) and kind == AGENT and life != own_life:
             data += fixed(life, 8)
-        elif life or author or kind == AGENT:
-            argument |= _WHOLE
-            data += number(members) + fixed(life, 8) + fixed(first_life, 8) + fixed(author, 8)
         else:
-            data += number(members)
+            lives = (life, own_life * (kind == AGENT)), (first_life, life), (author, 0)
+            given = [(bit, x) for bit, (x, usual) in enumerate(lives) if x != usual]
+            argument |= _WHOLE
+            data += number(8 * members + sum(1 << bit for bit, _ in given))
+            data += b"".join(fixed(x, 8) for _, x in given)
         return _tag(item, argument) + data
 
     def cut(self, label: Label, packet: Packet, record: bytes, room: int) -> list[bytes]:
@@ -174,7 +178,7 @@ class GossipWire:
         return pieces_of(record, room - most) if room > most else []
 
     def piece_label(self, label: Label, packet: Packet) -> bytes:
-        return self.member(label, packet, _PIECE)
+        return self.member(label, packet, item=_PIECE)
 
     def step(self, packet: Packet) -> bytes:
         return _tag(_STEP) + number(packet.step)
@@ -225,14 +229,14 @@ class GossipWire:
                 refuse("its sender or round makes no sense")
         served, hearers = bool(data[0] & _SERVED), data[0] & 7
         packet = Packet(sender, cluster, round_, step, [], Parcel(()), served, None, hearers)
-        self._read_items(reader, packet, tick)
+        self._read_items(reader, packet, tick, life)
         return Received(packet, life, parts_left)
 
     def _name(self, is_cluster: bool, code: int) -> str:
         known = self._names.get((is_cluster, code))
         return known or _roster(self._design.network).get((is_cluster, code)) or e.unnamed(code)
 
-    def _read_items(self, reader: Reader, packet: Packet, tick: int) -> None:
+    def _read_items(self, reader: Reader, packet: Packet, tick: int, life: int) -> None:
         labels, records = list[Label](), list[Record]()
         left_out, suspects, entries = frozenset[int](), [], list[e.Entry]()
         told: dict[e.Label, bytes | Coarse] = {}
@@ -242,10 +246,10 @@ class GossipWire:
             if item != _STEP and (item == _PIECE) != (self._assembler is not None):
                 refuse("it has an item of another kind of scenario")
             if item == _MEMBER:
-                labels.append(self._read_member(reader, packet, argument, tick))
+                labels.append(self._read_member(reader, packet, argument, tick, life))
                 records.append(0)
             elif item == _PIECE and self._assembler is not None:
-                label = self._read_member(reader, packet, argument, tick)
+                label = self._read_member(reader, packet, argument, tick, life)
                 if (whole := self._assembler.take(reader)) is not None:
                     labels.append(label._replace(ballot=whole[1]))
                     records.append(whole[0])
@@ -271,16 +275,16 @@ class GossipWire:
             summaries = None if shared is None else _joined(packet.round, shared, told, size)
             packet.news = News(entries, summaries, left_out, tuple(suspects))
 
-    def _read_member(self, reader: Reader, packet: Packet, argument: int, tick: int) -> Label:
+    def _read_member(
+        self, reader: Reader, packet: Packet, argument: int, tick: int, own_life: int
+    ) -> Label:
         kind, flags, age = argument & 3, reader.number(), reader.number()
         skew = reader.fixed(2) if argument & _SKEWED else 0
         name = packet.sender if kind == AGENT else packet.cluster
         name = reader.name() if argument & _NAMED else name
-        if argument & _WHOLE:
-            members, life, first, author = reader.number(), *(reader.life() for _ in range(3))
-        else:
-            members, life = (1, reader.life()) if kind == AGENT else (reader.number(), 0)
-            first, author = life, 0
+        members, given = divmod(reader.number(), 8) if argument & _WHOLE else (1, 1)
+        life = reader.life() if given & 1 else own_life * (kind == AGENT)
+        first, author = reader.life() if given & 2 else life, reader.life() if given & 4 else 0
         is_misplaced = kind == REST and name != packet.cluster and bool(packet.sender)
         if (
             kind > REST
