@@ -32,23 +32,19 @@ def measured_traffic(scenario: Scenario, should_stop: Callable[[], bool] = bool)
     first = 0 if recording is None else int(recording.all_rounds.min(initial=scenario.rounds))
     by_round, largest = [], 0
     while simulation.round < min(first + _ROUNDS, scenario.rounds):
-        before = team.bytes_sent
+        before = team.bytes_sent, team.bytes_reported
         simulation.step()
         up = [team.agents[n] for n in team.up.nonzero()[0].tolist()]
-        reports, answers = list[int](), list[int]()
+        reported, answers = team.bytes_reported - before[1], list[int]()
         if simulation.round % scenario.design.fusion_period == 0:
             assert isinstance(simulation.fusion, RelayFusion)
-            server = simulation.fusion.server
-            for agent in up:
-                if agent.name in server.speakers and agent.is_speaker():
-                    reports += map(len, wire.encode(agent.report(), agent.life))
-            for name, answer in server.answers().items():
+            for name, answer in simulation.fusion.server.answers().items():
                 answer.sender = name
                 answers += map(len, wire.encode(answer, 0))
-        sizes = team.bytes_sent - before - sum(reports), sum(reports) + sum(answers)
+        sizes = team.bytes_sent - before[0] - reported, reported + sum(answers)
         by_round.append([size / max(len(up), 1) for size in sizes])
         parts = [len(part) for agent in up for part in wire.encode(agent.broadcast(), agent.life)]
-        largest = max([largest, *parts, *reports, *answers])
+        largest = max([largest, *parts, *answers])
         if should_stop():
             break
     half = (min(first, simulation.round - 1) + simulation.round) // 2

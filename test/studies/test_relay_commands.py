@@ -1,11 +1,12 @@
 """`hps check`, `compare`, `plan` and `sweep` under relay."""
 
-import time
+import re
 
 import numpy as np
 import pytest
 
 from hps_ros import load_scenario
+from hps_ros.core.relay.gossip_agent import GossipAgent
 from hps_ros.core.relay.wire import GossipWire
 from hps_ros.sim.engine import Simulation
 from hps_ros.studies.compare import contenders
@@ -36,16 +37,37 @@ def test_check_gives_the_size_of_real_sums(task):
     assert broadcast_size(scenario)[0] == pytest.approx(broadcast_bytes(scenario), rel=0.1)
 
 
-def test_check_gives_the_bytes_of_encoded_sightings(hps):
+def test_check_and_the_summary_give_the_bytes_of_encoded_sightings(hps, monkeypatch, tmp_path):
     scenario = load_scenario("crowd", {"rounds": 20})
-    simulation, wire, sizes = Simulation(scenario), GossipWire(scenario.design), []
-    for _ in range(scenario.rounds):
-        simulation.step()
-        packets = [agent.broadcast() for agent in simulation.relay.agents]
-        sizes.append([len(b"".join(wire.encode(each, time.time_ns()))) for each in packets])
+    wire, sizes, broadcast = GossipWire(scenario.design), {}, GossipAgent.broadcast
+
+    def measured(agent):
+        packet = broadcast(agent)
+        sizes[agent.round, agent.name] = len(b"".join(wire.encode(packet, agent.life)))
+        return packet
+
+    with monkeypatch.context() as patch:
+        patch.setattr(GossipAgent, "broadcast", measured)
+        simulation = Simulation(scenario)
+        simulation.relay.count_bytes()  # so that those who go unheard send too
+        for _ in range(scenario.rounds):
+            simulation.step()
     printed = hps("check", "crowd", "--set=rounds=20")
-    assert f"{np.mean(sizes[10:]):,.0f} bytes a broadcast" in printed
+    late = [size for (round_, _), size in sizes.items() if round_ > 10]
+    assert f"{np.mean(late):,.0f} bytes a broadcast" in printed
     assert "rounds 11 to 20" in printed
+    hps("sim", "crowd", "--set=rounds=20", "--out", tmp_path, "--no-report")
+    sent = summary_of(tmp_path)["bytes_per_second"]
+    assert sent == pytest.approx(simulation.relay.bytes_per_second, abs=0.1)
+    assert sent > 20 * np.mean(list(sizes.values()))  # with the reports
+
+
+def test_plan_and_check_say_what_a_radio_costs(hps, tmp_path):
+    (graph := tmp_path / "pair.csv").write_text("a,b\n")
+    printed = hps("plan", graph, "--out", tmp_path / "plan.yaml", "--set=radio.bytes_per_second=60")
+    held, free = re.search(r"this radio \d+ ([\d.]+) no limit \S+ ([\d.]+)", printed).groups()
+    assert float(held) > float(free)
+    assert "an agent needs" in hps("check", tmp_path / "plan.yaml")
 
 
 def test_compare_sets_push_sum_beside_relay(hps, tmp_path):

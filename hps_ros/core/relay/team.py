@@ -41,7 +41,7 @@ class RelayTeam:
         places = np.argsort(np.argsort(network.agents))
         self._ranks = places[network.senders]
         self.up = np.ones(len(self.agents), bool)  # whoever plays the faults keeps it true
-        self.bytes_sent = self._agent_rounds = 0
+        self.bytes_sent = self.bytes_reported = self._agent_rounds = 0
         self._meter: GossipWire | None = None
 
     def count_bytes(self) -> None:
@@ -172,9 +172,11 @@ class RelayFusion:
         audible = agents if heard is None else [agents[number] for number in heard.nonzero()[0]]
         for speaker in sorted(filter(RelayAgent.is_speaker, audible), key=attrgetter("name")):
             server.take_report(speaker.report())
+        before = team.bytes_sent
         for name in server.speakers:
             if team.up[index[name]] and (agent := agents[index[name]]).is_speaker():
                 team.count(agent, agent.report)
+        team.bytes_reported += team.bytes_sent - before
         reached = [name for name in server.speakers if answered is None or answered[index[name]]]
         for name, answer in server.answers(reached).items():
             agents[index[name]].receive_answer(answer)
