@@ -89,7 +89,8 @@ class Simulation:
         if not (radio := self._locators.radio).is_idle:
             reach = outages.reach_server
             radio.exchange(agents.round, delivered, reach & report_arrives, reach & answer_arrives)
-        if agents.round % self.scenario.design.fusion_period == 0:
+        design = self.scenario.design
+        if agents.round % design.fusion_period == 0 or design.radio is not None:
             self._fuse(report_arrives, answer_arrives)
 
     @property
@@ -132,6 +133,8 @@ class Simulation:
         agents_were_up, server_was_up = self.outages.agents_up, self.outages.server_up
         clusters_before = self.outages.cluster_of
         self.events += self.outages.move_to(self.round)
+        if self.relay is not None:
+            self.relay.up = self.outages.agents_up
         for agent in np.flatnonzero(self.outages.cluster_of != clusters_before).tolist():
             assert self.relay is not None  # push-sum's agents do not move
             self.relay.move(agent, int(self.outages.cluster_of[agent]))

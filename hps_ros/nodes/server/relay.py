@@ -39,11 +39,15 @@ class RelayService(Service):
 
     def __init__(self, node: Node, scenario: Scenario, lockstep: bool) -> None:
         super().__init__(node, scenario, lockstep)
+        self._forget_after = declare_forget_after(node, self._design.rate_hz)
+        self._server: RelayServer | None = None
+        self._connect()
+
+    def _connect(self) -> None:
+        node, scenario, lockstep = self._node, self._scenario, self._lockstep
         codec = self._codec = declare_codec(node, scenario, lockstep)
         self._agreement = relay_agreement(node, scenario, SERVER, agreement.TOPIC)
         self._answers = AnswerTopics(node, self._design, codec, lockstep, self._counts)
-        self._forget_after = declare_forget_after(node, self._design.rate_hz)
-        self._server: RelayServer | None = None
         node.create_subscription(
             codec.message_type, codec.topics.reports, self._receive, topics.receiving(lockstep)
         )
@@ -53,8 +57,7 @@ class RelayService(Service):
         self._server = None
 
     def report_health(self) -> None:
-        conditions, values = self._agreement.assess()
-        self._answers.close_idle()
+        conditions, values, counts = self._assess_connection()
         ages: dict[str, Any] = dict.fromkeys(self._design.network.clusters, "never")
         heard: dict[str, int] = {}
         for ledger in (server.ledger for server in self._servers() if server is not None):
@@ -73,7 +76,14 @@ class RelayService(Service):
             if MAP_FULL in faults:
                 self._diagnostics.warn(MAP_FULL, MAP_FULL_ADVICE)
         values |= {f"cluster/{printable(name)}/age": age for name, age in ages.items()}
-        self._diagnostics.publish(conditions, self._counts + self._dropped(), values)
+        self._diagnostics.publish(conditions, self._counts + self._dropped() + counts, values)
+
+    def _assess_connection(self) -> tuple[list[str], dict[str, object], Counter[str]]:
+        self._answers.close_idle()
+        return *self._agreement.assess(), Counter()
+
+    def _accept(self, sender: str) -> None:
+        self._agreement.accept(sender)
 
     def _servers(self) -> list[RelayServer | None]:
         return [self._server]
@@ -131,26 +141,29 @@ class RelayInRealTime(RelayService):
         self._reported: set[str] = set()  # since the last answers
         self._answered_at = -1
         self._alarm = Alarm(node, self._tick)
-        self._legacy = ServerBridge(node, scenario, self._counts, self._admit, self._refuse)
+        self._legacy = None  # on a radio, where nothing may get round the key
+        if self._design.radio is None:
+            self._legacy = ServerBridge(node, scenario, self._counts, self._admit, self._refuse)
 
     def reset(self) -> None:
         super().reset()
         self._early, self._reported, self._answered_at = [], set(), -1
-        self._legacy.server = None
+        if self._legacy is not None:
+            self._legacy.server = None
 
     def report_health(self) -> None:
         self._tick()  # the alarm sleeps through a system clock that is set back
-        if self._design.relays_sightings:
+        if self._design.relays_sightings and self._legacy is not None:
             self._legacy.review(self._present_round())
         super().report_health()
 
     def _servers(self) -> list[RelayServer | None]:
-        return [self._server, self._legacy.server]
+        return [self._server, None if self._legacy is None else self._legacy.server]
 
     def _admit(self, sender: str, round_: int) -> int:
         """Returns the present round. Raises Rejected."""
         self._check_round(sender, round_, present := self._present_round())
-        self._agreement.accept(sender)
+        self._accept(sender)
         return present
 
     def _take(self, received: Received) -> None:
