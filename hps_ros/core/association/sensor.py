@@ -105,7 +105,7 @@ class Sensor:
         if len(before) and 2 * len(positions) >= detections > 0:
             spacing = (exp(self._log_volume) / len(before)) ** (1 / positions.shape[1])
             gaps = cKDTree(before).query(positions)[0]
-            stays = 2 * np.count_nonzero(gaps < settings.NEARBY * spacing) >= detections
+            stays = bool(2 * np.count_nonzero(gaps < settings.NEARBY * spacing) >= detections)
         self._staying += (stays - self._staying) / _SCANS_REMEMBERED
 
     def disagrees(self) -> bool:
