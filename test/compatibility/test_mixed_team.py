@@ -13,7 +13,7 @@ from hps_ros.errors import Rejected
 from hps_ros.formats.saved_map import MapCodec
 from hps_ros.legacy.store import BundleStore
 from support.mixed_team import HOMES, MixedTeam
-from support.slow import slow_cases
+from support.slow import long_case, slow_cases
 
 CHI_SQUARED_95 = 5.991
 POSITION, VELOCITY = np.eye(4)[:2], np.eye(4)[2:]
@@ -111,7 +111,9 @@ def test_what_one_robot_alone_sees_reaches_both_releases(released, old, watcher)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("old", "world"), [*(("bS", x) for x in WORLDS), ("abde", "plain")])
+@pytest.mark.parametrize(
+    ("old", "world"), [("abde", "plain"), *(long_case("bS", world) for world in WORLDS)]
+)
 def test_the_covariance_of_one_target_is_honest(released, old, world):
     seeds, rounds = (range(12), 40) if world == "bias" else (range(6), 250)
     follow_one(released, old, world, seeds, rounds).check(most_error=0.8)
@@ -165,6 +167,7 @@ def follow_ranges(released, seed, scores):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_old_robots_follow_what_new_anchors_find_from_ranges(released):
     scores = Scores()
     for seed in range(6):

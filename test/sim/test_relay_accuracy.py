@@ -14,6 +14,7 @@ from hps_ros.sim.baselines.flat import flat_scenario
 from hps_ros.sim.engine import Simulation
 from hps_ros.sim.world import World
 from support.setups import LARGE_NETWORK, kalman_states, least_squares, rms, scenario_for, window
+from support.slow import long_case
 
 ALL_HEAR_ALL = {"clusters": [{"agents": list("abcde")}], "loss": {"model": "none"}}
 TWO_FOURS = [{"agents": list("abcd")}, {"agents": list("efgh")}]
@@ -84,14 +85,14 @@ def test_tracking_is_at_the_bound(loss):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("gap", "period", "most"), [(1, 1, 1.02), (5, 1, 1.02), (5, 10, 1.02)])
-def test_a_manoeuvring_target_is_tracked_at_the_bound(manoeuvre, gap, period, most):
+@pytest.mark.parametrize(("gap", "period"), [long_case(1, 1), (5, 1), long_case(5, 10)])
+def test_a_manoeuvring_target_is_tracked_at_the_bound(manoeuvre, gap, period):
     keys = {"profile": "relay", "loss.window": gap, "fusion_period": period}
     scenario = load_scenario(manoeuvre / "scenario.yaml", keys)
     bound = reference_of(manoeuvre)[f"bound_rmse_m_window_{gap}"]
     if period > 1:
         bound = rms(bound_errors(scenario)[99:])
-    assert_accurate_and_honest(simulate(scenario), bound, most)
+    assert_accurate_and_honest(simulate(scenario), bound, 1.02)
 
 
 @pytest.mark.slow
