@@ -31,6 +31,8 @@ SETTINGS = {
     "radio_range": "`radio_range`",
     "acoustic": "acoustic loss",
     "live": "`observations.live`",
+    "calibrate": "`calibrate`",
+    "no_path": "a state that is no moving position",
 }
 
 
@@ -110,6 +112,25 @@ RULES = (
         "Use profile: relay, or remove this key",
     ),
     Rule(
+        ("calibrate",),
+        (*_PUSH_SUM, "consensus", *_GRADIENTS),
+        "calibrating needs profile: relay and algorithm: information, which pass on each "
+        "agent's sightings",
+        "Change those, or remove this key",
+    ),
+    Rule(
+        ("calibrate",),
+        ("no_path",),
+        "frames and clocks are found from the paths of targets that move",
+        "Use a target.model such as constant_velocity_2d, or remove this key",
+    ),
+    Rule(
+        ("calibrate",),
+        ("own_sensor",),
+        "an agent that calibrates cannot move a SensorModel's readings into the team's frame",
+        "Give the sensor to an agent without calibrate",
+    ),
+    Rule(
         ("agent_moves",),
         _PUSH_SUM,
         "push-sum's clusters are fixed",
@@ -145,7 +166,7 @@ def refusal(setting: str, beside: Collection[str]) -> str | None:
     return None
 
 
-def refusal_in(design: Design, setting: str) -> str | None:
+def refusal_in(design: Design, setting: str, *beside: str) -> str | None:
     """Consensus ignores what sensors state, so then its profile has no say."""
     observes = design.algorithm_traits.observes
-    return refusal(setting, (design.algorithm, *[design.profile] * observes))
+    return refusal(setting, (design.algorithm, *[design.profile] * observes, *beside))

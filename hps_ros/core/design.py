@@ -6,6 +6,7 @@ from functools import cached_property
 
 from hps_ros.core.arrays import Floats
 from hps_ros.core.association.settings import TrackSettings
+from hps_ros.core.calibration.alignment import CalibrationSettings
 from hps_ros.core.models.constraints import ConstraintSet, Unconstrained
 from hps_ros.core.models.motion import Motion
 from hps_ros.core.network import Network
@@ -33,6 +34,7 @@ class Design:
     horizon: int = 20  # rounds by which an observation may be early or late
     tracks: TrackSettings | None = None  # with several targets, each of which has `motion`
     exclude_faulty: bool = False  # leave out a sensor that the others outvote
+    calibration: CalibrationSettings = field(default_factory=CalibrationSettings)
 
     @cached_property
     def algorithm_traits(self) -> Algorithm:

@@ -22,6 +22,7 @@ from hps_ros.scenario.checks.memory import check_run_fits, check_team_fits
 from hps_ros.scenario.crowd import TruePaths
 from hps_ros.scenario.graphs import cluster_diameters
 from hps_ros.scenario.keys.agents import AgentSettings, agent_positions, initial_values, read_agents
+from hps_ros.scenario.keys.calibration import with_calibration, with_true_frames
 from hps_ros.scenario.keys.clusters import listed_network
 from hps_ros.scenario.keys.constraint import read_constraint
 from hps_ros.scenario.keys.crowd import check_crowd_is_used, with_crowd
@@ -88,6 +89,7 @@ def assemble(document: Document, read_data: bool, warnings: list[str]) -> Scenar
     )
     design = _for_algorithm(design, document, warnings)
     design = with_tracks(design, document, warnings)
+    design = with_calibration(design, document, warnings)
     scenario = Scenario(
         name=document["name"],
         design=design,
@@ -106,7 +108,7 @@ def assemble(document: Document, read_data: bool, warnings: list[str]) -> Scenar
     )
     check_ranges(scenario)
     scenario = _with_observations(scenario, settings, read_data, warnings)
-    scenario = with_sensor_errors(scenario, warnings)
+    scenario = with_true_frames(with_sensor_errors(scenario, warnings))
     check_run_fits(scenario)
     warnings += cautions(scenario)
     return scenario

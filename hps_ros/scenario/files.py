@@ -18,6 +18,7 @@ _FILE_KEYS = (
     ("truth", "file"),
     ("loss", "file"),
     ("paths", "file"),
+    ("calibration", "file"),
 )
 
 

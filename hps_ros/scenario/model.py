@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from hps_ros.core.arrays import Bools, Floats, Ints
 from hps_ros.core.combinations import refusal
+from hps_ros.core.combinations import refusal
 from hps_ros.core.design import Design
 from hps_ros.core.models.constraints import ConstraintSet
 from hps_ros.core.models.custom import MotionModel, SensorModel
@@ -18,7 +19,7 @@ from hps_ros.errors import InputError
 from hps_ros.scenario.crowd import Crowd, Detectors, TruePaths
 from hps_ros.scenario.own_models import checked_variances, with_law
 from hps_ros.scenario.paths import Paths
-from hps_ros.scenario.sensor_errors import SensorFault, SimulatedBiases
+from hps_ros.scenario.sensor_errors import SensorFault, SimulatedBiases, TrueFrame
 from hps_ros.sensing.detection_log import DetectionLog
 from hps_ros.sensing.geodesy import Datum
 from hps_ros.wording import show, suggest
@@ -164,6 +165,7 @@ class Scenario:
     detectors: Detectors | None = None  # with tracks, in place of `sensors`
     sensor_faults: tuple[SensorFault, ...] = ()
     simulated_biases: SimulatedBiases | None = None
+    true_frames: dict[int, TrueFrame] = field(default_factory=dict)  # by agent
 
     @property
     def has_lists(self) -> bool:
@@ -203,6 +205,8 @@ class Scenario:
         index = self.design.network.agent_index
         if agent not in index:
             raise InputError(f"with_sensor: unknown agent {show(agent)}. {suggest(agent, index)}")
+        if self.design.calibration.of(agent):
+            raise InputError(f"with_sensor: {refusal('calibrate', ('own_sensor',))}")
         variances = checked_variances(self.design, model, variance, "with_sensor")
         if cause := refusal("own_sensor", ["live"] * self.live):
             raise InputError(f"with_sensor: {cause}")

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from hps_ros.core.arrays import Floats
+from hps_ros.core.calibration.alignment import Alignment
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,3 +27,17 @@ class SimulatedBiases:
 
     deviations: Floats  # by agent, in the reading's units
     seconds: float | None  # in which it forgets all but 1/e of its value; None for a recording
+
+
+@dataclass(frozen=True, eq=False)
+class TrueFrame:
+    """Where a simulated agent's frame and clock really lie, which it is not told."""
+
+    start: Alignment
+    drift: Alignment  # in a second
+    jumps: tuple[tuple[int, Alignment], ...]  # each is added from its round on
+
+    def at(self, round_: int, rate_hz: float) -> Alignment:
+        drifted = [rate * round_ / rate_hz for rate in self.drift]
+        jumps = (jump for first, jump in self.jumps if first <= round_)
+        return Alignment(*map(sum, zip(self.start, drifted, *jumps, strict=True)))

@@ -1,6 +1,7 @@
 """Runs a simulation into a run folder."""
 
 from collections.abc import Callable
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -57,7 +58,8 @@ def record_simulation(
                 takeovers.step()
             faulty_sensors.step()
             stopping = should_stop()
-            take_round(stopping or is_recorded(simulation.round, every, scenario.rounds))
+            take_round(recorded := stopping or is_recorded(simulation.round, every, scenario.rounds))
+            _add_calibration(writer, simulation, recorded)
             if writer.save_is_due():
                 save("running")
         status = "complete" if simulation.round == scenario.rounds else "interrupted"
@@ -92,6 +94,16 @@ def _follow_tracks(simulation: Simulation, writer: RunWriter) -> Callable[[bool]
     return lambda recorded: writer.add_tracks(
         simulation.round, simulation.tracks(), simulation.targets, recorded
     )
+
+
+def _add_calibration(writer: RunWriter, simulation: Simulation, recorded: bool) -> None:
+    asking = simulation.scenario.design.calibration.unknowns
+    for agent in compress(simulation.gossip_agents(), simulation.outages.agents_up):
+        status = agent.calibration.status()
+        if agent.name in asking:
+            writer.calibration.add(simulation.round, agent.name, status, recorded)
+        elif status.misalignment is not None:
+            writer.calibration.advise(agent.name, status.misalignment.advice(agent.name))
 
 
 def _sent(simulation: Simulation) -> Ints | int:

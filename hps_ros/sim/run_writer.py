@@ -24,11 +24,12 @@ from hps_ros.formats.text import replace_file
 from hps_ros.scenario.crowd import TrueTargets
 from hps_ros.scenario.loader import dump_document
 from hps_ros.scenario.model import Scenario
+from hps_ros.sim.calibration_writer import CalibrationWriter
 from hps_ros.sim.crowd.writer import TrackWriter
 from hps_ros.sim.outages import Event
 from hps_ros.sim.path_writer import PathWriter
 
-_DOUBTS = ("sightings_disagree", "sensors_disagree", "may_be_dragged")
+_DOUBTS = ("sightings_disagree", "sensors_disagree", "may_be_dragged", "misaligned")
 _MOST_DOUBTED = 100  # of one kind
 _SECONDS_BETWEEN_SAVES = 0.5
 
@@ -131,6 +132,7 @@ class RunWriter:
         if design.algorithm_traits.has_running_mean:
             columns += [f"mean{i}" for i in range(design.dimension)]
         write_summary(folder, self.summary)  # first, as it marks the other files as ours
+        self.calibration = CalibrationWriter(folder, design, self.summary)
         self._tracks = None if design.tracks is None else TrackWriter(folder, design)
         if self._tracks is None:
             self._estimates.start(columns)
@@ -203,6 +205,7 @@ class RunWriter:
             self._tracks.save()
             self.summary.update(self._tracks.figures())
         self._paths.table.save()
+        self.calibration.table.save()
         network = self._scenario.design.network
         links = zip(network.senders, network.receivers, self.sent, self.delivered, strict=True)
         replace_file(

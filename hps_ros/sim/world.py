@@ -12,6 +12,7 @@ from hps_ros.sim.ranges import agents_in_sight
 from hps_ros.sim.sensor_errors import SensorErrors
 from hps_ros.sim.streams import Stream, generator, square_root
 from hps_ros.sim.supplied_sensors import SuppliedSensors
+from hps_ros.sim.true_frames import TrueFrames
 
 _TIME_TOLERANCE = 1e-6  # of a round
 
@@ -37,6 +38,7 @@ class World:
         self._geometry = SimulatedGeometry(scenario) if scenario.geometric_sensors else None
         has_errors = scenario.sensor_faults or scenario.simulated_biases
         self._errors = SensorErrors(scenario) if has_errors else None
+        self._frames = TrueFrames(scenario)
         self._supplied = SuppliedSensors(scenario)
         self._nothing = Observations.empty(design.dimension)
         self._target_noise = generator(scenario.seed, Stream.TARGET)
@@ -53,6 +55,10 @@ class World:
         observations, truth = self._sense()
         if self._errors is not None:
             observations, self.detections = self._errors.apply(
+                self._round, observations, self.detections
+            )
+        if self._scenario.true_frames:
+            observations, self.detections = self._frames.apply(
                 self._round, observations, self.detections
             )
         return observations, truth

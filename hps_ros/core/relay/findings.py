@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from hps_ros.core.calibration.status import Status
 from hps_ros.core.relay.ballots import Suspect
 
 FAULTY_SENSOR = "faulty_sensor"
@@ -15,6 +16,15 @@ class Findings(NamedTuple):
     inputs: tuple[str, ...] = ()  # the agent's own that are to blame
     is_disputed: bool = False  # sensors keep disagreeing, and no majority can say which is wrong
     disagrees: bool = False  # the agent's own sightings keep falling far from its estimate
+    calibration: Status = Status()
+
+    def with_calibration(self, agent: str, status: Status, excludes: bool) -> "Findings":
+        """An agent that finds itself out of line with several others names itself."""
+        suspects = self.suspects
+        if status.misalignment is not None and status.misalignment.is_outvoted:
+            others = (each for each in suspects if each.name != agent)
+            suspects = (Suspect(agent, is_counted=not excludes), *others)
+        return self._replace(suspects=suspects, calibration=status)
 
     def warnings(self) -> list[str]:
         """Why the estimate is not to be trusted."""
@@ -24,7 +34,7 @@ class Findings(NamedTuple):
             "sensors_disagree": self.is_disputed,
             "sightings_disagree": self.disagrees,
         }
-        return [name for name, held in holds.items() if held]
+        return [name for name, held in holds.items() if held] + [*self.calibration.conditions("")]
 
 
 def own_fault(agent: str) -> Findings:

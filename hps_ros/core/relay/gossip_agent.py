@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from hps_ros.core.association.many_targets import ManyTargets
 from hps_ros.core.association.shown import Tracks
 from hps_ros.core.association.tracker import OneTarget
+from hps_ros.core.calibration.watch import make_calibration
 from hps_ros.core.design import Design
 from hps_ros.core.estimation import rows as r
 from hps_ros.core.estimation.entries import Entry, origin_of
@@ -33,6 +34,7 @@ class GossipAgent(RelayAgent):
     ) -> None:
         self.picture = Picture(design, name, start_round)
         self.tracker = self.picture.tracker
+        self.calibration = make_calibration(self.tracker, name)
         self._backlog = Backlog(MOST_SENDS * design.fusion_period)
         self._repeats, self._server_repeats = Repeats(1), Repeats(design.fusion_period)
         self._previous_round = start_round - 1
@@ -43,6 +45,7 @@ class GossipAgent(RelayAgent):
         self._news = self.picture.news(self._member_names)
 
     def observe_start(self, detections: Sequence[Detection]) -> None:
+        detections = self.calibration.corrected(detections)
         self._backlog.add(self.round, self.tracker.observe(self.match.at_start(detections)))
 
     def begin_round(self, round_: int, detections: Sequence[Detection]) -> None:
@@ -50,6 +53,7 @@ class GossipAgent(RelayAgent):
         self._news, self._previous_round = self.picture.news(self._member_names), self.round
         super().begin_round(round_, ())
         self.tracker.advance(round_)
+        detections = self.calibration.corrected(detections)
         self._backlog.add(round_, self.tracker.observe(detections))
 
     def broadcast(self) -> Packet:
@@ -93,7 +97,8 @@ class GossipAgent(RelayAgent):
         return self.tracker.tracks()
 
     def findings(self) -> Findings:
-        return self.picture.findings(self.name, self._member_names)
+        found = self.picture.findings(self.name, self._member_names)
+        return found.with_calibration(self.name, self.calibration.status(), self.tracker.excludes)
 
     def set_gate(self, gate: float | None) -> None:
         self.tracker.estimator.gate = gate

@@ -17,13 +17,14 @@ RUN_FILES = (
     *("agents.csv", "links.csv", "events.csv", "report.html", "nodes.log", "recording"),
     "tracks.csv",
     "agent_paths.csv",
+    "calibration.csv",
 )
 TABLES = {  # by the kind of folder
     "run": tuple(name for name in RUN_FILES if name.endswith(".csv")),
     "comparison": ("curves.csv",),
     "sweep": ("results.csv", "curves.csv"),
 }
-_OWN_HEADERS = {"truth.csv": (b"round,w0", b"round,id,w0"), "tracks.csv": (b"round,agent,id,w0",)}
+_OWN_HEADERS = {"truth.csv": (b"round,w0", b"round,id,w0"), "tracks.csv": (b"round,agent,id,w0",), "calibration.csv": (b"round,agent,x,y,yaw,delay",)}
 
 
 def claim_folder(folder: Path, overwrite: bool, files: Sequence[str] = RUN_FILES) -> None:

@@ -19,9 +19,9 @@ def check_combinations(document: Document) -> None:
             raise KeyProblem(key, cause)
 
 
-def require(design: Design, setting: str, key: Key) -> None:
+def require(design: Design, setting: str, key: Key, *beside: str) -> None:
     """For a setting that shows only once the sensors or the recording have been read."""
-    if cause := refusal_in(design, setting):
+    if cause := refusal_in(design, setting, *beside):
         raise KeyProblem(key, cause)
 
 
@@ -39,6 +39,11 @@ def _stated(document: Document) -> Iterator[tuple[str, Key]]:
         yield "acoustic", ("loss", "model")
     if (document.get("observations") or {}).get("live"):
         yield "live", ("observations", "live")
+    for name, entry in document.get("agents", {}).items():
+        if (entry or {}).get("calibrate"):
+            yield "calibrate", ("agents", name, "calibrate")
+        if (entry or {}).get("true_frame"):
+            yield "sensor_fault", ("agents", name, "true_frame")
     for number, fault in enumerate(document.get("faults", [])):
         if "agent_moves" in fault:
             yield "agent_moves", ("faults", number, "agent_moves")

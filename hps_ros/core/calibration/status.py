@@ -1,0 +1,41 @@
+"""What an agent says of its frame and clock."""
+
+import math
+from typing import NamedTuple
+
+from hps_ros.core.calibration.alignment import Alignment
+
+CALIBRATING, MISALIGNED = "calibrating", "misaligned"  # conditions, and kinds of event
+
+
+class Misalignment(NamedTuple):
+    """Of an agent that does not calibrate."""
+
+    alignment: Alignment  # that would put it right
+    shift: float  # metres, in the middle of its view
+    unknowns: tuple[str, ...]  # that it should ask for
+    is_outvoted: bool  # by several agents that agree with each other
+
+    def advice(self, agent: str) -> str:
+        _, _, _, yaw, delay, _ = self.alignment
+        return (
+            f"its sightings are shifted by {self.shift:.2f} m, turned by {math.degrees(yaw):.1f}° "
+            f"and stamped {abs(delay):.2f} s {'early' if delay < 0 else 'late'} against the "
+            f"team's. Set agents.{agent}.calibrate: [{', '.join(self.unknowns)}]"
+        )
+
+
+class Status(NamedTuple):
+    """All is blank for an agent that neither calibrates nor needs to."""
+
+    alignment: Alignment | None = None  # while it has a fix
+    waiting_for: str | None = None
+    jumps: int = 0
+    misalignment: Misalignment | None = None
+
+    def conditions(self, agent: str) -> dict[str, str]:
+        """Those that hold, each with its reason."""
+        if self.waiting_for is not None:
+            cause = "its frame or clock has jumped, and it is " * bool(self.jumps)
+            return {CALIBRATING: f"{cause}waiting for {self.waiting_for}"}
+        return {MISALIGNED: self.misalignment.advice(agent)} if self.misalignment else {}
