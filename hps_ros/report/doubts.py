@@ -30,6 +30,7 @@ def doubts(summary: dict[str, Any]) -> list[str]:
     about_agents = [
         text.format(some(found[kind])) for kind, text in _DOUBTS.items() if kind in found
     ]
+    about_agents += [f"{name}: {advice}." for name, advice in summary.get("misaligned", {}).items()]
     return [*found.get("units", ()), *about_agents]
 
 

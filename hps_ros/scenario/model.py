@@ -173,6 +173,10 @@ class Scenario:
         log = None if self.recording is None else self.recording.detections
         return log is not None and log.source.has_lists
 
+    def frame_of(self, agent: str) -> str:
+        """The name of the frame in which it gives its sightings."""
+        return self.design.calibration.frames.get(agent, self.frame)
+
     def positions_at(self, round_: float) -> Floats | None:
         """By agent, x y z in metres. None unless the scenario places every agent."""
         if self.paths is None:
@@ -189,7 +193,7 @@ class Scenario:
     def has_detections(self) -> bool:
         """Whether its sensors say anything that linear rows cannot."""
         listed = self.design.tracks if self.recording is None else self.recording.detections
-        causes = listed, self.geometric_sensors, self.simulated_biases
+        causes = listed, self.geometric_sensors, self.simulated_biases, self.true_frames or None
         return bool(self.supplied_sensors) or any(cause is not None for cause in causes)
 
     def with_constraint(self, constraint: ConstraintSet) -> "Scenario":

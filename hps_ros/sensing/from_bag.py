@@ -283,7 +283,7 @@ class _Replay:
                 content: Sighting | Observations = (
                     entry.reader.read(message)
                     if entry.reader
-                    else observation_rows(message, self._design.dimension, self._frame)
+                    else observation_rows(message, self._design.dimension, self._frame_of(entry.agent))
                 )
                 if entry.reader:
                     entry.reader.frames.note_sighting(stamp)
@@ -365,7 +365,7 @@ class _Replay:
         if kind != "observation":
             datum, places = self._site
             place = None if places is None or np.isnan(places[agent, 0]) else places[agent]
-            frames = self._frames_of(entry, namespaces, taken, where)
+            frames = self._frames_of(entry, agent, namespaces, taken, where)
             site: dict[str, Any] = {"datum": datum, "agent_place": place}
             site["class_names"] = self._class_names
             reject = partial(self._rejections.count, topic)
@@ -374,8 +374,12 @@ class _Replay:
             raise InputError(f"{where}{unused[0]} has no effect on an Observation. Remove it.")
         self._inputs[topic].append(_Input(agent, reader, Repeats(), SharedStamps(self._design)))
 
+    def _frame_of(self, agent: int) -> str:
+        design = self._design
+        return frame_name(design.calibration.frames.get(design.network.agents[agent], self._frame))
+
     def _frames_of(
-        self, entry: dict[str, Any], namespaces: list[str], taken: set[str], where: str
+        self, entry: dict[str, Any], agent: int, namespaces: list[str], taken: set[str], where: str
     ) -> Frames:
         topic, poses = full_name(entry["topic"]), None
         if entry.get("pose_topic"):
@@ -386,7 +390,7 @@ class _Replay:
         elif entry.get("mount"):
             raise InputError(f"{where}mount needs a pose_topic. Add one, or remove the mount.")
         return Frames(
-            self._frame,
+            self._frame_of(agent),
             self._frames.lookup(topic, namespaces, taken),
             poses,
             mount_transform(entry["mount"]) if entry.get("mount") else None,

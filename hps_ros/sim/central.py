@@ -36,6 +36,8 @@ class CentralFilter:
         self._round, self._motion = 0, design.motion
         self._locator = Locator(design, "")
         self._match = TeamMatch(design)
+        asking = filter(design.calibration.of, design.calibration.unknowns)
+        self._unaligned = [design.network.agent_index[name] for name in asking]
         self._gate = None
         if design.gate is not None:
             self._gate = Gate(design, self._payload.layout, rejected=np.zeros(1, np.int64))
@@ -105,6 +107,9 @@ class CentralFilter:
         return Estimates(state.repeat(copies, 0), covariance.repeat(copies, 0))
 
     def _observe(self, observations: Observations, detections: TeamDetections) -> None:
+        if self._unaligned:  # their readings are not in the team's frame
+            observations = observations[~np.isin(observations.agent, self._unaligned)]
+            detections = {n: own for n, own in detections.items() if n not in self._unaligned}
         detections = self._match.reduce(
             self._round, detections, lambda _: predicted(self._estimates(), 0, None)
         )

@@ -59,6 +59,9 @@ def with_factor(factor: float) -> Contender:
 def contenders(scenario: Scenario) -> tuple[list[Contender], list[str]]:
     """Those that can run on this scenario, and warnings, as for any that is too large."""
     design = scenario.design
+    if design.calibration.unknowns:
+        cause = "the other methods are left out: they cannot find an agent's frame or clock."
+        return [replace(HIERARCHICAL, label=RELAY.label)], [cause]
     if design.tracks is not None:
         return _trackers(scenario)
     _check_one_object(scenario)

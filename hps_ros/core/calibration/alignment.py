@@ -55,10 +55,6 @@ class Alignment(NamedTuple):
         shift[:axes] = self[:axes]
         return turn, shift
 
-    def moved_states(self, states: Floats, covariances: Floats, axes: int) -> tuple[Floats, Floats]:
-        turn, shift = self.on_states(states.shape[-1], axes)
-        return states @ turn.T + shift, turn @ covariances @ turn.T
-
     def moved(self, detection: Detection, axes: int) -> Detection | None:
         """In the team's frame. None for a user's model, of which nothing is known."""
         model, values = detection.model, detection.measurement
@@ -90,6 +86,7 @@ class CalibrationSettings:
 
     unknowns: dict[str, frozenset[str]] = field(default_factory=dict)  # by agent
     starts: dict[str, Alignment] = field(default_factory=dict)  # saved results
+    frames: dict[str, str] = field(default_factory=dict)  # the names of own frames, where given
     founder: str | None = None  # if every agent asks, the one whose frame and clock they take
 
     def of(self, agent: str) -> frozenset[str]:

@@ -74,12 +74,13 @@ class Calibrator:
         self._supports: deque[float] = deque(maxlen=2)
         self._last = self._saved = settings.starts.get(name)
         self._waiting_for = None if self._saved else searching.NO_SIGHTINGS
-        self._jumps = 0
+        self._jumps, self._variance = 0, 0.0
 
     def status(self) -> Status:
         if self._waiting_for is not None:
             return Status(None, self._waiting_for, self._jumps)
-        return Status(self._alignment(self._history.time_of(self._tracker.round)), None, self._jumps)
+        alignment = self._alignment(self._history.time_of(self._tracker.round))
+        return Status(alignment, None, self._jumps, variance=self._variance)
 
     def corrected(self, detections: Sequence[Detection]) -> Sequence[Detection]:
         round_, period = self._tracker.round, self._reference.period
@@ -136,6 +137,7 @@ class Calibrator:
             if self._free[YAW] and isinstance(each.model, Linear) and len(each.measurement)
         ]
         variance = _SHARED_ERROR * max(map(self._uncertainty, levers or [0j])) + self._inherited
+        self._variance = variance / _SHARED_ERROR
         return 2.0 ** round(math.log2(variance + 1e-12))
 
     def _uncertainty(self, lever: complex) -> float:

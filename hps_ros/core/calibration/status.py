@@ -3,6 +3,9 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
+from hps_ros.core.arrays import Floats
 from hps_ros.core.calibration.alignment import Alignment
 
 CALIBRATING, MISALIGNED = "calibrating", "misaligned"  # conditions, and kinds of event
@@ -32,6 +35,14 @@ class Status(NamedTuple):
     waiting_for: str | None = None
     jumps: int = 0
     misalignment: Misalignment | None = None
+    variance: float = 0.0  # of the alignment along each axis, where the agent looks
+
+    def in_own_frame(self, states: Floats, covariances: Floats, axes: int) -> tuple[Floats, Floats]:
+        """A stack of the team's estimates. It must have a fix."""
+        assert self.alignment is not None
+        turn, shift = self.alignment.inverse().on_states(states.shape[1], axes)
+        doubt = np.diag(self.variance * (np.arange(len(shift)) < axes))
+        return states @ turn.T + shift, turn @ covariances @ turn.T + doubt
 
     def conditions(self, agent: str) -> dict[str, str]:
         """Those that hold, each with its reason."""

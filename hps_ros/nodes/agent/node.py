@@ -10,6 +10,7 @@ from rclpy.node import Node
 from rclpy.time import Time
 from std_srvs.srv import Trigger
 
+from hps_ros.core.combinations import refusal
 from hps_ros.core.models.custom import SensorModel
 from hps_ros.core.models.detection import Detection
 from hps_ros.core.models.supplied import Supplied
@@ -88,6 +89,8 @@ class AgentNode(LifecycleNode):
             self._config.scenario.design.tracks is None or not isinstance(label, str)
         ):
             raise InputError(f"observe: label is {label!r}. Give a text, and only with tracks.")
+        if self._config.scenario.design.calibration.of(self._config.name):
+            raise InputError(f"observe: {refusal('calibrate', ('own_sensor',))}")
         if self._rounds is None:
             return
         name, stamp = type(model).__name__, stamp or self.get_clock().now()

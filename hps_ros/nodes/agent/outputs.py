@@ -25,6 +25,7 @@ from hps_ros.core.design import Design
 from hps_ros.core.estimation.solving import LARGEST_VARIANCE
 from hps_ros.errors import InputError
 from hps_ros.nodes.agent.markers import Markers, point
+from hps_ros.nodes.agent.own_frame import output_frame
 from hps_ros.nodes.agent.track_outputs import TrackMarkers, track_poses
 from hps_ros.nodes.shared.parameters import about, declare, team_topic, with_qos_overrides
 from hps_ros.nodes.shared.wire import nanoseconds_of
@@ -62,6 +63,7 @@ class Outputs:
         self._node = node
         self._scenario = scenario
         self._agent = agent
+        self._frame = output_frame(scenario, scenario.design.network.agents[agent])
         self._axes = scenario.design.motion.axes
         self._publishers: dict[str, Any] = {}
         self._wanted: dict[str, Any] = {}
@@ -77,7 +79,7 @@ class Outputs:
         """`covariance` is the whole square matrix."""
         if not self._axes or not (wanted := self._subscribed()):
             return
-        header = Header(stamp=stamp, frame_id=self._scenario.frame)
+        header = Header(stamp=stamp, frame_id=self._frame)
         position = state[: self._axes]
         if "pose" in wanted or "odometry" in wanted:
             pose = PoseWithCovariance(covariance=self._six_by_six(covariance, 0))
@@ -86,13 +88,21 @@ class Outputs:
                 wanted["pose"].publish(PoseWithCovarianceStamped(header=header, pose=pose))
             if "odometry" in wanted:
                 wanted["odometry"].publish(self._odometry(header, pose, state, covariance))
-        if covariance is not None and _never_known(position, covariance):
+        if covariance is not None and never_known(position, covariance):
             return  # a transform or a marker has no variance to say that its zero means nothing
         if "tf" in wanted:
             _broadcast(wanted["tf"], header, {self._target_frame: position})
-        if "markers" in wanted and self._drawing_is_due(stamp):
+
+    def draw(self, stamp: Time, state: Floats, covariance: Floats | None) -> None:
+        """In the team's frame, since the whole team draws on one topic."""
+        position, publisher = state[: self._axes], self._subscribed().get("markers")
+        if not (self._axes and publisher):
+            return
+        if covariance is not None and never_known(position, covariance):
+            return
+        if self._drawing_is_due(stamp):
             spread = None if covariance is None else covariance[: self._axes, : self._axes]
-            wanted["markers"].publish(self._markers.estimate(stamp, position, spread))
+            publisher.publish(self._markers.estimate(stamp, position, spread))
 
     def publish_tracks(self, header: Header, tracks: Tracks) -> None:
         wanted = self._subscribed()
@@ -102,10 +112,12 @@ class Outputs:
             frames = (f"{self._target_frame}/{id_}" for id_ in tracks.ids)
             places = dict(zip(frames, tracks.states[:, : self._axes], strict=True))
             _broadcast(wanted["tf"], header, places)
-        if "markers" in wanted and self._drawing_is_due(header.stamp):
-            drawn = self._track_markers.draw(header.stamp, tracks)
+
+    def draw_tracks(self, stamp: Time, tracks: Tracks) -> None:
+        if (publisher := self._subscribed().get("markers")) and self._drawing_is_due(stamp):
+            drawn = self._track_markers.draw(stamp, tracks)
             if drawn.markers:
-                wanted["markers"].publish(drawn)
+                publisher.publish(drawn)
 
     def show_links(
         self, stamp: Time, senders: list[int], delivery_rates: list[float], round_: int = 0
@@ -204,7 +216,7 @@ class Outputs:
         return matrix.ravel()
 
 
-def _never_known(position: Floats, covariance: Floats) -> bool:
+def never_known(position: Floats, covariance: Floats) -> bool:
     variances = covariance.diagonal()[: len(position)]
     return not position.any() and bool((variances >= LARGEST_VARIANCE).all())
 

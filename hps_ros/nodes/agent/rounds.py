@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections import Counter
 from contextlib import ExitStack
+from dataclasses import replace
 from enum import Enum, auto
 
 from hps_ros.core.estimation.estimates import Estimates
@@ -47,7 +48,7 @@ class Rounds(ABC):
         with ExitStack() as entities:
             self.inputs = Inputs(
                 node,
-                scenario,
+                replace(scenario, frame=scenario.frame_of(config.name)) if scenario.live else scenario,
                 self.accept,
                 self.reject_input,
                 lossless=lockstep,

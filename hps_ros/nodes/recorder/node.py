@@ -13,6 +13,10 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile
 from std_msgs.msg import Int64
 
+from hps_ros.core.calibration.alignment import FRAME
+from hps_ros.core.calibration.status import Status
+from hps_ros.msg import Calibration
+from hps_ros.nodes.shared.calibration_messages import CALIBRATION_TOPIC, IN_TEAM_FRAME, decode_status
 from hps_ros.errors import InputError, Rejected
 from hps_ros.formats.runs.folder import claim_folder
 from hps_ros.nodes.recorder.punctuality import Punctuality
@@ -63,9 +67,15 @@ class RecorderNode(Node):
 
         profile = qos.lossless() if self._lockstep else qos.reliable()
         kind, topic = self._results.agent_topic
+        asking = design.calibration.unknowns
+        prefixes = {name: IN_TEAM_FRAME for name in asking if FRAME in asking[name]}
+        self._calibrations: dict[int, dict[str, Status]] = defaultdict(dict)  # by round
+        for name in asking:
+            on_calibration = partial(self._on_calibration, name)
+            self.create_subscription(Calibration, f"{name}/{CALIBRATION_TOPIC}", on_calibration, profile)
         self._listeners = [
             self.create_subscription(
-                kind, f"{name}/{topic}", partial(self._on_estimate, agent), profile
+                kind, f"{name}/{prefixes.get(name, '')}{topic}", partial(self._on_estimate, agent), profile
             )
             for agent, name in enumerate(design.network.agents)
         ]
@@ -114,6 +124,15 @@ class RecorderNode(Node):
             else:
                 self._punctuality.add(now_ns(self.get_clock()) - stamp)
 
+    def _on_calibration(self, agent: str, message: Calibration) -> None:
+        if self._origin is None:
+            return
+        stamp = nanoseconds_of(message.header.stamp)
+        if self._is_awaited(round_ := round_at(stamp, self._design.period_ns) - self._origin):
+            self._calibrations[round_][agent] = decode_status(message)
+            if self._lockstep:
+                self._write_complete_rounds()
+
     def _on_truth(self, message: Any) -> None:
         if self._is_awaited(message.round):
             with suppress(Rejected):
@@ -160,6 +179,7 @@ class RecorderNode(Node):
         before = self._written
         while (round_ := self._written + 1) <= self._scenario.rounds:
             complete = len(self._estimates.get(round_, ())) == len(self._listeners)
+            complete &= len(self._calibrations.get(round_, ())) == len(self._design.calibration.unknowns)
             if self._lockstep:
                 complete = complete and round_ in self._truths
             if not complete and round_ > overdue:
@@ -173,6 +193,9 @@ class RecorderNode(Node):
         by_agent, truth = self._estimates.pop(round_, {}), self._truths.pop(round_, None)
         recorded = is_recorded(round_, self._every, self._scenario.rounds)
         self._results.write(round_, by_agent, truth, recorded)
+        statuses = self._calibrations.pop(round_, {})
+        for name in sorted(statuses, key=self._design.network.agent_index.__getitem__):
+            self._writer.calibration.add(round_, name, statuses[name], recorded)
 
     def _save(self, status: str) -> None:
         if self._written and not self._lockstep:

@@ -4,6 +4,7 @@ from collections import Counter
 
 from diagnostic_msgs.msg import DiagnosticStatus
 
+from hps_ros.core.calibration.status import MISALIGNED
 from hps_ros.core.network import Network
 from hps_ros.core.relay.findings import FAULTY_SENSOR
 from hps_ros.nodes.shared.diagnostics import HEALTHY
@@ -41,7 +42,10 @@ class StatusLog:
             self._writer.add_event(
                 Event(round_, kind, subject, "begins" if kind in now else "ends")
             )
-        findings = named_in({pair.key: pair.value for pair in status.values})
+        texts = {pair.key: pair.value for pair in status.values}
+        if MISALIGNED in texts:
+            self._writer.calibration.advise(subject, texts[MISALIGNED])
+        findings = named_in(texts)
         for event in self._findings.take(round_, subject, findings, warnings=False):
             self._writer.add_event(event)
         values = {pair.key: int(pair.value) for pair in status.values if pair.value.isdecimal()}

@@ -50,7 +50,7 @@ class DetectionWire:
             | DetectionList.CUE * (number >= len(detections))
             for number, each in enumerate(every)
         ]
-        before = [min(max(end - each.stamp_ns, 0), period - 1) for each in detections]
+        before = [min(max(end - each.stamp_ns, 0), (each.age + 1) * period - 1) for each in detections]
         message = DetectionList(
             format=DetectionList.FORMAT,
             searching=searching,
@@ -83,6 +83,7 @@ class DetectionWire:
             if not is_cue:
                 detection = self._detection(kind, size, in_model, values[start:end], stamp - before)
                 detection.source, detection.label = source, label or None
+                detection.age = before // self._period_ns
                 detection.listed = bool(flags & DetectionList.LISTED)
                 contents.detections.append(detection)
             elif is_news(source, contents.round - before):

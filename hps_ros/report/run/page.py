@@ -10,6 +10,7 @@ from hps_ros.limits import MAX_ROUNDS
 from hps_ros.report.damage import last_round_shown
 from hps_ros.report.doubts import doubts, left_out
 from hps_ros.report.markup import Html, card, counted, join, quantity, tag, tiles
+from hps_ros.report.run.calibration import calibration_card
 from hps_ros.report.run.curves import Curves
 from hps_ros.report.run.events import Events
 from hps_ros.report.run.fleet import Fleet
@@ -46,7 +47,7 @@ def run_body(folder: Path, summary: dict[str, Any]) -> Html:
     headlines += _team_headlines(summary, team, links)
     top = join(_lines_card("Not to be trusted", doubts(summary)), tiles(headlines))
     limits = _lines_card("Left out", left_out(summary))
-    return join(top, limits, events.faulty_sensors_card(), cards, events.card(), links.card())
+    return join(top, limits, events.faulty_sensors_card(), calibration_card(summary), cards, events.card(), links.card())
 
 
 def _lines_card(title: str, lines: list[str]) -> Html:

@@ -13,7 +13,7 @@ from hps_ros.scenario import values
 from hps_ros.scenario.keys.clusters import find_agent
 from hps_ros.wording import show
 
-AGENT_KEYS = ("initial", "position", "sensor", "calibrate", "true_frame")
+AGENT_KEYS = ("initial", "position", "sensor", "calibrate", "frame", "true_frame")
 MEASURES = ("range", "bearing", "gps")
 SENSOR_KEYS = ("h", "measures", "variance", "bias")
 

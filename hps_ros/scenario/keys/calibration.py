@@ -1,4 +1,4 @@
-"""The keys `agents.NAME.calibrate`, `agents.NAME.true_frame` and `calibration`."""
+"""The keys `calibration`, and an agent's `calibrate`, `frame` and `true_frame`."""
 
 import math
 from dataclasses import replace
@@ -33,7 +33,12 @@ def with_calibration(design: Design, document: Document, warnings: list[str]) ->
     unknowns = {name: frozenset(asked) for name, asked in _given(document, "calibrate").items()}
     for name, asked in unknowns.items():
         _check_can_calibrate(design, asked, ("agents", name, "calibrate"))
-    settings = CalibrationSettings(unknowns, founder=_founder(design, unknowns))
+    frames = _given(document, "frame")
+    for name in frames:
+        if FRAME not in unknowns.get(name, ()):
+            cause = "only an agent that finds its frame has its own. Add calibrate: [frame]."
+            raise KeyProblem(("agents", name, "frame"), cause)
+    settings = CalibrationSettings(unknowns, frames=frames, founder=_founder(design, unknowns))
     if "calibration" in document:
         settings = replace(settings, starts=_starts(design, document, settings, warnings))
     return replace(design, calibration=settings)

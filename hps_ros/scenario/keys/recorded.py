@@ -127,7 +127,9 @@ def within_run(recording: Recording, rounds: int, warnings: list[str]) -> Record
 def _table_settings(document: Document, places: AgentPlaces) -> TableSettings:
     section = document["observations"]
     given = {key: section[key] for key in _TABLE_KEYS if key in section}
-    return TableSettings(places, read_datum(document), keeps_scans="tracks" in document, **given)
+    asked = ((entry or {}).get("calibrate", ()) for entry in document.get("agents", {}).values())
+    keeps_scans = "tracks" in document or any("clock" in each for each in asked)  # with its stamp
+    return TableSettings(places, read_datum(document), keeps_scans=keeps_scans, **given)
 
 
 def _check_bag_inputs(inputs: list[Document] | None, design: Design) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from hps_ros.core.relay.ballots import Suspect
 from hps_ros.core.relay.findings import FAULTY_SENSOR, Findings
+from hps_ros.nodes.shared.calibration_messages import status_values
 from hps_ros.nodes.shared.diagnostics import printable
 
 _SENSOR, _INPUT = f"{FAULTY_SENSOR}/", "faulty_input/"
@@ -18,6 +19,7 @@ def described(findings: Findings, agent: str | None) -> tuple[list[str], dict[st
         for name, is_counted in findings.suspects
     }
     values |= {_INPUT + printable(name): "disagrees" for name in findings.inputs}
+    values |= status_values(findings.calibration, agent or "")
     return [FAULTY_SENSOR] * is_own + findings.warnings(), values
 
 
