@@ -26,6 +26,7 @@ NAMES = (
     "tracks",
     "thinned",
     "tracks_ids",
+    "calibration",
     "tracks_ros",
     "ros",
     "capacity",

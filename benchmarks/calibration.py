@@ -1,13 +1,10 @@
-"""Frames, clocks and anchors that the agents find for themselves, against surveyed ones.
+"""Frames, clocks and anchors that the agents find for themselves, against surveyed ones."""
 
-python -m benchmarks.calibration [--cases FOLDER] [PART ...]
-"""
-
-import argparse
 import math
 import tempfile
 import time
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -15,13 +12,15 @@ from typing import Any
 import numpy as np
 
 from benchmarks import calibration_scenes as scenes
+from benchmarks.figures import Figure, Figures
 from hps_ros import Scenario, load_scenario
 from hps_ros.core.calibration.alignment import Alignment
 from hps_ros.sim.crowd.scores import TeamScore
 from hps_ros.sim.engine import Simulation
 
 _CHI_SQUARE_95 = 5.991
-_MIDDLE, _CORNERS = 4 + 1.7j, (2 + 0.1j, 2 + 3.3j, 6 + 0.1j, 6 + 3.3j)  # of the people's room
+_CASES = Path(__file__).resolve().parents[2] / "shared" / "cases"
+_CORNERS = (2 + 0.1j, 2 + 3.3j, 6 + 0.1j, 6 + 3.3j)  # of the people's room
 
 
 @dataclass
@@ -35,6 +34,10 @@ class Run:
     squares: list[float] = field(default_factory=list)
     covered: list[bool] = field(default_factory=list)
     seconds: list[float] = field(default_factory=list)  # of CPU, by round
+    slowest: float = 0.0  # the most that one agent's calibration has taken in a round
+
+    def all_fixed(self, count: int) -> float:
+        return max(self.first_fixes.values()) if len(self.first_fixes) == count else math.inf
 
     @property
     def rmse(self) -> float:
@@ -47,6 +50,8 @@ class Run:
 
 def play(scenario: Scenario, since: float) -> Run:
     simulation, run, rate = Simulation(scenario), Run(), scenario.design.rate_hz
+    for agent in simulation.gossip_agents():
+        agent.calibration.corrected = _timed(agent.calibration.corrected, run)  # type: ignore[method-assign]
     for round_ in range(1, scenario.rounds + 1):
         started = time.process_time()
         simulation.step()
@@ -70,105 +75,120 @@ def play(scenario: Scenario, since: float) -> Run:
     return run
 
 
-def people(cases: Path, folder: Path) -> None:
+def people(folder: Path) -> Figures:
     for case in ("three", "ten"):
-        path = cases / "people" / case / "scenario.yaml"
+        path = _CASES / "people" / case / "scenario.yaml"
         surveyed = play(load_scenario(path), 20)
-        for asked in (["frame"], ["frame", "clock"]):
-            random = np.random.default_rng(1)
-            settings = [
-                f"agents.{name}={{calibrate: {asked}, true_frame: "
-                f"{scenes.any_frame(random, delay * ('clock' in asked))}}}"
+        for asked, loss in ((["frame"], 0.03), (["frame", "clock"], 0.05)):
+            random, has_clock = np.random.default_rng(1), "clock" in asked
+            agents = {
+                name: {"calibrate": asked, "true_frame": scenes.any_frame(random, delay * has_clock)}
                 for name, delay in (("cam2", 1.0), ("cam3", -0.85), ("cam4", 0.4))
-            ]
-            scenario = load_scenario(path, settings)
-            run, index = play(scenario, 20), scenario.design.network.agent_index
-            print(f"people/{case}, {asked}: MOTA {run.mota:.3f}, surveyed {surveyed.mota:.3f}; ", end="")
-            print(f"{run.jumps} jumps; {_cost(run, surveyed)}")
-            for name, found in run.last.items():
-                true = scenario.true_frames[index[name]].start
-                seen = [complex(*true.inverse().about(corner)[:2]) for corner in _CORNERS]
-                worst = max(np.hypot(*(found.about(p) - true.about(p))[:2]) for p in seen)
-                print(
-                    f"  {name}: fix at {run.first_fixes[name]:.1f} s; then {worst:.2f} m, "
-                    f"{math.degrees(math.remainder(found.yaw - true.yaw, math.tau)):+.1f}°, "
-                    f"{found.delay - true.delay:+.3f} s"
-                )
-
-
-def robots(cases: Path, folder: Path) -> None:
-    names = [f"r{n}" for n in range(6)]
-    for seed, variance in enumerate((0.01, 0.04, 0.25)):
-        random = np.random.default_rng(seed)
-
-        def played(asks: dict[str, Any], drifts: bool, seed: int = seed, variance: float = variance, random: Any = random) -> Run:
-            sensor = {"h": [[1, 0, 0, 0], [0, 1, 0, 0]], "variance": variance}
-            agents: dict[str, Any] = {name: {"sensor": sensor, **asks} for name in names[1:]}
-            for entry in agents.values() if drifts else ():
-                way = random.uniform(0, math.tau)
-                entry["true_frame"] = scenes.any_frame(random) | {
-                    "drift": [0.01 * math.cos(way), 0.01 * math.sin(way)],
-                    "yaw_drift_deg": float(random.choice([-0.05, 0.05])),
-                }
-            keys = {"seed": seed, "rate_hz": 20, "loss": {"model": "bernoulli", "probability": 0.3}}
-            document = scenes.team(names, 80, agents={"r0": {"sensor": sensor}, **agents}, **keys)
-            document["target"]["noise_density"] = 0.05
-            return play(scenes.loaded(folder, document), 20)
-
-        known, asks = played({}, False), {"calibrate": ["frame"]}
-        for label, run in (("drifting", played(asks, True)), ("right all along", played(asks, False))):
-            print(
-                f"six robots, σ {variance**0.5:g} m, {label}: RMSE {run.rmse / known.rmse:.2f}×, coverage "
-                f"{np.mean(run.covered):.1%}, last fix at {max(run.first_fixes.values()):.1f} s, "
-                f"{run.jumps} jumps; {_cost(run, known)}"
+            }
+            scenario = load_scenario(path, {"agents": agents})
+            run, what = play(scenario, 20), f"people/{case}, {' and '.join(asked)}"
+            places, yaws, delays = np.max(
+                [
+                    _errors(run.last.get(scenario.design.network.agents[agent]), frame.start)
+                    for agent, frame in scenario.true_frames.items()
+                ],
+                axis=0,
             )
+            yield Figure(f"{what}: the last first fix", run.all_fixed(3), "s", at_most=15)
+            yield Figure(f"{what}: the worst corner", places, "m", at_most=0.15)
+            yield Figure(f"{what}: the worst yaw", yaws, "degrees", at_most=1.5)
+            if has_clock:
+                yield Figure(f"{what}: the worst delay", delays, "s", at_most=0.05)
+            yield Figure(f"{what}: MOTA from 20 s", run.mota, at_least=surveyed.mota - loss)
+            yield from _costs(what, run, surveyed)
 
 
-def anchors(cases: Path, folder: Path) -> None:
-    path = cases / "ranges" / "scenario.yaml"
+def robots(folder: Path) -> Figures:
+    for seed, sigma in enumerate((0.1, 0.4)):
+        known = play(_six_robots(folder, seed, sigma), 20)
+        for label, drifts, most in (("drifting", True, 1.25), ("right all along", False, 1.05)):
+            run = play(_six_robots(folder, seed, sigma, asks=True, drifts=drifts), 20)
+            what = f"six robots, noise {sigma} m, {label}"
+            yield Figure(f"{what}: RMSE", run.rmse / known.rmse, "times", at_most=most)
+            yield Figure(f"{what}: coverage", float(np.mean(run.covered)), at_least=0.9)
+            yield from _costs(what, run, known)
+
+
+def anchors(folder: Path) -> Figures:
+    path = _CASES / "ranges" / "scenario.yaml"
     scenario = load_scenario(path)
-    half, settings = scenario.rounds / scenario.design.rate_hz / 2, []
     assert scenario.positions is not None
-    for number, (x, y) in {1: (0.6, 0.8), 4: (-1.0, 0.0), 6: (0.6, -0.8)}.items():
-        guess = (scenario.positions[number] + [x, y, 0]).tolist()
-        settings.append(f"agents.a{number}={{position: {guess}, calibrate: [position]}}")
-    surveyed, run = play(scenario, half), play(load_scenario(path, settings), half)
-    print(f"ranges: RMSE {run.rmse / surveyed.rmse:.2f}×; {run.jumps} jumps; {_cost(run, surveyed)}")
-    for name, found in run.last.items():
-        print(f"  {name}: fix at {run.first_fixes[name]:.1f} s; moved {found.x:+.2f}, {found.y:+.2f} m")
+    guesses = {
+        f"agents.a{n}": {"position": (scenario.positions[n] + error).tolist(), "calibrate": ["position"]}
+        for n, error in {1: (0.6, 0.8, 0), 4: (-1.0, 0, 0), 6: (0.6, -0.8, 0)}.items()
+    }
+    half, what = scenario.rounds / scenario.design.rate_hz / 2, "ranges, three anchors 1 m out"
+    surveyed, run = play(scenario, half), play(load_scenario(path, guesses), half)
+    yield Figure(f"{what}: the last first fix", run.all_fixed(3), "s")
+    yield Figure(f"{what}: RMSE", run.rmse / surveyed.rmse, "times", at_most=1.2)
+    yield from _costs(what, run, surveyed)
 
 
-def undecidable(cases: Path, folder: Path, seeds: range = range(20)) -> None:
-    fixes, count = Counter[str](), 0
+def undecidable(folder: Path, seeds: range = range(20)) -> Figures:
+    fixes = Counter[str]()
     for seed in seeds:
         random = np.random.default_rng(seed)
         for kind, scene in scenes.undecidable(random).items():
             fixes[kind] += bool(play(scenes.two_cameras(folder, scene, 25, random), 99).first_fixes)
-            count += 1
-    print(f"{count} scenes that cannot be decided: {fixes.total()} fixes {dict(+fixes) or ''}")
+    for kind, count in fixes.items():
+        yield Figure(f"fixes in {len(seeds)} scenes: {kind}", count, at_most=0)
 
 
-def _cost(run: Run, surveyed: Run) -> str:
+def measure() -> Figures:
+    with tempfile.TemporaryDirectory() as folder:
+        for part in (robots, undecidable, people, anchors):
+            if part in (people, anchors) and not _CASES.is_dir():
+                print(f"  {part.__name__} skipped: the reference cases are not there")
+            else:
+                yield from part(Path(folder))
+
+
+def _six_robots(
+    folder: Path, seed: int, sigma: float, *, asks: bool = False, drifts: bool = False
+) -> Scenario:
+    random, names = np.random.default_rng(seed), [f"r{n}" for n in range(6)]
+    sensor = {"h": [[1, 0, 0, 0], [0, 1, 0, 0]], "variance": sigma**2}
+    agents: dict[str, Any] = {name: {"sensor": sensor} for name in names}
+    for name in names[1:] if asks else ():
+        agents[name]["calibrate"], way = ["frame"], random.uniform(0, math.tau)
+        if drifts:
+            agents[name]["true_frame"] = scenes.any_frame(random) | {
+                "drift": [0.01 * math.cos(way), 0.01 * math.sin(way)],
+                "yaw_drift_deg": float(random.choice([-0.05, 0.05])),
+            }
+    loss = {"model": "bernoulli", "probability": 0.3}
+    document = scenes.team(names, 60, agents=agents, seed=seed, rate_hz=20, loss=loss)
+    document["target"]["noise_density"] = 0.05
+    return scenes.loaded(folder, document)
+
+
+def _timed(step: Callable[..., Any], run: Run) -> Callable[..., Any]:
+    def timed(*arguments: Any) -> Any:
+        started, result = time.thread_time(), step(*arguments)
+        run.slowest = max(run.slowest, time.thread_time() - started)
+        return result
+
+    return timed
+
+
+def _errors(found: Alignment | None, true: Alignment) -> tuple[float, float, float]:
+    """In metres at the room's worst corner, degrees and seconds."""
+    if found is None:
+        return math.inf, math.inf, math.inf
+    corners = [complex(*true.inverse().about(corner)[:2]) for corner in _CORNERS]
+    worst = max(np.hypot(*(found.about(each) - true.about(each))[:2]) for each in corners)
+    yaw = math.degrees(math.remainder(found.yaw - true.yaw, math.tau))
+    return worst, abs(yaw), abs(found.delay - true.delay)
+
+
+def _costs(what: str, run: Run, surveyed: Run) -> Figures:
     later = slice(len(run.seconds) // 2, None)
     ratio = sum(run.seconds[later]) / sum(surveyed.seconds[later])
-    return f"cost {ratio:.2f}×, the team's slowest round {1e3 * max(run.seconds[2:]):.0f} ms"
-
-
-PARTS = {part.__name__: part for part in (people, robots, anchors, undecidable)}
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help=f"of {', '.join(PARTS)}; all by default")
-    parser.add_argument("--cases", type=Path, help="the folder that holds people/ and ranges/")
-    arguments = parser.parse_args()
-    for name in arguments.parts or PARTS:
-        if name in ("people", "anchors") and arguments.cases is None:
-            print(f"{name}: skipped, as it needs --cases")
-            continue
-        with tempfile.TemporaryDirectory() as folder:
-            PARTS[name](arguments.cases, Path(folder))
-
-
-if __name__ == "__main__":
-    main()
+    yield Figure(f"{what}: fixes lost", run.jumps, at_most=0)
+    yield Figure(f"{what}: a round's cost", ratio, "times", at_most=1.5)
+    yield Figure(f"{what}: calibration's slowest round", 1e3 * run.slowest, "ms", at_most=25)
