@@ -69,7 +69,9 @@ def play(scenario: Scenario, since: float) -> Run:
             run.score.add_tracks(simulation.targets if round_ % 5 == 0 else None, shown, 2)
         elif simulation.truth is not None and shown.covariance is not None:
             errors = (shown.state[:, :2] - simulation.truth[:2])[:, :, None]
-            scores = (errors * np.linalg.solve(shown.covariance[:, :2, :2], errors)).sum(axis=(1, 2))
+            scores = (errors * np.linalg.solve(shown.covariance[:, :2, :2], errors)).sum(
+                axis=(1, 2)
+            )
             run.squares += np.square(errors).sum(axis=(1, 2)).tolist()
             run.covered += (scores <= _CHI_SQUARE_95).tolist()
     return run
@@ -82,7 +84,10 @@ def people(folder: Path) -> Figures:
         for asked, loss in ((["frame"], 0.03), (["frame", "clock"], 0.05)):
             random, has_clock = np.random.default_rng(1), "clock" in asked
             agents = {
-                name: {"calibrate": asked, "true_frame": scenes.any_frame(random, delay * has_clock)}
+                name: {
+                    "calibrate": asked,
+                    "true_frame": scenes.any_frame(random, delay * has_clock),
+                }
                 for name, delay in (("cam2", 1.0), ("cam3", -0.85), ("cam4", 0.4))
             }
             scenario = load_scenario(path, {"agents": agents})
@@ -119,7 +124,10 @@ def anchors(folder: Path) -> Figures:
     scenario = load_scenario(path)
     assert scenario.positions is not None
     guesses = {
-        f"agents.a{n}": {"position": (scenario.positions[n] + error).tolist(), "calibrate": ["position"]}
+        f"agents.a{n}": {
+            "position": (scenario.positions[n] + error).tolist(),
+            "calibrate": ["position"],
+        }
         for n, error in {1: (0.6, 0.8, 0), 4: (-1.0, 0, 0), 6: (0.6, -0.8, 0)}.items()
     }
     half, what = scenario.rounds / scenario.design.rate_hz / 2, "ranges, three anchors 1 m out"

@@ -109,7 +109,9 @@ def recorded(
     return loaded(folder, team(list(views), seconds, observations={"file": "seen.csv"}, **keys))
 
 
-def two_cameras(folder: Path, scene: Scene, seconds: float, random: np.random.Generator) -> Scenario:
+def two_cameras(
+    folder: Path, scene: Scene, seconds: float, random: np.random.Generator
+) -> Scenario:
     frame = any_frame(random, random.uniform(-1, 1) * ("clock" in scene.calibrate))
     keys: dict[str, Any] = {} if scene.is_one_target else {"tracks": {}}
     keys["agents"] = {"b": {"calibrate": list(scene.calibrate), "true_frame": frame}}

@@ -104,6 +104,19 @@ agents:
 # A sensor by name: range, bearing or gps.
 #> agents: {a0: {sensor: {measures: gps, variance: 2.25}}}
 
+# Under relay, an agent finds its own frame, its clock, or a ranging anchor's position. `frame` names
+# its frame. `true_frame` plays its readings in a frame that it is not told. `calibration` is a start.
+#> profile: relay
+#> algorithm: information
+#> calibration: {file: calibration.csv}
+#> agents:
+#>   a0:
+#>     calibrate: [frame, clock]
+#>     frame: a0/map
+#>     true_frame:
+#>       {x: 5, y: 2, z: 0, yaw_deg: 30, delay: 0.3, range_offset: 0, drift: [0.01, 0], yaw_drift_deg: 0.05,
+#>        jumps: [{round: 200, x: 1, y: 0, z: 0, yaw_deg: 5, delay: 0}]}
+
 # Agents that move, by rows of time,agent,x,y,z. One that has no rows keeps its position.
 #> paths: {file: paths.csv}
 

@@ -69,7 +69,9 @@ def _print_summary(summary: dict[str, Any]) -> None:
     if summary.get("most_tracks") == 0:
         print("  no agent showed a track. Check the detections, and tracks.min_agents")
     calibration = summary.get("calibration", {})
-    if fixed := [n for n, each in calibration.items() if each["first_fix"] and not each["waiting_for"]]:
+    if fixed := [
+        n for n, each in calibration.items() if each["first_fix"] and not each["waiting_for"]
+    ]:
         print(f"  calibrated  {some(fixed, 12)}; see calibration.csv")
     for name, each in [item for item in calibration.items() if item[1].get("waiting_for")][:12]:
         print(f"  no fix      {name} adds nothing. It is waiting for {each['waiting_for']}")

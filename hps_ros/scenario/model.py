@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 
 from hps_ros.core.arrays import Bools, Floats, Ints
 from hps_ros.core.combinations import refusal
-from hps_ros.core.combinations import refusal
 from hps_ros.core.design import Design
 from hps_ros.core.models.constraints import ConstraintSet
 from hps_ros.core.models.custom import MotionModel, SensorModel

@@ -283,7 +283,9 @@ class _Replay:
                 content: Sighting | Observations = (
                     entry.reader.read(message)
                     if entry.reader
-                    else observation_rows(message, self._design.dimension, self._frame_of(entry.agent))
+                    else observation_rows(
+                        message, self._design.dimension, self._frame_of(entry.agent)
+                    )
                 )
                 if entry.reader:
                     entry.reader.frames.note_sighting(stamp)

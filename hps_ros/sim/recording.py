@@ -58,7 +58,9 @@ def record_simulation(
                 takeovers.step()
             faulty_sensors.step()
             stopping = should_stop()
-            take_round(recorded := stopping or is_recorded(simulation.round, every, scenario.rounds))
+            take_round(
+                recorded := stopping or is_recorded(simulation.round, every, scenario.rounds)
+            )
             _add_calibration(writer, simulation, recorded)
             if writer.save_is_due():
                 save("running")

@@ -37,6 +37,7 @@ def broken_rules(settings):
 
 def completed(pair):
     """With a profile and an algorithm: ones that break no rule, if there are any."""
+    pair = (*pair, "moving") if "calibrate" in pair and "no_path" not in pair else pair
     profiles = [name for name in pair if name in PROFILES] or ["relay", "robust", "paper"]
     algorithms = [name for name in pair if name in ALGORITHMS] or PREFERRED
     choices = [{*pair, *more} for more in product(algorithms, profiles)]
@@ -73,6 +74,9 @@ def scenario_with(on, folder):
     }
     if "paths" not in on:
         keys["agents"] = {n: {"position": at} for n, at in zip(NAMES, PLACES.tolist(), strict=True)}
+    if "calibrate" in on:
+        asked = ["position" if "geometric" in on else "frame"]
+        keys.setdefault("agents", {}).setdefault("a2", {})["calibrate"] = asked
     if "acoustic" in on:
         keys["loss"] = {"model": "acoustic", "packet_duration": 0.001, "send_rate": 40}
     noise = {"variance": 0.01, "bias": 0.05 * ("bias" in on)}

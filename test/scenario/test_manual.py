@@ -113,6 +113,7 @@ def test_bundled_scenarios_are_clean_small_and_short(name):
 @pytest.mark.parametrize("alternative", ALTERNATIVES, ids=lambda block: next(iter(block)))
 def test_each_alternative_in_the_reference_loads(alternative, write, monkeypatch):
     monkeypatch.chdir(write("drops.csv", "round,sender,receiver\n1,a0,a1\n").parent)
+    write("calibration.csv", "round,agent,x,y,yaw,delay\n1,a0,1,2,0,0\n")
     write("paths.csv", "time,agent,x,y\n0,a0,1,2\n")
     document = yaml.safe_load(REFERENCE) | {"algorithm": "projected_gradient"} | alternative
     if "faults" in alternative:

@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 import pytest
-from benchmarks import calibration_scenes as scenes
 
+from benchmarks import calibration_scenes as scenes
 from hps_ros import InputError, load_scenario
 from hps_ros.cli.main import main
 from hps_ros.core.calibration import search
@@ -31,7 +31,9 @@ def played(scenario):
     simulation, statuses = Simulation(scenario), []
     for _ in range(scenario.rounds):
         simulation.step()
-        statuses.append({each.name: each.calibration.status() for each in simulation.gossip_agents()})
+        statuses.append(
+            {each.name: each.calibration.status() for each in simulation.gossip_agents()}
+        )
     return simulation, statuses
 
 
@@ -67,7 +69,9 @@ def test_it_finds_any_frame_and_delay_and_then_counts(tmp_path, count, delay):
 @pytest.mark.parametrize("kind", list(scenes.undecidable(np.random.default_rng(0))))
 def test_a_scene_that_cannot_be_decided_gives_no_fix_and_adds_nothing(tmp_path, kind):
     random = np.random.default_rng(0)
-    simulation, statuses = played(scenes.two_cameras(tmp_path, scenes.undecidable(random)[kind], 14, random))
+    simulation, statuses = played(
+        scenes.two_cameras(tmp_path, scenes.undecidable(random)[kind], 14, random)
+    )
     assert not any(each["b"].alignment for each in statuses)
     a, b = simulation.gossip_agents()
     assert b.findings().warnings() == ["calibrating"]
@@ -81,7 +85,9 @@ def test_a_scene_that_cannot_be_decided_gives_no_fix_and_adds_nothing(tmp_path, 
     assert statuses[-1]["b"].waiting_for == reasons.get(kind, statuses[-1]["b"].waiting_for)
 
 
-@pytest.mark.parametrize(("count", "jump"), [(1, {"x": 0.5}), (3, {"x": 0.7}), (3, {"yaw_deg": 60})])
+@pytest.mark.parametrize(
+    ("count", "jump"), [(1, {"x": 0.5}), (3, {"x": 0.7}), (3, {"yaw_deg": 60})]
+)
 def test_a_jump_is_noticed_and_fixed_again(tmp_path, count, jump):
     walks, keys = people(count), {"tracks": {}} if count > 1 else {}
     frame = {**FAR, "jumps": [{"round": 120, **jump}]}
@@ -111,12 +117,24 @@ def test_all_may_ask_and_one_is_reached_through_another(tmp_path):
 def test_height_and_drift_are_followed_in_three_dimensions(tmp_path):
     sensor = {"h": np.eye(6)[:3].tolist(), "variance": 0.01}
     frame = {**FAR, "z": 2.0, "drift": [0.01, 0.0], "yaw_drift_deg": 0.05}
-    agents = {"a": {"sensor": sensor}, "b": {"sensor": sensor, "calibrate": ["frame"], "true_frame": frame}}
+    agents = {
+        "a": {"sensor": sensor},
+        "b": {"sensor": sensor, "calibrate": ["frame"], "true_frame": frame},
+    }
     document = scenes.team(["a", "b"], 30, agents=agents)
-    document["target"] = {"model": "constant_velocity_3d", "noise_density": 0.02, "initial": [0, 0, 0, 1, 0, 0]}
+    document["target"] = {
+        "model": "constant_velocity_3d",
+        "noise_density": 0.02,
+        "initial": [0, 0, 0, 1, 0, 0],
+    }
     scenario = scenes.loaded(tmp_path, document)
     simulation, statuses = played(scenario)
-    assert_right(scenario, [{"b": each["b"]._replace(alignment=None)} for each in statuses[:-1]] + statuses[-1:], "b", complex(*simulation.truth[:2]))
+    assert_right(
+        scenario,
+        [{"b": each["b"]._replace(alignment=None)} for each in statuses[:-1]] + statuses[-1:],
+        "b",
+        complex(*simulation.truth[:2]),
+    )
 
 
 def test_an_anchor_finds_its_place_and_its_offset(tmp_path):
@@ -125,7 +143,10 @@ def test_an_anchor_finds_its_place_and_its_offset(tmp_path):
     (tmp_path / "path.csv").write_text("\n".join(["time,w0,w1", *rows]))
     places = {"a": [-4, -4], "b": [7, -4], "c": [2, 6], "d": [-3, 3]}
     agents = {name: {"position": at} for name, at in places.items()}
-    agents["d"] |= {"calibrate": ["position"], "true_frame": {"x": 0.8, "y": -0.6, "range_offset": 0.3}}
+    agents["d"] |= {
+        "calibrate": ["position"],
+        "true_frame": {"x": 0.8, "y": -0.6, "range_offset": 0.3},
+    }
     keys = {"sensors": {"generate": "range", "variance": 0.0009}, "truth": {"file": "path.csv"}}
     scenario = scenes.loaded(tmp_path, scenes.team(list(places), 30, agents=agents, **keys))
     statuses = played(scenario)[1]
@@ -162,7 +183,11 @@ def test_the_result_is_kept_and_serves_as_a_start(tmp_path):
 
 @pytest.mark.parametrize(
     ("frame", "key"),
-    [({"x": 1.5, "yaw_deg": 10.0}, "[frame]"), ({"delay": 0.8}, "[clock]"), ({"x": 0.4, "yaw_deg": 5.0, "delay": 0.3}, "[frame, clock]")],
+    [
+        ({"x": 1.5, "yaw_deg": 10.0}, "[frame]"),
+        ({"delay": 0.8}, "[clock]"),
+        ({"x": 0.4, "yaw_deg": 5.0, "delay": 0.3}, "[frame, clock]"),
+    ],
 )
 def test_one_that_does_not_ask_is_told_named_and_left_out(tmp_path, frame, key):
     walks = people(3)

@@ -104,7 +104,5 @@ def free_components(unknowns: frozenset[str], axes: int) -> Bools:
 def _is_round_position(h: Floats, variance: Floats, axes: int) -> bool:
     """Whether it gives the position itself, with the same noise in x and in y."""
     return (
-        len(h) == axes
-        and variance[0] == variance[1]
-        and h.tobytes() == np.eye(*h.shape).tobytes()
+        len(h) == axes and variance[0] == variance[1] and h.tobytes() == np.eye(*h.shape).tobytes()
     )

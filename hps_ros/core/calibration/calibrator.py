@@ -40,6 +40,7 @@ _SECONDS_BETWEEN_CHECKS = 4.0  # searches by an agent with a fix, while little o
 _SAVED_SIGMAS = np.array([0.05, 0.05, 0.05, np.radians(0.5), 0.02, 0.03])
 _CONTRADICTED = -8.0  # log odds, from the last two updates
 _JUMP_SCORE, _JUMP_SIGMAS = 40.0, 1.5  # χ² of an update, and by how much the sightings are out
+_SCANS_OF_A_LEAP = 3
 _SURE_SIGMAS = 2.0  # of the noise: a vaguer fix would take one unlabelled target for another
 # Agents that follow the same reference share its errors, which the filter takes as independent.
 _SHARED_ERROR = 3.0
@@ -72,6 +73,7 @@ class Calibrator:
         self._present = 0.0, np.zeros(6), np.zeros(6), np.zeros((6, 6))  # a time, and `at` of it
         self._compared_until, self._fitted_until = -math.inf, -math.inf
         self._supports: deque[float] = deque(maxlen=2)
+        self._shares: deque[float] = deque(maxlen=3)  # of its latest sightings, that fit
         self._last = self._saved = settings.starts.get(name)
         self._waiting_for = None if self._saved else searching.NO_SIGHTINGS
         self._jumps, self._variance = 0, 0.0
@@ -143,7 +145,10 @@ class Calibrator:
     def _uncertainty(self, lever: complex) -> float:
         """The variance along each axis, of a point that lies so from the pivot."""
         _, vector, _, covariance = self._present
-        p, swing = covariance.item, 1j * lever * complex(math.cos(vector[YAW]), math.sin(vector[YAW]))
+        p, swing = (
+            covariance.item,
+            1j * lever * complex(math.cos(vector[YAW]), math.sin(vector[YAW])),
+        )
         level = p(X, X) + p(Y, Y) + abs(swing) ** 2 * p(YAW, YAW)
         level += 2 * (swing.real * p(X, YAW) + swing.imag * p(Y, YAW))
         level += self._speed**2 * p(DELAY, DELAY)
@@ -162,7 +167,10 @@ class Calibrator:
                 return
             own = own[own.times > self._fitted_until + self._present[1][DELAY]]
         if self._search is None and self._saved is None:
-            known = [Alignment(), *filter(None, [self._last, self._leader and self._leader.alignment])]
+            known = [
+                Alignment(),
+                *filter(None, [self._last, self._leader and self._leader.alignment]),
+            ]
             paths = self._reference.paths(now - ref.MEMORY)
             self._search = searching.search(own, paths, self._free, known)
 
@@ -212,6 +220,7 @@ class Calibrator:
         self._filter, self._pivot, self._saved, self._waiting_for = filter_, pivot, None, None
         self._leader, self._fitted_until = None, self._reference.until
         self._supports.clear()
+        self._shares.append(1.0)
         self._look_ahead(filter_)
 
     def _look_ahead(self, filter_: DriftFilter) -> None:
@@ -224,12 +233,12 @@ class Calibrator:
         until = self._reference.until + vector[DELAY]
         new = own[(own.times > self._compared_until) & (own.times <= until)]
         if not len(new):
-            return
+            return None
         self._compared_until, time = new.times.max(), float(new.times.mean() - vector[DELAY])
         # Where the others look is judged over some seconds.
         paths = self._reference.paths(time - (10.0 if new.keys[0] == r.POOLED else 3.0))
         if paths is None:
-            return
+            return None
         scene, vector = Scene(new, paths, self._pivot), vector + rates * (time - then)
         slack = self._uncertainty(complex(new.points.mean()) - self._pivot)
         found = Comparison(scene, vector[None], 2 * slack)
@@ -237,9 +246,14 @@ class Calibrator:
         self._supports.append(float(found.support.sum()))
         if min(self._supports[-1], sum(self._supports)) < _CONTRADICTED:
             return self._lose_fix(until)
+        share = matches[new.times >= np.unique(new.times)[-_SCANS_OF_A_LEAP:][0]].mean()
+        self._shares.append(share)
+        is_unlabelled = scene.is_unlabelled.all()
+        if is_unlabelled and share < max(self._shares) / 2 and self._has_leapt(own, scene, vector):
+            return self._lose_fix(until)
         if not matches.any():
-            return self._lose_fix(until) if self._has_leapt(own, scene) else None
-        if scene.is_unlabelled.all() and slack > (_SURE_SIGMAS * scene.noise) ** 2:
+            return None
+        if is_unlabelled and slack > (_SURE_SIGMAS * scene.noise) ** 2:
             return None
         (matrix,), (pull,) = found.normal_equations()
         free = self._free
@@ -254,19 +268,26 @@ class Calibrator:
         self._speed = float(found.mean(np.abs(found.velocities) ** 2)[0] ** 0.5)
         return None
 
-    def _has_leapt(self, own: Sightings, scene: Scene) -> bool:
-        """Whether all that it saw a moment ago has gone at once, though the others still see it."""
-        new, vector = scene.own, self._present[1]
-        span = 2 * self._reference.period / self._design.rate_hz
-        own = own[(own.times > new.times.min() - span) & (own.times <= new.times.max())]
+    def _has_leapt(self, own: Sightings, scene: Scene, vector: Floats) -> bool:
+        """Whether what fitted a moment ago has given way to as much that does not.
+
+        Unlabelled sightings may land where nobody else looks, and then nothing contradicts them.
+        """
+        end, span = scene.own.times.max(), 3 * self._reference.period / self._design.rate_hz
+        own = own[(own.times > end - span) & (own.times <= end)]
         found = Comparison(Scene(own, scene.paths, self._pivot), vector[None])
-        matches = found.chances[0] > 0.5
-        if matches.sum() < 3 or not scene.paths.is_known[-2, found.tracks[0, matches]].any():
-            return False
-        tracklets = own.tracklets()
-        later, sizes = np.unique(tracklets[own.times >= new.times.min()], return_counts=True)
-        earlier = tracklets[own.times < own.times[matches].max()]
-        return bool((sizes >= 3).any() and not np.isin(later, earlier).any())
+        matches, scans = found.chances[0] > 0.5, np.unique(own.times, return_inverse=True)[1]
+        if not scene.paths.is_known[-2, found.tracks[0, matches]].any():
+            return False  # the others have lost them too
+        tracklets = np.unique(own.tracklets(), return_inverse=True)[1]
+        is_steady = np.bincount(tracklets)[tracklets] >= _SCANS_OF_A_LEAP
+        fitting, stray = np.bincount(scans, matches), np.bincount(scans, is_steady & ~matches)
+        before, after = slice(_SCANS_OF_A_LEAP), slice(-_SCANS_OF_A_LEAP, None)
+        lost, gained = (
+            fitting[before].sum() - fitting[after].sum(),
+            stray[after].sum() - stray[before].sum(),
+        )
+        return bool(min(lost, gained) >= max(_SCANS_OF_A_LEAP, 0.6 * fitting[before].sum()))
 
     def _lose_fix(self, time: float) -> None:
         """`time` is by its own clock. What it saw before then may be in the old frame."""

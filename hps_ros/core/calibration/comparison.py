@@ -89,7 +89,9 @@ class Comparison:
             self._errors = own.ranges - vectors[:, RANGE_OFFSET, None] - self._distances
         self.squares = np.abs(self._errors if own.are_ranges else self.misses) ** 2
         spreads = self.nodes[..., ref.VARIANCE]
-        is_there = (spreads < np.inf) & (scene.is_unlabelled | (paths.keys[self.tracks] == own.keys))
+        is_there = (spreads < np.inf) & (
+            scene.is_unlabelled | (paths.keys[self.tracks] == own.keys)
+        )
         self._spreads = np.where(is_there, spreads, 0.0)
         self.variances = own.variances + self._spreads
         scores = self.squares / (self.variances + own.biases + self.nodes[..., ref.BIAS] + slack)

@@ -67,7 +67,9 @@ class DriftFilter:
         covariances = covariances - gains @ matrix @ covariances[:, :_SIZE]
         self._time, self._states = max(time, self._time), states + steps
         self._covariances = (covariances + covariances.swapaxes(1, 2)) / 2
-        misfits = ((pulls @ np.linalg.pinv(matrix, 1e-10, hermitian=True) - steps[:, :_SIZE]) * pulls).sum(axis=1)
+        misfits = (
+            (pulls @ np.linalg.pinv(matrix, 1e-10, hermitian=True) - steps[:, :_SIZE]) * pulls
+        ).sum(axis=1)
         with np.errstate(divide="ignore"):
             odds = np.log(self._weights) - (misfits + np.linalg.slogdet(spreads)[1]) / 2
         self._weights = np.exp(odds - odds.max())

@@ -94,7 +94,9 @@ def _pieces(scene: Scene, tracklets: Ints) -> Ints:
     return pieces
 
 
-def _vectors(yaws: Floats, ours: np.ndarray, theirs: np.ndarray, delays: Floats, size: int) -> Floats:
+def _vectors(
+    yaws: Floats, ours: np.ndarray, theirs: np.ndarray, delays: Floats, size: int
+) -> Floats:
     vectors, shifts = np.zeros((len(yaws), size)), theirs - np.exp(1j * yaws) * ours
     vectors[:, [X, Y, YAW, DELAY]] = np.column_stack((shifts.real, shifts.imag, yaws, delays))
     return vectors

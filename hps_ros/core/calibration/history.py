@@ -28,7 +28,9 @@ class History:
         """In rounds since the epoch, as the others' are. An own clock's fraction counts too."""
         made_in, period = round_ - detection.age, self._design.period_ns
         fraction = (detection.stamp_ns - made_in * period) / period
-        return made_in - self._epoch + (fraction if abs(fraction) < 1 and self._has_own_clock else 0.0)
+        return (
+            made_in - self._epoch + (fraction if abs(fraction) < 1 and self._has_own_clock else 0.0)
+        )
 
     def add(self, round_: int, detections: Sequence[Detection]) -> None:
         rate = self._design.rate_hz
@@ -53,7 +55,9 @@ def rows_of_others(tracker: Tracker) -> Floats:
     if not is_out.any():
         return np.asarray(rows)
     sensor = np.unique(rows[:, r.SENSOR], return_inverse=True)[1]
-    return np.asarray(rows[~is_out | (np.bincount(sensor, is_out) > np.bincount(sensor) / 4)[sensor]])
+    return np.asarray(
+        rows[~is_out | (np.bincount(sensor, is_out) > np.bincount(sensor) / 4)[sensor]]
+    )
 
 
 def origins_of(rows: Floats) -> Floats:

@@ -107,7 +107,9 @@ class Reference:
         count = _NODES_BEFORE + end - first + _NODES_AFTER
         inside = (nodes >= 0) & (nodes <= count - 1)
         keys, sizes = np.unique(rows[inside, r.KEY], return_counts=True)
-        keys = np.sort(keys[(-sizes).argsort(kind="stable")[: min((sizes > axes).sum(), _MOST_TRACKS)]])
+        keys = np.sort(
+            keys[(-sizes).argsort(kind="stable")[: min((sizes > axes).sum(), _MOST_TRACKS)]]
+        )
         if len(keys):
             tracks = np.minimum(keys.searchsorted(rows[:, r.KEY]), len(keys) - 1)
             inside &= keys[tracks] == rows[:, r.KEY]
@@ -136,7 +138,9 @@ class Reference:
         normal = np.einsum("tn,ni,nj->tij", owner, h, h)
         scales = normal.trace(axis1=1, axis2=2) / (owner > 0).sum(axis=1)
         # About each track's middle, so that coordinates in the millions lose no digits.
-        middles = np.linalg.pinv(normal, 1e-9, hermitian=True) @ ((owner * rows[:, r.Y]) @ h)[..., None]
+        middles = (
+            np.linalg.pinv(normal, 1e-9, hermitian=True) @ ((owner * rows[:, r.Y]) @ h)[..., None]
+        )
         values = rows[:, r.Y] - (h * middles[tracks, :, 0]).sum(axis=1)
         before = np.minimum(nodes.astype(np.int64), count - 2)
         shares = (nodes - before)[:, None]

@@ -66,8 +66,13 @@ class Fit:
     @property
     def vagueness(self) -> float:
         """At most 1 for a good fix."""
-        sigmas, place = np.sqrt(self.covariance.diagonal()), max(_PLACE_SIGMA, self.matched.noise / 3)
-        return float(max(*sigmas[[X, Y]] / place, sigmas[YAW] / _YAW_SIGMA, sigmas[DELAY] / _DELAY_SIGMA))
+        sigmas, place = (
+            np.sqrt(self.covariance.diagonal()),
+            max(_PLACE_SIGMA, self.matched.noise / 3),
+        )
+        return float(
+            max(*sigmas[[X, Y]] / place, sigmas[YAW] / _YAW_SIGMA, sigmas[DELAY] / _DELAY_SIGMA)
+        )
 
     def is_like(self, other: Alignment) -> bool:
         return bool(_are_alike(self.matched, other.about(self.pivot)[None], self.vector)[0])
@@ -122,7 +127,9 @@ def search(own: Sightings, paths: Paths | None, free: Bools, known: Sequence[Ali
         matrices, pulls = Comparison(scene, vectors, slack).normal_equations()
         prior = _prior(scene, free)
         pulls += prior * (start - vectors) * is_anchor
-        steps = np.linalg.solve(_of_free(matrices, free) + np.diag(prior), (pulls * free)[..., None])
+        steps = np.linalg.solve(
+            _of_free(matrices, free) + np.diag(prior), (pulls * free)[..., None]
+        )
         vectors = vectors + steps[..., 0] * (_OVERSHOOT if scene.is_unlabelled.any() else 1.0)
         vectors[:, DELAY] = np.clip(vectors[:, DELAY], -1.25 * LARGEST_DELAY, 1.25 * LARGEST_DELAY)
         yield
@@ -172,7 +179,9 @@ def _fit(scene: Scene, vector: Floats, matches: Bools, free: Bools) -> Fit:
     matched = Scene(own, scene.paths, complex(own.points.mean()))
     vector = Alignment.of(vector, scene.pivot).about(matched.pivot)
     found = Comparison(matched, vector[None])
-    matrix = found.normal_equations()[0] - _SPURIOUS_MARGIN * np.diag(found.spurious_information()[0])
+    matrix = found.normal_equations()[0] - _SPURIOUS_MARGIN * np.diag(
+        found.spurious_information()[0]
+    )
     values, directions = np.linalg.eigh(_of_free(matrix, free)[0])
     matrix = (directions * np.maximum(values, 0.0)) @ directions.T
     # Sensors may be better or worse than they state.

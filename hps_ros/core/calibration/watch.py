@@ -99,7 +99,9 @@ class AlignmentWatch:
         rows = tracker.estimator.recent(self._period)
         slots, known = tracker.estimator.filter.slots_of(rows[:, r.KEY])
         slots, is_own = slots[known], origins_of(rows[known]) == tracker.origin
-        is_shared = np.isin(slots, slots[~is_own])[is_own & tracker.lives.tracks["confirmed"][slots]]
+        is_shared = np.isin(slots, slots[~is_own])[
+            is_own & tracker.lives.tracks["confirmed"][slots]
+        ]
         return bool((~is_own).any() and (~is_shared).sum() > _LONELY_SHARE * len(is_shared))
 
     def _compare(self, round_: int, history: History) -> None:
@@ -140,7 +142,9 @@ class AlignmentWatch:
         heard, origin = np.unique(origins_of(rows), return_inverse=True)
         for each in heard[(np.bincount(origin, gaps) / np.bincount(origin)).argsort()].tolist():
             if each not in self._peers and len(self._peers) < _MOST_PEERS:
-                self._peers[each] = _Peer(Reference(self._design, self._epoch, round_ - self._period))
+                self._peers[each] = _Peer(
+                    Reference(self._design, self._epoch, round_ - self._period)
+                )
 
     def _plain(self, own: Sightings) -> float:
         """The distance from which sightings are plainly out."""
@@ -172,7 +176,9 @@ class AlignmentWatch:
         fit = fits[int(np.argmax(alike))]
         own, sigmas = fit.matched.own, np.sqrt(fit.covariance.diagonal())
         shift = abs(complex(*fit.vector[:2]) - fit.pivot)
-        swing = abs(fit.alignment.yaw) * own.points.std() * (abs(fit.alignment.yaw) > 3 * sigmas[YAW])
+        swing = (
+            abs(fit.alignment.yaw) * own.points.std() * (abs(fit.alignment.yaw) > 3 * sigmas[YAW])
+        )
         lag = abs(fit.vector[DELAY]) * fit.speed * (abs(fit.vector[DELAY]) > 3 * sigmas[DELAY])
         errors = {FRAME: np.hypot(shift, swing), CLOCK: lag}
         unknowns = tuple(name for name, size in errors.items() if size >= max(errors.values()) / 4)

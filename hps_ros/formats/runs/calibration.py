@@ -5,12 +5,11 @@ from pathlib import Path
 import numpy as np
 
 from hps_ros.core.calibration.alignment import Alignment
-from hps_ros.errors import InputError
 from hps_ros.formats.tables.reader import read_table
 
 FILE = "calibration.csv"
 COLUMNS = ("x", "y", "yaw", "delay")  # then z in 3-D, and range_offset with anchors
-_LARGEST = 1e9
+_LARGEST = 1e12
 
 
 def read_calibration(path: Path) -> dict[str, Alignment]:
@@ -18,11 +17,8 @@ def read_calibration(path: Path) -> dict[str, Alignment]:
     table = read_table(path, ("agent", *COLUMNS), "|".join(("round", *Alignment._fields)))
     blank = np.zeros(len(table))
     values = np.column_stack([table.numbers.get(name, blank) for name in Alignment._fields])
-    if len(wild := (~(np.abs(values) <= _LARGEST).all(axis=1)).nonzero()[0]):
-        raise InputError(
-            f"{path}:{table.lines[wild[0]]}: expected numbers of at most {_LARGEST:g} in size. "
-            "Correct or remove the row."
-        )
+    for name, column in table.numbers.items():
+        table.require(np.abs(column) <= _LARGEST, name, f"must be at most {_LARGEST:g} in size")
     order = table.numbers.get("round", blank).argsort(kind="stable").tolist()
     last = {table.text["agent"][row]: row for row in order}
     return {agent: Alignment(*values[row].tolist()) for agent, row in last.items()}

@@ -24,7 +24,11 @@ TABLES = {  # by the kind of folder
     "comparison": ("curves.csv",),
     "sweep": ("results.csv", "curves.csv"),
 }
-_OWN_HEADERS = {"truth.csv": (b"round,w0", b"round,id,w0"), "tracks.csv": (b"round,agent,id,w0",), "calibration.csv": (b"round,agent,x,y,yaw,delay",)}
+_OWN_HEADERS = {
+    "truth.csv": (b"round,w0", b"round,id,w0"),
+    "tracks.csv": (b"round,agent,id,w0",),
+    "calibration.csv": (b"round,agent,x,y,yaw,delay",),
+}
 
 
 def claim_folder(folder: Path, overwrite: bool, files: Sequence[str] = RUN_FILES) -> None:

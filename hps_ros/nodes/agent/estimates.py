@@ -9,15 +9,15 @@ from std_msgs.msg import Header
 
 from hps_ros.core.arrays import Floats, to_triangle
 from hps_ros.core.association.shown import Tracks
-from hps_ros.core.estimation.estimates import Estimates
-from hps_ros.msg import Estimate, TrackArray
-from hps_ros.nodes.agent.exchange import Any, NamedTuplePeer
-from hps_ros.nodes.agent.outputs import Outputs, never_known
-from hps_ros.nodes.agent.own_frame import OwnFrame, output_frame
 from hps_ros.core.calibration.alignment import Alignment
 from hps_ros.core.calibration.status import Status
-from hps_ros.nodes.shared.calibration_messages import IN_TEAM_FRAME
+from hps_ros.core.estimation.estimates import Estimates
+from hps_ros.msg import Estimate, TrackArray
+from hps_ros.nodes.agent.exchange import Any
+from hps_ros.nodes.agent.outputs import Outputs, never_known
+from hps_ros.nodes.agent.own_frame import OwnFrame, output_frame
 from hps_ros.nodes.shared import qos
+from hps_ros.nodes.shared.calibration_messages import IN_TEAM_FRAME
 from hps_ros.nodes.shared.parameters import with_qos_overrides
 from hps_ros.nodes.shared.track_messages import TRACKS_TOPIC, encode_tracks
 from hps_ros.nodes.shared.wire import doubles, time_message

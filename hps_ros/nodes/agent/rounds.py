@@ -48,7 +48,9 @@ class Rounds(ABC):
         with ExitStack() as entities:
             self.inputs = Inputs(
                 node,
-                replace(scenario, frame=scenario.frame_of(config.name)) if scenario.live else scenario,
+                replace(scenario, frame=scenario.frame_of(config.name))
+                if scenario.live
+                else scenario,
                 self.accept,
                 self.reject_input,
                 lossless=lockstep,

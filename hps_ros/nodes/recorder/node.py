@@ -15,14 +15,18 @@ from std_msgs.msg import Int64
 
 from hps_ros.core.calibration.alignment import FRAME
 from hps_ros.core.calibration.status import Status
-from hps_ros.msg import Calibration
-from hps_ros.nodes.shared.calibration_messages import CALIBRATION_TOPIC, IN_TEAM_FRAME, decode_status
 from hps_ros.errors import InputError, Rejected
 from hps_ros.formats.runs.folder import claim_folder
+from hps_ros.msg import Calibration
 from hps_ros.nodes.recorder.punctuality import Punctuality
 from hps_ros.nodes.recorder.results import results_of
 from hps_ros.nodes.recorder.status_log import StatusLog
 from hps_ros.nodes.shared import diagnostics, qos
+from hps_ros.nodes.shared.calibration_messages import (
+    CALIBRATION_TOPIC,
+    IN_TEAM_FRAME,
+    decode_status,
+)
 from hps_ros.nodes.shared.parameters import about, declare
 from hps_ros.nodes.shared.process import run_nodes
 from hps_ros.nodes.shared.scenario_parameters import declare_lockstep, declare_scenario
@@ -72,10 +76,15 @@ class RecorderNode(Node):
         self._calibrations: dict[int, dict[str, Status]] = defaultdict(dict)  # by round
         for name in asking:
             on_calibration = partial(self._on_calibration, name)
-            self.create_subscription(Calibration, f"{name}/{CALIBRATION_TOPIC}", on_calibration, profile)
+            self.create_subscription(
+                Calibration, f"{name}/{CALIBRATION_TOPIC}", on_calibration, profile
+            )
         self._listeners = [
             self.create_subscription(
-                kind, f"{name}/{prefixes.get(name, '')}{topic}", partial(self._on_estimate, agent), profile
+                kind,
+                f"{name}/{prefixes.get(name, '')}{topic}",
+                partial(self._on_estimate, agent),
+                profile,
             )
             for agent, name in enumerate(design.network.agents)
         ]
@@ -179,7 +188,9 @@ class RecorderNode(Node):
         before = self._written
         while (round_ := self._written + 1) <= self._scenario.rounds:
             complete = len(self._estimates.get(round_, ())) == len(self._listeners)
-            complete &= len(self._calibrations.get(round_, ())) == len(self._design.calibration.unknowns)
+            complete &= len(self._calibrations.get(round_, ())) == len(
+                self._design.calibration.unknowns
+            )
             if self._lockstep:
                 complete = complete and round_ in self._truths
             if not complete and round_ > overdue:

@@ -21,7 +21,9 @@ def encode_status(status: Status) -> Calibration:
 
 def decode_status(message: Calibration) -> Status:
     alignment = Alignment(*(getattr(message, name) for name in Alignment._fields))
-    return Status(alignment if message.has_fix else None, message.waiting_for or None, message.jumps)
+    return Status(
+        alignment if message.has_fix else None, message.waiting_for or None, message.jumps
+    )
 
 
 def status_values(status: Status, agent: str) -> dict[str, object]:

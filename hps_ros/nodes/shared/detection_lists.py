@@ -50,7 +50,9 @@ class DetectionWire:
             | DetectionList.CUE * (number >= len(detections))
             for number, each in enumerate(every)
         ]
-        before = [min(max(end - each.stamp_ns, 0), (each.age + 1) * period - 1) for each in detections]
+        before = [
+            min(max(end - each.stamp_ns, 0), (each.age + 1) * period - 1) for each in detections
+        ]
         message = DetectionList(
             format=DetectionList.FORMAT,
             searching=searching,

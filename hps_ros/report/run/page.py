@@ -47,7 +47,15 @@ def run_body(folder: Path, summary: dict[str, Any]) -> Html:
     headlines += _team_headlines(summary, team, links)
     top = join(_lines_card("Not to be trusted", doubts(summary)), tiles(headlines))
     limits = _lines_card("Left out", left_out(summary))
-    return join(top, limits, events.faulty_sensors_card(), calibration_card(summary), cards, events.card(), links.card())
+    return join(
+        top,
+        limits,
+        events.faulty_sensors_card(),
+        calibration_card(summary),
+        cards,
+        events.card(),
+        links.card(),
+    )
 
 
 def _lines_card(title: str, lines: list[str]) -> Html:

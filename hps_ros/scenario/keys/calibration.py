@@ -58,7 +58,8 @@ def with_true_frames(scenario: Scenario) -> Scenario:
             tuple((int(jump["round"]), _alignment(jump)) for jump in given.get("jumps", ())),
         )
     for name in filter(design.calibration.of, design.calibration.unknowns):
-        _check_sensor(scenario, name)
+        if not scenario.live:
+            _check_sensor(scenario, name)
     return replace(scenario, true_frames=frames)
 
 
@@ -85,7 +86,7 @@ def _check_can_calibrate(design: Design, asked: frozenset[str], key: Key) -> Non
 
 def _founder(design: Design, unknowns: dict[str, frozenset[str]]) -> str | None:
     agents = design.network.agents
-    if not unknowns or len(unknowns) < len(agents):
+    if not agents or len(unknowns) < len(agents):
         return None
     shared = frozenset.intersection(*unknowns.values()) - {POSITION}
     for name in agents:
