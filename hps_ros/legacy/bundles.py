@@ -13,7 +13,6 @@ from typing import NoReturn
 import numpy as np
 
 from hps_ros.core.arrays import Bools, Floats, Ints
-from hps_ros.core.association.scans import is_fit_label
 from hps_ros.core.estimation.sums.flat import Flat
 from hps_ros.core.tracks.bundle import (
     BIAS,
@@ -38,6 +37,7 @@ from hps_ros.core.tracks.bundle import (
     Share,
     label_key,
 )
+from hps_ros.core.association.scans import is_fit_label
 from hps_ros.errors import Rejected
 
 _HALF = 30  # bits of a key, or of a round

@@ -13,7 +13,7 @@ from hps_ros.core.calibration.alignment import Alignment
 from hps_ros.core.calibration.status import Status
 from hps_ros.core.estimation.estimates import Estimates
 from hps_ros.msg import Estimate, TrackArray
-from hps_ros.nodes.agent.exchange import Any
+from hps_ros.nodes.agent.exchange import AnyPeer
 from hps_ros.nodes.agent.outputs import Outputs, never_known
 from hps_ros.nodes.agent.own_frame import OwnFrame, output_frame
 from hps_ros.nodes.shared import qos
