@@ -167,10 +167,8 @@ class Calibrator:
                 return
             own = own[own.times > self._fitted_until + self._present[1][DELAY]]
         if self._search is None and self._saved is None:
-            known = [
-                Alignment(),
-                *filter(None, [self._last, self._leader and self._leader.alignment]),
-            ]
+            known = [Alignment(), *filter(None, [self._last])]
+            known += [self._leader.alignment] if self._leader else []
             paths = self._reference.paths(now - ref.MEMORY)
             self._search = searching.search(own, paths, self._free, known)
 

@@ -164,7 +164,7 @@ class Reference:
         table = np.zeros((size, count, _COLUMNS))
         table[:, :, :axes] = positions.reshape(size, count, axes) + middles[:, None, :, 0]
         table[:, :, 3 : 3 + axes] = (slope @ positions).reshape(size, count, axes)
-        variances = level(covariances.diagonal(0, 1, 2))
+        variances = level(np.einsum("tii->ti", covariances))
         sums = np.einsum("tnimi->tni", covariances.reshape(size, count, axes, count, axes))
         table[:, :, DENSITY] = np.maximum(level(sums), variances) * self._step
         # By the scatter that there is, since a sensor may be better or worse than it states.

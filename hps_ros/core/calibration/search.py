@@ -145,7 +145,7 @@ def _most_promising(scene: Scene, vectors: Floats, free: Bools) -> Generator[Non
         part = Comparison(few, vectors[first : first + _GUESSES_IN_A_STEP], slack)
         supports.append(part.support.sum(axis=1))
         yield
-    vectors, chosen = vectors[(-np.concatenate(supports)).argsort(kind="stable")], []
+    vectors, chosen = vectors[(-np.concatenate(supports)).argsort(kind="stable")], list[Floats]()
     while len(vectors) and len(chosen) < _MOST_REFINED:
         chosen.append(vectors[0])
         vectors = vectors[~_are_alike(few, vectors, vectors[0])]

@@ -159,7 +159,11 @@ class FixedLagFilter:
         if pairs.shape[2] == size + 1:
             return Moments(states[:, :, 0], covariances)
         effects = covariances @ pairs[:, :, size + 1 :]
-        told, own = (part @ part.swapaxes(1, 2) for part in np.split(effects, [size], 2))
+        told, own = effects[:, :, :size], effects[:, :, size:]
+        own = own @ own.swapaxes(1, 2)
+        if not told.any():
+            return Moments(states[:, :, 0], covariances, own)
+        told = told @ told.swapaxes(1, 2)
         # What was told may hold the same biases, so the two add as standard deviations do.
         ratios = np.sqrt((np.einsum("nii->n", told) + 1e-200) / (np.einsum("nii->n", own) + 1e-200))
         ratios = ratios[:, None, None]

@@ -51,10 +51,10 @@ def with_true_frames(scenario: Scenario) -> Scenario:
         key = ("agents", name, "true_frame")
         if not design.motion.axes:
             raise KeyProblem(key, "the state is no position. Name a target.model, or remove this.")
-        drift = [*given.get("drift", ()), 0.0, 0.0, 0.0][:3]
+        x, y, z, *_ = *given.get("drift", ()), 0.0, 0.0, 0.0
         frames[design.network.agent_index[name]] = TrueFrame(
             _alignment(given),
-            Alignment(*drift, math.radians(given.get("yaw_drift_deg", 0.0))),
+            Alignment(x, y, z, math.radians(given.get("yaw_drift_deg", 0.0))),
             tuple((int(jump["round"]), _alignment(jump)) for jump in given.get("jumps", ())),
         )
     for name in filter(design.calibration.of, design.calibration.unknowns):
