@@ -30,13 +30,18 @@ def doubts(summary: dict[str, Any]) -> list[str]:
     about_agents = [
         text.format(some(found[kind])) for kind, text in _DOUBTS.items() if kind in found
     ]
-    about_agents += [f"{name}: {advice}." for name, advice in summary.get("misaligned", {}).items()]
+    about_agents += misaligned(summary) if "misaligned" in found else []
     return [*found.get("units", ()), *about_agents]
+
+
+def misaligned(summary: dict[str, Any]) -> list[str]:
+    return [f"{name}: {advice}." for name, advice in summary.get("misaligned", {}).items()]
 
 
 def left_out(summary: dict[str, Any]) -> list[str]:
     dropped, other = summary.get("dropped", {}), "detections were left out as {}"
-    return [
+    is_doubted = "misaligned" in summary.get("doubts", {})
+    return misaligned(summary) * (not is_doubted) + [
         f"{count:,} {_LIMITS.get(cause) or other.format(cause)}."
         for cause, count in dropped.items()
     ]

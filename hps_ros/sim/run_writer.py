@@ -10,6 +10,7 @@ import numpy as np
 
 from hps_ros.core.arrays import Floats, Ints
 from hps_ros.core.association.shown import Tracks
+from hps_ros.core.calibration.status import MISALIGNED
 from hps_ros.core.estimation.estimates import Estimates
 from hps_ros.core.estimation.solving import UNSEEN_VARIANCE
 from hps_ros.core.relay.findings import FAULTY_SENSOR
@@ -29,7 +30,7 @@ from hps_ros.sim.crowd.writer import TrackWriter
 from hps_ros.sim.outages import Event
 from hps_ros.sim.path_writer import PathWriter
 
-_DOUBTS = ("sightings_disagree", "sensors_disagree", "may_be_dragged", "wrong_unit", "misaligned")
+_DOUBTS = ("sightings_disagree", "sensors_disagree", "may_be_dragged", "wrong_unit")
 _MOST_DOUBTED = 100  # of one kind
 _SECONDS_BETWEEN_SAVES = 0.5
 
@@ -182,7 +183,9 @@ class RunWriter:
 
     def add_event(self, event: Event) -> None:
         self._events.add(csv_lines([(event.round, event.kind, event.subject, event.detail)]))
-        if event.kind in _DOUBTS:
+        design = self._scenario.design
+        is_left_out = design.exclude_faulty and design.tracks is None  # as soon as it was out
+        if event.kind in _DOUBTS or (event.kind == MISALIGNED and not is_left_out):
             add_doubt(self.summary, event.kind, event.subject)
         if event.kind == FAULTY_SENSOR:
             named = self.summary.setdefault("faulty_sensors", [])

@@ -11,7 +11,9 @@ from benchmarks import calibration_scenes as scenes
 from hps_ros import InputError, load_scenario
 from hps_ros.cli.main import main
 from hps_ros.core.calibration import search
+from hps_ros.formats.bags.message_types import typestore
 from hps_ros.sim.engine import Simulation
+from support.stack import EPOCH, SECOND, bag_messages
 
 FAR = {"x": 30.0, "y": -20.0, "yaw_deg": 130.0}
 POSITION = {"h": [[1, 0, 0, 0], [0, 1, 0, 0]], "variance": 0.01}
@@ -213,3 +215,21 @@ def test_one_that_does_not_ask_is_told_named_and_left_out(tmp_path, frame, key):
 def test_what_cannot_work_is_refused(agents, cause):
     with pytest.raises(InputError, match=cause):
         load_scenario(scenes.team(["a", "b"], 1, agents=agents))
+
+
+def test_a_bag_may_hold_an_own_frame_and_late_stamps(tmp_path):
+    rosbag2, make, walk = pytest.importorskip("rosbags.rosbag2"), bag_messages(), people(1)[0]
+    store, kind = typestore(), "geometry_msgs/msg/PointStamped"
+    with rosbag2.Writer(tmp_path / "bag", version=8) as writer:
+        topics = {name: writer.add_connection(f"/{name}", kind, typestore=store) for name in "ab"}
+        for tenth in range(140):
+            made, seen = EPOCH + tenth * SECOND // 10, walk(tenth / 10)
+            for name, frame, point, late in (("a", "map", seen, 0), ("b", "b/map", (seen - 9) / 1j, 1.7)):
+                message = make.point((point.real, point.imag, 0), stamp=made + round(late * SECOND))
+                message.header.frame_id = frame
+                writer.write(topics[name], made, store.serialize_cdr(message, kind))
+    inputs = [{"agent": name, "topic": f"/{name}", "variance": 0.001} for name in "ab"]
+    agents = {"b": {"calibrate": ["frame", "clock"], "frame": "b/map"}}
+    keys = {"agents": agents, "observations": {"bag": "bag", "inputs": inputs}}
+    found = played(scenes.loaded(tmp_path, scenes.team(["a", "b"], 14, **keys)))[1][-1]["b"]
+    assert found.alignment == pytest.approx((9, 0, 0, math.pi / 2, 1.7, 0), abs=0.03)

@@ -20,6 +20,7 @@ from hps_ros.scenario.model import AcousticLoss, BernoulliLoss, Scenario
 from hps_ros.sim.loss import deliveries
 from hps_ros.studies.description import message_bytes, observable_dimensions, sensor_rows
 from hps_ros.studies.paper_bounds import ConsensusBound, consensus_bound
+from hps_ros.wording import some
 
 _CLUSTERS_SHOWN = 20
 _LABEL_WIDTH = 17
@@ -47,6 +48,10 @@ def run(arguments: argparse.Namespace) -> int:
         f"{design.algorithm} ({design.profile}), d = {design.dimension}, "
         f"{length} at {design.rate_hz:g} Hz",
     )
+    if unknowns := design.calibration.unknowns:
+        founder = design.calibration.founder or "the agents without `calibrate`"
+        finders = some([f"{name} ({', '.join(sorted(unknowns[name]))})" for name in unknowns], 8)
+        _say("calibration", f"{finders}. The team's frame and time are those of {founder}")
     if not network.agents:
         _say("network", "no robots are listed: each joins the cluster that it names")
         return 0

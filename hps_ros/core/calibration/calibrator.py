@@ -53,6 +53,8 @@ class Calibrator:
     their fix before its own, so no two agents hold each other in a frame that is wrong.
     """
 
+    is_outvoted = False  # it searches again instead
+
     def __init__(self, tracker: Tracker, name: str) -> None:
         design, settings = tracker.design, tracker.design.calibration
         self._tracker, self._design, self._epoch = tracker, design, tracker.round
@@ -118,7 +120,10 @@ class Calibrator:
         for detection in detections:
             made = self._history.stamped(round_, detection) - alignment.delay * rate
             if (moved := alignment.moved(detection, axes)) is not None:
-                found.append((self._epoch + round(made), _with_bias(moved, bias, axes)))
+                # The target moves on in what is left of the round.
+                blur = ((made - round(made)) / rate * self._speed) ** 2 / 2
+                rounded = 2.0 ** round(math.log2(bias + blur + 1e-12))  # so entries keep their form
+                found.append((self._epoch + round(made), _with_bias(moved, rounded, axes)))
         return found
 
     def _in_time(self, round_: int, new: list[tuple[int, Detection]]) -> list[Detection]:
@@ -132,7 +137,7 @@ class Calibrator:
         ]
 
     def _bias(self, detections: Sequence[Detection]) -> float:
-        """A variance along each axis. A power of two, so that its entries keep their form."""
+        """A variance along each axis."""
         levers = [
             complex(*(each.measurement @ each.model.h)[:2]) - self._pivot
             for each in detections
@@ -140,7 +145,7 @@ class Calibrator:
         ]
         variance = _SHARED_ERROR * max(map(self._uncertainty, levers or [0j])) + self._inherited
         self._variance = variance / _SHARED_ERROR
-        return 2.0 ** round(math.log2(variance + 1e-12))
+        return variance
 
     def _uncertainty(self, lever: complex) -> float:
         """The variance along each axis, of a point that lies so from the pivot."""

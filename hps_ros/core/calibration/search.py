@@ -9,7 +9,7 @@ from typing import Final
 
 import numpy as np
 
-from hps_ros.core.arrays import Bools, Floats
+from hps_ros.core.arrays import Bools, Floats, Ints
 from hps_ros.core.calibration import guesses
 from hps_ros.core.calibration import reference as ref
 from hps_ros.core.calibration.alignment import DELAY, LARGEST_DELAY, YAW, Alignment, X, Y
@@ -111,9 +111,9 @@ def search(own: Sightings, paths: Paths | None, free: Bools, known: Sequence[Ali
     scene = Scene(own, paths, complex(own.points.mean()))
     vectors = np.array([each.about(scene.pivot) for each in known])
     start = vectors[0]
+    tracklets = own.tracklets()
+    yield
     if free[YAW]:
-        tracklets = own.tracklets()
-        yield
         found = [guesses.from_paths(scene, tracklets, free), guesses.from_pairs(scene, free)]
         vectors = np.vstack((vectors, *found))
     else:
@@ -133,7 +133,7 @@ def search(own: Sightings, paths: Paths | None, free: Bools, known: Sequence[Ali
         vectors = vectors + steps[..., 0] * (_OVERSHOOT if scene.is_unlabelled.any() else 1.0)
         vectors[:, DELAY] = np.clip(vectors[:, DELAY], -1.25 * LARGEST_DELAY, 1.25 * LARGEST_DELAY)
         yield
-    return _judged(Comparison(scene, vectors), free)
+    return _judged(Comparison(scene, vectors), free, tracklets)
 
 
 def _most_promising(scene: Scene, vectors: Floats, free: Bools) -> Generator[None, None, Floats]:
@@ -152,11 +152,12 @@ def _most_promising(scene: Scene, vectors: Floats, free: Bools) -> Generator[Non
     return np.array(chosen)
 
 
-def _judged(found: Comparison, free: Bools) -> Verdict:
+def _judged(found: Comparison, free: Bools, tracklets: Ints) -> Verdict:
     scene, totals = found.scene, found.support.sum(axis=1)
     best = int(totals.argmax())
     matches = found.chances[best] > 0.5
-    if matches.sum() < max(_FEWEST_MATCHES, _LEAST_SHARE * found.is_tested[best].sum()):
+    misses = (found.is_tested[best] & ~matches) @ _novelty(scene, tracklets)
+    if matches.sum() < max(_FEWEST_MATCHES, _LEAST_SHARE * (matches.sum() + misses)):
         return Verdict(NO_COMMON_TARGET)
     fit = _fit(scene, found.vectors[best], matches, free)
     vague = _what_is_vague(fit, free)
@@ -172,6 +173,16 @@ def _judged(found: Comparison, free: Bools) -> Verdict:
     if free[YAW] and not is_labelled and _may_be_chance(found, best, matches):
         return Verdict(vague or TOO_PLAIN, fit)
     return Verdict(vague, fit, has_won=True)
+
+
+def _novelty(scene: Scene, tracklets: Ints) -> Floats:
+    """A thing that stands, and that only this sensor takes for a target, is one miss, not many."""
+    _, which, sizes = np.unique(tracklets, return_inverse=True, return_counts=True)
+    points = scene.own.points - scene.pivot
+    middles = (np.bincount(which, points.real) + 1j * np.bincount(which, points.imag)) / sizes
+    spreads = np.bincount(which, np.abs(points - middles[which]) ** 2) / sizes
+    stands = spreads <= (2 * scene.noise) ** 2
+    return np.where(stands[which] & scene.is_unlabelled, 1 / sizes[which], 1.0)
 
 
 def _fit(scene: Scene, vector: Floats, matches: Bools, free: Bools) -> Fit:

@@ -48,12 +48,18 @@ class AlignmentWatch:
         self._is_followed = False
         self._askers = [origin_of(agent) for agent in design.calibration.unknowns]
         self._period = Reference(design, self._epoch, self._epoch).period
-        self._due = self._epoch + self._period if design.motion.axes else np.inf
+        has_paths = design.motion.axes and not design.motion.is_static
+        self._due = self._epoch + self._period if has_paths else np.inf
         self._history: History | None = None
         self._peers: dict[float, _Peer] = {}
-        self._until, self._turn = 0.0, 0
+        self._until, self._turn = 0.0, 0  # the end of a look, or of the rest after one
+        self._borne = 0.0  # the suspicion that does not end a rest
         self._search: tuple[_Peer, Search] | None = None
         self._misalignment: Misalignment | None = None
+
+    @property
+    def is_outvoted(self) -> bool:
+        return self._misalignment is not None and self._misalignment.is_outvoted
 
     def status(self) -> Status:
         return Status(Alignment() if self._is_followed else None, misalignment=self._misalignment)
@@ -66,8 +72,7 @@ class AlignmentWatch:
         if round_ >= self._due or self._search is not None:
             with np.errstate(all="ignore"):
                 self._work(round_)
-        is_outvoted = self._misalignment is not None and self._misalignment.is_outvoted
-        return () if is_outvoted and self._tracker.excludes else detections
+        return () if self.is_outvoted and self._tracker.excludes else detections
 
     def _work(self, round_: int) -> None:
         if round_ < self._due and self._search is not None:
@@ -80,29 +85,31 @@ class AlignmentWatch:
         if self._is_founder:
             self._is_followed = self._is_followed or bool(len(rows_of_others(self._tracker)))
         elif self._history is None:
-            if self._has_cause():
+            if self._suspicion() > (self._borne if round_ < self._until else _LONELY_SHARE):
                 self._history = History(self._design, self._epoch)
                 self._until = round_ + _LOOK_SECONDS * rate
         elif round_ > self._until and self._misalignment is None:
             self._history, self._peers, self._search = None, {}, None
-            self._due = round_ + _REST_SECONDS * rate
+            self._until = round_ + _REST_SECONDS * rate
+            self._borne = self._suspicion() + 2 * _LONELY_SHARE
         else:
             self._compare(round_, self._history)
 
-    def _has_cause(self) -> bool:
+    def _suspicion(self) -> float:
+        """From 0 to 1."""
         tracker = self._tracker
         test = tracker.origin_test
         if tracker.disagrees() or tracker.origin in test.named or test.is_disputed:
-            return not self._design.motion.is_static
-        if not isinstance(tracker, ManyTargets) or self._design.motion.is_static:
-            return False
+            return 1.0
+        if not isinstance(tracker, ManyTargets):
+            return 0.0
         rows = tracker.estimator.recent(self._period)
         slots, known = tracker.estimator.filter.slots_of(rows[:, r.KEY])
         slots, is_own = slots[known], origins_of(rows[known]) == tracker.origin
         is_shared = np.isin(slots, slots[~is_own])[
             is_own & tracker.lives.tracks["confirmed"][slots]
         ]
-        return bool((~is_own).any() and (~is_shared).sum() > _LONELY_SHARE * len(is_shared))
+        return float((~is_shared).mean()) if len(is_shared) and not is_own.all() else 0.0
 
     def _compare(self, round_: int, history: History) -> None:
         rows = rows_of_others(self._tracker)
@@ -168,6 +175,8 @@ class AlignmentWatch:
         peers = self._peers.values()
         fits = [peer.fit for peer in peers if peer.fit is not None]
         agreeing = sum(peer.agrees for peer in peers)
+        if not fits and agreeing >= min(len(peers), 2):
+            self._until = 0.0
         alike = [sum(fit.is_like(other.alignment) for other in fits) for fit in fits]
         is_sure = max(alike, default=0) > 1 or any(peer.wins >= _WINS for peer in peers)
         if len(fits) <= agreeing or not (is_sure or self._misalignment):
@@ -182,7 +191,10 @@ class AlignmentWatch:
         lag = abs(fit.vector[DELAY]) * fit.speed * (abs(fit.vector[DELAY]) > 3 * sigmas[DELAY])
         errors = {FRAME: np.hypot(shift, swing), CLOCK: lag}
         unknowns = tuple(name for name, size in errors.items() if size >= max(errors.values()) / 4)
-        self._misalignment = Misalignment(fit.alignment, shift, unknowns, max(alike) > agreeing + 1)
+        # Where a sighting names its target, the residuals show the fault to everyone.
+        is_outvoted = max(alike) > agreeing + 1 and self._design.tracks is not None
+        is_outvoted &= bool(fit.matched.is_unlabelled.any())
+        self._misalignment = Misalignment(fit.alignment, shift, unknowns, is_outvoted)
 
 
 def make_calibration(tracker: Tracker, name: str) -> Calibrator | AlignmentWatch:

@@ -18,14 +18,6 @@ class Findings(NamedTuple):
     disagrees: bool = False  # the agent's own sightings keep falling far from its estimate
     calibration: Status = Status()
 
-    def with_calibration(self, agent: str, status: Status, excludes: bool) -> "Findings":
-        """An agent that finds itself out of line with several others names itself."""
-        suspects = self.suspects
-        if status.misalignment is not None and status.misalignment.is_outvoted:
-            others = (each for each in suspects if each.name != agent)
-            suspects = (Suspect(agent, is_counted=not excludes), *others)
-        return self._replace(suspects=suspects, calibration=status)
-
     def warnings(self) -> list[str]:
         """Why the estimate is not to be trusted."""
         is_dragged = any(suspect.is_counted for suspect in self.suspects)

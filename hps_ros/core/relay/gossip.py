@@ -114,6 +114,10 @@ class Picture:
         suspects = tuple((name, counted, at) for name, (at, counted) in self._told.items())
         return News((), tracker.summaries(), tracker.estimator.left_out, suspects[:16])
 
+    def name_suspect(self, name: str) -> None:
+        """One whose sightings fall into tracks of their own, so that no residual shows it."""
+        self._told[name] = self.tracker.round, not self.tracker.excludes
+
     def findings(self, name: str, members: Callable[[], Iterable[str]]) -> Findings:
         tracker, test = self.tracker, self.tracker.origin_test
         tracker.refresh()

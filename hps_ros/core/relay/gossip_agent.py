@@ -54,6 +54,8 @@ class GossipAgent(RelayAgent):
         super().begin_round(round_, ())
         self.tracker.advance(round_)
         detections = self.calibration.corrected(detections)
+        if self.calibration.is_outvoted:
+            self.picture.name_suspect(self.name)
         self._backlog.add(round_, self.tracker.observe(detections))
 
     def broadcast(self) -> Packet:
@@ -98,7 +100,7 @@ class GossipAgent(RelayAgent):
 
     def findings(self) -> Findings:
         found = self.picture.findings(self.name, self._member_names)
-        return found.with_calibration(self.name, self.calibration.status(), self.tracker.excludes)
+        return found._replace(calibration=self.calibration.status())
 
     def set_gate(self, gate: float | None) -> None:
         self.tracker.estimator.gate = gate
