@@ -115,6 +115,8 @@ def _starts(
             f"calibration: what {path.name} holds of {some(unused)} is not used. Only an agent "
             "with `calibrate` starts from it."
         )
+    if lacking := [name for name in settings.unknowns if settings.of(name) and name not in saved]:
+        warnings.append(f"calibration: {path.name} has no row for {some(lacking)}, which must search.")
     return starts
 
 
