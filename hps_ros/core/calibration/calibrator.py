@@ -40,6 +40,7 @@ _SECONDS_BETWEEN_CHECKS = 4.0  # searches by an agent with a fix, while little o
 _SAVED_SIGMAS = np.array([0.05, 0.05, 0.05, np.radians(0.5), 0.02, 0.03])
 _CONTRADICTED = -8.0  # log odds, from the last two updates
 _JUMP_SCORE, _JUMP_SIGMAS = 40.0, 1.5  # χ² of an update, and by how much the sightings are out
+_NEAR_SIGMAS = 8.0
 _SCANS_OF_A_LEAP = 3
 _SURE_SIGMAS = 2.0  # of the noise: a vaguer fix would take one unlabelled target for another
 # Agents that follow the same reference share its errors, which the filter takes as independent.
@@ -246,7 +247,9 @@ class Calibrator:
         slack = self._uncertainty(complex(new.points.mean()) - self._pivot)
         found = Comparison(scene, vector[None], 2 * slack)
         matches = found.chances[0] > 0.5
-        self._supports.append(float(found.support.sum()))
+        # Far from every path, an unlabelled sighting may just be outside the others' view.
+        is_telling = ~scene.is_unlabelled | (found.squares[0] <= (_NEAR_SIGMAS * scene.noise) ** 2)
+        self._supports.append(float(found.support[0] @ is_telling))
         if min(self._supports[-1], sum(self._supports)) < _CONTRADICTED:
             return self._lose_fix(until)
         share = matches[new.times >= np.unique(new.times)[-_SCANS_OF_A_LEAP:][0]].mean()
