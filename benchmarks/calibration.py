@@ -1,5 +1,6 @@
 """Frames, clocks and anchors that the agents find for themselves, against surveyed ones."""
 
+import csv
 import math
 import tempfile
 import time
@@ -83,22 +84,17 @@ def people(folder: Path) -> Figures:
         surveyed = play(load_scenario(path), 20)
         for asked, loss in ((["frame"], 0.03), (["frame", "clock"], 0.05)):
             random, has_clock = np.random.default_rng(1), "clock" in asked
-            agents = {
-                name: {
-                    "calibrate": asked,
-                    "true_frame": scenes.any_frame(random, delay * has_clock),
-                }
+            frames = {
+                name: Alignment(*random.uniform(-35, 35, 2), 0, random.uniform(-3, 3), delay * has_clock)
                 for name, delay in (("cam2", 1.0), ("cam3", -0.85), ("cam4", 0.4))
             }
-            scenario = load_scenario(path, {"agents": agents})
-            run, what = play(scenario, 20), f"people/{case}, {' and '.join(asked)}"
-            places, yaws, delays = np.max(
-                [
-                    _errors(run.last.get(scenario.design.network.agents[agent]), frame.start)
-                    for agent, frame in scenario.true_frames.items()
-                ],
-                axis=0,
-            )
+            keys = {
+                "agents": {name: {"calibrate": asked} for name in frames},
+                "observations.file": _rewritten(path.with_name("observations.csv"), folder, frames),
+            }
+            run, what = play(load_scenario(path, keys), 20), f"people/{case}, {' and '.join(asked)}"
+            errors = [_errors(run.last.get(name), frame) for name, frame in frames.items()]
+            places, yaws, delays = np.max(errors, axis=0)
             yield Figure(f"{what}: the last first fix", run.all_fixed(3), "s", at_most=15)
             yield Figure(f"{what}: the worst corner", places, "m", at_most=0.15)
             yield Figure(f"{what}: the worst yaw", yaws, "degrees", at_most=1.5)
@@ -182,6 +178,18 @@ def _timed(step: Callable[..., Any], run: Run) -> Callable[..., Any]:
         return result
 
     return timed
+
+
+def _rewritten(source: Path, folder: Path, frames: dict[str, Alignment]) -> str:
+    """The recording, as cameras in those frames would have made it."""
+    lines = ["time,agent,x,y,variance"]
+    for row in csv.DictReader(source.read_text().splitlines()):
+        frame = frames.get(row["agent"], Alignment())
+        x, y = frame.inverse().about(complex(float(row["x"]), float(row["y"])))[:2]
+        if (stamp := float(row["time"]) + frame.delay) >= 0:
+            lines.append(f"{stamp:.3f},{row['agent']},{x:.4f},{y:.4f},{row['variance']}")
+    (folder / "seen.csv").write_text("\n".join(lines) + "\n")
+    return str(folder / "seen.csv")
 
 
 def _errors(found: Alignment | None, true: Alignment) -> tuple[float, float, float]:

@@ -1,12 +1,16 @@
 """The target and its observations, simulated or replayed."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from hps_ros.core.arrays import Floats
-from hps_ros.core.models.detection import TeamDetections
+from hps_ros.core.calibration.alignment import CLOCK, LARGEST_DELAY
+from hps_ros.core.models.detection import Detection, TeamDetections
 from hps_ros.core.models.observations import Observations
 from hps_ros.scenario.crowd import TrueTargets
 from hps_ros.scenario.model import Scenario
+from hps_ros.sensing.detection_log import DetectionLog
 from hps_ros.sim.geometric_sensors import SimulatedGeometry
 from hps_ros.sim.ranges import agents_in_sight
 from hps_ros.sim.sensor_errors import SensorErrors
@@ -39,6 +43,11 @@ class World:
         has_errors = scenario.sensor_faults or scenario.simulated_biases
         self._errors = SensorErrors(scenario) if has_errors else None
         self._frames = TrueFrames(scenario)
+        self._own_clocks = [
+            agent
+            for agent, name in enumerate(design.network.agents)
+            if CLOCK in design.calibration.of(name) and agent not in scenario.true_frames
+        ]
         self._supplied = SuppliedSensors(scenario)
         self._nothing = Observations.empty(design.dimension)
         self._target_noise = generator(scenario.seed, Stream.TARGET)
@@ -73,7 +82,7 @@ class World:
         if scenario.recording is not None:
             due = scenario.recording.during(self._round, self._round + 1)
             if due.detections is not None:
-                found, more = due.detections.by_agent(), self.detections
+                found, more = self._recorded(due.detections), self.detections
                 self.detections = found | {n: [*found.get(n, ()), *more[n]] for n in more}
             if (truth := self._recorded_truth()) is not None:
                 self.detections = self._supplied.added_to(self.detections, self._round, truth[None])
@@ -88,6 +97,22 @@ class World:
                 self.detections, self._round, self._state[None]
             )
         return self._observe(), self._state
+
+    def _recorded(self, due: DetectionLog) -> dict[int, list[Detection]]:
+        """Late stamps were made earlier, so an agent that finds its clock gets them ahead."""
+        design, recording = self._scenario.design, self._scenario.recording
+        if not self._own_clocks:
+            return due.by_agent()
+        assert recording is not None
+        found = due[~np.isin(due.agent, self._own_clocks)].by_agent()
+        last = self._round + int(LARGEST_DELAY * design.rate_hz)
+        ahead = recording.during(last if self._round else 0, last + 1)
+        assert ahead.detections is not None
+        is_own = np.isin(ahead.detections.agent, self._own_clocks)
+        ages = (self._round - ahead.detection_rounds[is_own]).tolist()
+        for (agent, detection), age in zip(ahead.detections[is_own], ages, strict=True):
+            found.setdefault(agent, []).append(replace(detection, age=age))
+        return found
 
     def _initial_state(self) -> Floats:
         scenario, design = self._scenario, self._scenario.design

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from math import ceil
 from typing import NamedTuple
 
@@ -117,6 +118,8 @@ class ManyTargets(Tracker):
     def _observe(self, scan: Scan) -> list[Entry]:
         picture, labeller = self.picture(), self._labeller
         scan, covariances = labeller.within_limit(scan, picture.states), picture.whole()
+        if scan.age and scan.is_position.all():
+            scan, picture, covariances = self._as_it_was(scan, picture)
         is_open, named = self._is_located(picture), np.full(len(scan), NO_TRACK)
         if any(ids := [each.label for each in scan.detections]):
             keys = np.array([r.POOLED if id_ is None else key_of(id_) for id_ in ids])
@@ -146,6 +149,26 @@ class ManyTargets(Tracker):
             if sendable is not None:
                 groups[is_private, form_of(sendable)].append((label, sendable, mark))
         return self._entries(scan, groups, found.patience)
+
+    def _as_it_was(self, scan: Scan, picture: Moments) -> tuple[Scan, Moments, Floats]:
+        """A late scan is held against the estimates of its own round, which the filter still has.
+
+        They are carried forward without noise, so that the scan's `sight` leads back to them.
+        """
+        filter_, since = self.estimator.filter, self.design.motion.over(scan.age)
+        if self.round - scan.age < self.estimator.log.oldest:
+            return scan, picture, picture.whole()
+        self.refresh()
+        present, then = filter_.present, filter_.moments(filter_.at(self.round - scan.age))
+        was_there = self._is_located(then) & (filter_.began <= self.round - scan.age)
+        states = np.where(was_there[:, None], then.states @ since.dynamics.T, present.states)
+        covariances = np.where(
+            was_there[:, None, None],
+            since.dynamics @ then.whole() @ since.dynamics.T,
+            present.whole() + since.process_noise,
+        )
+        own = scan.covariances - scan.sight @ since.process_noise @ scan.sight.T
+        return replace(scan, covariances=own), Moments(states, covariances), covariances
 
     def _entries(
         self, scan: Scan, groups: dict[object, list[tuple[Label, Detection, int]]], patience: int

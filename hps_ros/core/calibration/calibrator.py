@@ -35,7 +35,7 @@ from hps_ros.core.estimation.entries import origin_of
 from hps_ros.core.models.detection import Detection, Linear
 from hps_ros.core.models.geometric import Geometric, Range
 
-_WINS = 3  # searches in a row, for a good fix. A vaguer one waits longer for a better
+_WINS = 3  # searches in a row, for a good fix. A vague or partial one waits longer
 _SECONDS_BETWEEN_CHECKS = 4.0  # searches by an agent with a fix, while little of its view fits
 _SAVED_SIGMAS = np.array([0.05, 0.05, 0.05, np.radians(0.5), 0.02, 0.03])
 _CONTRADICTED = -8.0  # log odds, from the last two updates
@@ -54,7 +54,7 @@ class Calibrator:
     their fix before its own, so no two agents hold each other in a frame that is wrong.
     """
 
-    is_outvoted = False  # it searches again instead
+    is_named = is_left_out = False  # as a faulty sensor. It searches again instead
 
     def __init__(self, tracker: Tracker, name: str) -> None:
         design, settings = tracker.design, tracker.design.calibration
@@ -201,7 +201,7 @@ class Calibrator:
         now = self._history.time_of(self._tracker.round)
         if not verdict.has_won:
             self._searched_at = now
-        if fit is None or verdict.waiting_for or self._wins < _WINS * max(fit.vagueness, 1.0):
+        if fit is None or verdict.waiting_for or self._wins < _WINS * max(fit.vagueness, 1 + verdict.is_partial):
             if self._filter is None:
                 self._waiting_for = verdict.waiting_for or searching.CONFIRMATION
             return
@@ -283,11 +283,10 @@ class Calibrator:
         own = own[(own.times > end - span) & (own.times <= end)]
         found = Comparison(Scene(own, scene.paths, self._pivot), vector[None])
         matches, scans = found.chances[0] > 0.5, np.unique(own.times, return_inverse=True)[1]
-        if not scene.paths.is_known[-2, found.tracks[0, matches]].any():
-            return False  # the others have lost them too
+        is_lasting = scene.paths.is_known[-2, found.tracks[0]]  # the others still see it
         tracklets = np.unique(own.tracklets(), return_inverse=True)[1]
         is_steady = np.bincount(tracklets)[tracklets] >= _SCANS_OF_A_LEAP
-        fitting, stray = np.bincount(scans, matches), np.bincount(scans, is_steady & ~matches)
+        fitting, stray = np.bincount(scans, matches & is_lasting), np.bincount(scans, is_steady & ~matches)
         before, after = slice(_SCANS_OF_A_LEAP), slice(-_SCANS_OF_A_LEAP, None)
         lost, gained = (
             fitting[before].sum() - fitting[after].sum(),

@@ -38,7 +38,8 @@ _PRIOR_SIGMAS = np.array([1e3, 1e3, 1e3, 10.0, 10.0, 0.3])
 _ANCHOR_HEIGHT_SIGMA = 1.0
 _OTHER_SIGMAS, _OTHER_DELAY = 2.5, 0.25  # by which two alignments are not the same one
 _RIVAL_SHARE = 0.6  # of the best one's support
-_MARGIN, _MARGIN_SIGMAS = 10.0, 3.0  # log odds by which a rival is beaten, and their deviations
+# Log odds by which a rival is beaten; and deviations, of which the paths' own noise takes half.
+_MARGIN, _MARGIN_SIGMAS = 10.0, 6.0
 _COINCIDENCE = 10.0  # log odds against unlabelled paths that agree by chance
 _SURPRISE_RATE = 1.5  # log odds a second: so predictable is the path of a person
 # The standard deviations of a good fix, and how many times those a fix may have at most.
@@ -85,6 +86,7 @@ class Verdict:
     waiting_for: str | None
     fit: Fit | None = None
     has_won: bool = False
+    is_partial: bool = False  # it explains few of the sightings, as a chance fit would
 
 
 Search = Generator[None, None, Verdict]
@@ -170,9 +172,9 @@ def _judged(found: Comparison, free: Bools, tracklets: Ints) -> Verdict:
     if (leads.sum(axis=1) < margins).any():
         return Verdict(vague or SYMMETRIC, fit)
     is_labelled = (matches & ~scene.is_unlabelled).sum() >= _FEWEST_MATCHES
-    if free[YAW] and not is_labelled and _may_be_chance(found, best, matches):
+    if free[YAW] and not is_labelled and _may_be_chance(found, best, matches, free):
         return Verdict(vague or TOO_PLAIN, fit)
-    return Verdict(vague, fit, has_won=True)
+    return Verdict(vague, fit, True, free[YAW] and not is_labelled and matches.mean() < 0.5)
 
 
 def _novelty(scene: Scene, tracklets: Ints) -> Floats:
@@ -218,7 +220,7 @@ def _what_is_vague(fit: Fit, free: Bools) -> str | None:
     return STEADY if is_delay and has_moved and free[X] else NOT_MOVED
 
 
-def _may_be_chance(found: Comparison, best: int, matches: Bools) -> bool:
+def _may_be_chance(found: Comparison, best: int, matches: Bools, free: Bools) -> bool:
     """Any two people who walk straight at one pace fit each other, so that is no evidence.
 
     Evidence is a path's bends, and each further target that is in its place at the same time.
@@ -235,7 +237,8 @@ def _may_be_chance(found: Comparison, best: int, matches: Bools) -> bool:
     evidence += (np.median(together[together > 0]) - 1) * scene.gain
     known = scene.paths.is_known
     pairings = len(own) / (scans.max() + 1) * known.sum() / known.any(axis=1).sum()
-    return bool(evidence < _COINCIDENCE + 2 * np.log(pairings))
+    delays = 2 * LARGEST_DELAY / _OTHER_DELAY if free[DELAY] else 1.0
+    return bool(evidence < _COINCIDENCE + np.log(pairings**2 * delays))
 
 
 def _are_alike(scene: Scene, vectors: Floats, other: Floats) -> Bools:

@@ -17,7 +17,6 @@ class Misalignment(NamedTuple):
     alignment: Alignment  # that would put it right
     shift: float  # metres, in the middle of its view
     unknowns: tuple[str, ...]  # that it should ask for
-    is_outvoted: bool  # by several agents that agree with each other
 
     def advice(self, agent: str) -> str:
         _, _, _, yaw, delay, _ = self.alignment

@@ -56,10 +56,8 @@ class AlignmentWatch:
         self._borne = 0.0  # the suspicion that does not end a rest
         self._search: tuple[_Peer, Search] | None = None
         self._misalignment: Misalignment | None = None
-
-    @property
-    def is_outvoted(self) -> bool:
-        return self._misalignment is not None and self._misalignment.is_outvoted
+        self.is_named = False  # as a faulty sensor: it differs from several others
+        self.is_left_out = False  # and those agree with each other, under `exclude_faulty`
 
     def status(self) -> Status:
         return Status(Alignment() if self._is_followed else None, misalignment=self._misalignment)
@@ -72,7 +70,7 @@ class AlignmentWatch:
         if round_ >= self._due or self._search is not None:
             with np.errstate(all="ignore"):
                 self._work(round_)
-        return () if self.is_outvoted and self._tracker.excludes else detections
+        return () if self.is_left_out else detections
 
     def _work(self, round_: int) -> None:
         if round_ < self._due and self._search is not None:
@@ -172,15 +170,18 @@ class AlignmentWatch:
         self._vote()
 
     def _vote(self) -> None:
-        peers = self._peers.values()
+        # Where they all differ, its figures are against the one that the scenario lists first.
+        ranks = {origin_of(name): n for n, name in enumerate(self._design.network.agents)}
+        order = sorted(self._peers, key=lambda origin: ranks.get(int(origin), len(ranks)))
+        peers = [self._peers[origin] for origin in order]
         fits = [peer.fit for peer in peers if peer.fit is not None]
         agreeing = sum(peer.agrees for peer in peers)
         if not fits and agreeing >= min(len(peers), 2):
             self._until = 0.0
         alike = [sum(fit.is_like(other.alignment) for other in fits) for fit in fits]
-        is_sure = max(alike, default=0) > 1 or any(peer.wins >= _WINS for peer in peers)
+        is_sure = len(fits) > 1 or any(peer.wins >= _WINS for peer in peers)
         if len(fits) <= agreeing or not (is_sure or self._misalignment):
-            self._misalignment = None
+            self._misalignment, self.is_named, self.is_left_out = None, False, False
             return
         fit = fits[int(np.argmax(alike))]
         own, sigmas = fit.matched.own, np.sqrt(fit.covariance.diagonal())
@@ -191,10 +192,11 @@ class AlignmentWatch:
         lag = abs(fit.vector[DELAY]) * fit.speed * (abs(fit.vector[DELAY]) > 3 * sigmas[DELAY])
         errors = {FRAME: np.hypot(shift, swing), CLOCK: lag}
         unknowns = tuple(name for name, size in errors.items() if size >= max(errors.values()) / 4)
+        self._misalignment = Misalignment(fit.alignment, shift, unknowns)
         # Where a sighting names its target, the residuals show the fault to everyone.
-        is_outvoted = max(alike) > agreeing + 1 and self._design.tracks is not None
-        is_outvoted &= bool(fit.matched.is_unlabelled.any())
-        self._misalignment = Misalignment(fit.alignment, shift, unknowns, is_outvoted)
+        if self._design.tracks is not None and fit.matched.is_unlabelled.any():
+            self.is_named = len(fits) > agreeing + 1
+            self.is_left_out = max(alike) > agreeing + 1 and self._tracker.excludes
 
 
 def make_calibration(tracker: Tracker, name: str) -> Calibrator | AlignmentWatch:

@@ -114,9 +114,9 @@ class Picture:
         suspects = tuple((name, counted, at) for name, (at, counted) in self._told.items())
         return News((), tracker.summaries(), tracker.estimator.left_out, suspects[:16])
 
-    def name_suspect(self, name: str) -> None:
+    def name_suspect(self, name: str, is_counted: bool) -> None:
         """One whose sightings fall into tracks of their own, so that no residual shows it."""
-        self._told[name] = self.tracker.round, not self.tracker.excludes
+        self._told[name] = self.tracker.round, is_counted
 
     def findings(self, name: str, members: Callable[[], Iterable[str]]) -> Findings:
         tracker, test = self.tracker, self.tracker.origin_test

@@ -54,8 +54,8 @@ class GossipAgent(RelayAgent):
         super().begin_round(round_, ())
         self.tracker.advance(round_)
         detections = self.calibration.corrected(detections)
-        if self.calibration.is_outvoted:
-            self.picture.name_suspect(self.name)
+        if self.calibration.is_named:
+            self.picture.name_suspect(self.name, not self.calibration.is_left_out)
         self._backlog.add(round_, self.tracker.observe(detections))
 
     def broadcast(self) -> Packet:

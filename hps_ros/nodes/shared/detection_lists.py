@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hps_ros.core.arrays import Floats
+from hps_ros.core.calibration.alignment import CLOCK, LARGEST_DELAY
 from hps_ros.core.design import Design
 from hps_ros.core.estimation.locating.cues import Cue
 from hps_ros.core.models.detection import DEFAULT_SOURCE, Detection, Linear, MeasurementModel
@@ -38,6 +39,8 @@ class DetectionWire:
     def __init__(self, design: Design, frame: str) -> None:
         self._dimension, self._period_ns = design.dimension, design.period_ns
         self._axes, self._frame = position_axes(design.motion), frame_name(frame)
+        has_clocks = any(CLOCK in each for each in design.calibration.unknowns.values())
+        self._most_ahead = has_clocks * (LARGEST_DELAY * 1e9 + design.period_ns)
 
     def encode(self, contents: Contents, origin: int = 0, searching: bool = False) -> DetectionList:
         """`origin` is the clock's round at the contents' round 0."""
@@ -51,7 +54,7 @@ class DetectionWire:
             for number, each in enumerate(every)
         ]
         before = [
-            min(max(end - each.stamp_ns, 0), (each.age + 1) * period - 1) for each in detections
+            min(max(end - each.stamp_ns, each.age * period), (each.age + 1) * period - 1) for each in detections
         ]
         message = DetectionList(
             format=DetectionList.FORMAT,
@@ -80,7 +83,7 @@ class DetectionWire:
             is_cue, is_biased = flags & DetectionList.CUE, flags & DetectionList.BIASED
             in_model = self._model_size(kind, size, is_cue)
             end = start + 2 * size + in_model + (size**2 if is_biased else 0)
-            if end > len(values) or before < 0:
+            if end > len(values) or before < (0 if is_cue else -self._most_ahead):
                 raise Rejected("malformed", "its values are cut short, or are from its future")
             if not is_cue:
                 detection = self._detection(kind, size, in_model, values[start:end], stamp - before)
