@@ -101,6 +101,15 @@ def test_a_jump_is_noticed_and_fixed_again(tmp_path, count, jump):
     assert_right(scenario, statuses, "b", walks[0](20))
 
 
+def test_targets_that_leave_as_others_come_do_not_cost_the_fix_for_long(tmp_path):
+    (common,), (stranger,) = people(1), people(1, 20 + 0j, seed=3)
+    own = [lambda time: stranger(time) if 16 < time < 18 else common(time)]
+    asks = {"b": {"calibrate": ["frame"], "true_frame": FAR}}
+    statuses = played(watching(tmp_path, {"a": [common], "b": own}, 23, asks, tracks={}))[1]
+    assert [bool(statuses[n]["b"].alignment) for n in (159, 182, 229)] == [True, False, True]
+    assert statuses[-1]["b"].jumps == 0
+
+
 def test_all_may_ask_and_one_is_reached_through_another(tmp_path):
     west, east = people(3), people(3, 30 + 0j, seed=5)
     agents = {name: {"calibrate": ["frame"]} for name in "abc"}

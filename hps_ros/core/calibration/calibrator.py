@@ -40,7 +40,7 @@ _SECONDS_BETWEEN_CHECKS = 4.0  # searches by an agent with a fix, while little o
 _SAVED_SIGMAS = np.array([0.05, 0.05, 0.05, np.radians(0.5), 0.02, 0.03])
 _CONTRADICTED = -8.0  # log odds, from the last two updates
 _JUMP_SCORE, _JUMP_SIGMAS = 40.0, 1.5  # χ² of an update, and by how much the sightings are out
-_NEAR_SIGMAS = 8.0
+_SAME_SIGMAS, _NEAR_SIGMAS = 1.0, 8.0
 _SCANS_OF_A_LEAP = 3
 _SURE_SIGMAS = 2.0  # of the noise: a vaguer fix would take one unlabelled target for another
 # Agents that follow the same reference share its errors, which the filter takes as independent.
@@ -72,6 +72,7 @@ class Calibrator:
         self._leader: Fit | None = None
         self._wins, self._since, self._searched_at = 0, -math.inf, -math.inf
         self._filter: DriftFilter | None = None
+        self._doubted: DriftFilter | None = None  # given up, though nothing contradicted it
         self._pivot, self._inherited, self._speed = 0j, 0.0, 0.0
         self._present = 0.0, np.zeros(6), np.zeros(6), np.zeros((6, 6))  # a time, and `at` of it
         self._compared_until, self._fitted_until = -math.inf, -math.inf
@@ -199,18 +200,22 @@ class Calibrator:
         is_same = fit is not None and leader is not None and fit.is_like(leader.alignment)
         self._leader, self._wins = fit, (self._wins * is_same + 1) * verdict.has_won
         now = self._history.time_of(self._tracker.round)
+        if self._doubted and fit and self._last and fit.is_like(self._last, _SAME_SIGMAS):
+            self._jumps -= 1  # it had only lost sight of the common targets
+            return self._begin(self._doubted, self._pivot)
         if not verdict.has_won:
             self._searched_at = now
         if fit is None or verdict.waiting_for or self._wins < _WINS * max(fit.vagueness, 1 + verdict.is_partial):
             if self._filter is None:
                 self._waiting_for = verdict.waiting_for or searching.CONFIRMATION
-            return
+            return None
         if self._filter is not None and not fit.is_like(self._alignment(now)):
             self._jumps += 1
         given = Alignment().about(fit.pivot)
         self._begin(DriftFilter(fit.time, fit.vector, fit.covariance, self._free, given), fit.pivot)
         self._inherited, self._speed = fit.inherited, fit.speed
         self._compared_until = fit.matched.own.times.max()
+        return None
 
     def _start_from(self, saved: Alignment) -> None:
         """About the first sightings, since those show where the agent looks."""
@@ -223,6 +228,7 @@ class Calibrator:
     def _begin(self, filter_: DriftFilter, pivot: complex) -> None:
         self._filter, self._pivot, self._saved, self._waiting_for = filter_, pivot, None, None
         self._leader, self._fitted_until = None, self._reference.until
+        self._doubted = None
         self._supports.clear()
         self._shares.append(1.0)
         self._look_ahead(filter_)
@@ -256,6 +262,7 @@ class Calibrator:
         self._shares.append(share)
         is_unlabelled = scene.is_unlabelled.all()
         if is_unlabelled and share < max(self._shares) / 2 and self._has_leapt(own, scene, vector):
+            self._doubted = filter_
             return self._lose_fix(until)
         if not matches.any():
             return None

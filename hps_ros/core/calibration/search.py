@@ -41,6 +41,7 @@ _RIVAL_SHARE = 0.6  # of the best one's support
 # Log odds by which a rival is beaten; and deviations, of which the paths' own noise takes half.
 _MARGIN, _MARGIN_SIGMAS = 10.0, 6.0
 _COINCIDENCE = 10.0  # log odds against unlabelled paths that agree by chance
+_MOST_MISFIT = 1.4  # times the variance of the noise
 _SURPRISE_RATE = 1.5  # log odds a second: so predictable is the path of a person
 # The standard deviations of a good fix, and how many times those a fix may have at most.
 _YAW_SIGMA, _DELAY_SIGMA, _PLACE_SIGMA, _VAGUEST = np.radians(0.8), 0.025, 0.05, 3.0
@@ -75,8 +76,8 @@ class Fit:
             max(*sigmas[[X, Y]] / place, sigmas[YAW] / _YAW_SIGMA, sigmas[DELAY] / _DELAY_SIGMA)
         )
 
-    def is_like(self, other: Alignment) -> bool:
-        return bool(_are_alike(self.matched, other.about(self.pivot)[None], self.vector)[0])
+    def is_like(self, other: Alignment, sigmas: float = _OTHER_SIGMAS) -> bool:
+        return bool(_are_alike(self.matched, other.about(self.pivot)[None], self.vector, sigmas)[0])
 
 
 @dataclass(frozen=True)
@@ -174,7 +175,10 @@ def _judged(found: Comparison, free: Bools, tracklets: Ints) -> Verdict:
     is_labelled = (matches & ~scene.is_unlabelled).sum() >= _FEWEST_MATCHES
     if free[YAW] and not is_labelled and _may_be_chance(found, best, matches, free):
         return Verdict(vague or TOO_PLAIN, fit)
-    return Verdict(vague, fit, True, free[YAW] and not is_labelled and matches.mean() < 0.5)
+    is_partial = bool(free[YAW] and not is_labelled and matches.mean() < 0.5)
+    if is_partial and _strays(found, best, matches):
+        return Verdict(NO_COMMON_TARGET)
+    return Verdict(vague, fit, True, is_partial)
 
 
 def _novelty(scene: Scene, tracklets: Ints) -> Floats:
@@ -241,9 +245,19 @@ def _may_be_chance(found: Comparison, best: int, matches: Bools, free: Bools) ->
     return bool(evidence < _COINCIDENCE + np.log(pairings**2 * delays))
 
 
-def _are_alike(scene: Scene, vectors: Floats, other: Floats) -> Bools:
+def _strays(found: Comparison, best: int, matches: Bools) -> bool:
+    """Paths that are only alike differ by more than noise, and for more than a moment."""
+    places = matches.nonzero()[0]
+    places = places[found.tracks[best, places].argsort(kind="stable")]
+    lasting = found.scene.own.biases[places] + found.nodes[best, places, ref.BIAS]
+    misses = found.misses[best, places] / np.sqrt(2 * (found.variances[best, places] + lasting))
+    noise = np.mean(np.abs(np.diff(misses)) ** 2) / 2
+    return bool(np.mean(np.abs(misses) ** 2) > _MOST_MISFIT * max(noise, 1.0))
+
+
+def _are_alike(scene: Scene, vectors: Floats, other: Floats, sigmas: float = _OTHER_SIGMAS) -> Bools:
     gaps = np.abs(scene.moved(vectors) - scene.moved(other[None]))
-    is_near = np.square(gaps).mean(axis=1) <= (_OTHER_SIGMAS * scene.noise) ** 2
+    is_near = np.square(gaps).mean(axis=1) <= (sigmas * scene.noise) ** 2
     return np.asarray(is_near & (np.abs(vectors[:, DELAY] - other[DELAY]) <= _OTHER_DELAY))
 
 
