@@ -85,7 +85,9 @@ def people(folder: Path) -> Figures:
         for asked, loss in ((["frame"], 0.03), (["frame", "clock"], 0.05)):
             random, has_clock = np.random.default_rng(1), "clock" in asked
             frames = {
-                name: Alignment(*random.uniform(-35, 35, 2), 0, random.uniform(-3, 3), delay * has_clock)
+                name: Alignment(
+                    *random.uniform(-35, 35, 2), 0, random.uniform(-3, 3), delay * has_clock
+                )
                 for name, delay in (("cam2", 1.0), ("cam3", -0.85), ("cam4", 0.4))
             }
             keys = {

@@ -233,7 +233,10 @@ def test_a_bag_may_hold_an_own_frame_and_late_stamps(tmp_path):
         topics = {name: writer.add_connection(f"/{name}", kind, typestore=store) for name in "ab"}
         for tenth in range(140):
             made, seen = EPOCH + tenth * SECOND // 10, walk(tenth / 10)
-            for name, frame, point, late in (("a", "map", seen, 0), ("b", "b/map", (seen - 9) / 1j, 1.7)):
+            for name, frame, point, late in (
+                ("a", "map", seen, 0),
+                ("b", "b/map", (seen - 9) / 1j, 1.7),
+            ):
                 message = make.point((point.real, point.imag, 0), stamp=made + round(late * SECOND))
                 message.header.frame_id = frame
                 writer.write(topics[name], made, store.serialize_cdr(message, kind))

@@ -164,9 +164,9 @@ class Calibrator:
     def _review(self, round_: int) -> None:
         self._reference.extend(round_, self._reference_rows())
         own, now = self._history.sightings(round_, self._ranges), self._history.time_of(round_)
-        own = own[own.times > self._since]
         if self._filter is not None:
-            self._follow(self._filter, own)
+            self._follow(self._filter, own[own.times > self._since])
+        own = own[own.times > self._since]  # which a jump has just moved on
         if self._filter is not None:
             self._look_ahead(self._filter)
             # It may have jumped while it shared no target, which only a search can show.
@@ -205,7 +205,11 @@ class Calibrator:
             return self._begin(self._doubted, self._pivot)
         if not verdict.has_won:
             self._searched_at = now
-        if fit is None or verdict.waiting_for or self._wins < _WINS * max(fit.vagueness, 1 + verdict.is_partial):
+        if (
+            fit is None
+            or verdict.waiting_for
+            or self._wins < _WINS * max(fit.vagueness, 1 + verdict.is_partial)
+        ):
             if self._filter is None:
                 self._waiting_for = verdict.waiting_for or searching.CONFIRMATION
             return None
@@ -293,7 +297,10 @@ class Calibrator:
         is_lasting = scene.paths.is_known[-2, found.tracks[0]]  # the others still see it
         tracklets = np.unique(own.tracklets(), return_inverse=True)[1]
         is_steady = np.bincount(tracklets)[tracklets] >= _SCANS_OF_A_LEAP
-        fitting, stray = np.bincount(scans, matches & is_lasting), np.bincount(scans, is_steady & ~matches)
+        fitting, stray = (
+            np.bincount(scans, matches & is_lasting),
+            np.bincount(scans, is_steady & ~matches),
+        )
         before, after = slice(_SCANS_OF_A_LEAP), slice(-_SCANS_OF_A_LEAP, None)
         lost, gained = (
             fitting[before].sum() - fitting[after].sum(),

@@ -255,7 +255,9 @@ def _strays(found: Comparison, best: int, matches: Bools) -> bool:
     return bool(np.mean(np.abs(misses) ** 2) > _MOST_MISFIT * max(noise, 1.0))
 
 
-def _are_alike(scene: Scene, vectors: Floats, other: Floats, sigmas: float = _OTHER_SIGMAS) -> Bools:
+def _are_alike(
+    scene: Scene, vectors: Floats, other: Floats, sigmas: float = _OTHER_SIGMAS
+) -> Bools:
     gaps = np.abs(scene.moved(vectors) - scene.moved(other[None]))
     is_near = np.square(gaps).mean(axis=1) <= (sigmas * scene.noise) ** 2
     return np.asarray(is_near & (np.abs(vectors[:, DELAY] - other[DELAY]) <= _OTHER_DELAY))

@@ -54,7 +54,8 @@ class DetectionWire:
             for number, each in enumerate(every)
         ]
         before = [
-            min(max(end - each.stamp_ns, each.age * period), (each.age + 1) * period - 1) for each in detections
+            min(max(end - each.stamp_ns, each.age * period), (each.age + 1) * period - 1)
+            for each in detections
         ]
         message = DetectionList(
             format=DetectionList.FORMAT,

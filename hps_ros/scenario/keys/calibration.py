@@ -116,7 +116,9 @@ def _starts(
             "with `calibrate` starts from it."
         )
     if lacking := [name for name in settings.unknowns if settings.of(name) and name not in saved]:
-        warnings.append(f"calibration: {path.name} has no row for {some(lacking)}, which must search.")
+        warnings.append(
+            f"calibration: {path.name} has no row for {some(lacking)}, which must search."
+        )
     return starts
 
 
