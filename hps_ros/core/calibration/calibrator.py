@@ -42,7 +42,7 @@ _CONTRADICTED = -8.0  # log odds, from the last two updates
 _JUMP_SCORE, _JUMP_SIGMAS = 40.0, 1.5  # χ² of an update, and by how much the sightings are out
 _SAME_SIGMAS, _NEAR_SIGMAS = 1.0, 8.0
 _SCANS_OF_A_LEAP = 3
-_SURE_SIGMAS = 2.0  # of the noise: a vaguer fix would take one unlabelled target for another
+_SURE_SIGMAS = 2.0  # of the noise: a vaguer fix would mistake unlabelled targets
 # Agents that follow the same reference share its errors, which the filter takes as independent.
 _SHARED_ERROR = 3.0
 

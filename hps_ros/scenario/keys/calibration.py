@@ -51,7 +51,7 @@ def with_true_frames(scenario: Scenario) -> Scenario:
         key = ("agents", name, "true_frame")
         if not design.motion.axes:
             raise KeyProblem(key, "the state is no position. Name a target.model, or remove this.")
-        x, y, z, *_ = *given.get("drift", ()), 0.0, 0.0, 0.0
+        x, y, z = [*given.get("drift", ()), 0.0, 0.0, 0.0][:3]
         frames[design.network.agent_index[name]] = TrueFrame(
             _alignment(given),
             Alignment(x, y, z, math.radians(given.get("yaw_drift_deg", 0.0))),
@@ -108,7 +108,7 @@ def _starts(
         free = free_components(settings.of(name), design.motion.axes)
         starts[name] = Alignment(*np.where(free, saved[name], 0.0).tolist())
         if abs(starts[name].delay) > 2 * LARGEST_DELAY:
-            cause = f"{name}'s delay is {starts[name].delay:g}. Give seconds, {LARGEST_DELAY:g} at most."
+            cause = f"{name}'s delay is {starts[name].delay:g}. Give it in seconds."
             raise KeyProblem(("calibration", "file"), cause)
     if unused := sorted(saved.keys() - settings.unknowns.keys()):
         warnings.append(
