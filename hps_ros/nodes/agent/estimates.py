@@ -62,8 +62,8 @@ class EstimateTopics:
         """Until an agent has found its own frame, there is nothing to say in it."""
         status = self._publish_status(peer, step)
         stamp, covariance = self._send(self._team, peer.round, step, estimate)
-        self.outputs.draw(stamp, estimate.state[0], covariance)
         if status is not None:
+            self.outputs.draw(stamp, estimate.state[0], covariance)
             if status.alignment is None or estimate.covariance is None:
                 return
             if not never_known(estimate.state[0, : self._axes], estimate.covariance[0]):

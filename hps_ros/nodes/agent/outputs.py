@@ -21,6 +21,7 @@ from visualization_msgs.msg import MarkerArray
 
 from hps_ros.core.arrays import Floats
 from hps_ros.core.association.shown import Tracks
+from hps_ros.core.calibration.alignment import FRAME
 from hps_ros.core.design import Design
 from hps_ros.core.estimation.solving import LARGEST_VARIANCE
 from hps_ros.errors import InputError
@@ -64,6 +65,8 @@ class Outputs:
         self._scenario = scenario
         self._agent = agent
         self._frame = output_frame(scenario, scenario.design.network.agents[agent])
+        asked = scenario.design.calibration.unknowns.get(scenario.design.network.agents[agent], ())
+        self._frame_is_shared = FRAME not in asked
         self._axes = scenario.design.motion.axes
         self._publishers: dict[str, Any] = {}
         self._wanted: dict[str, Any] = {}
@@ -92,6 +95,8 @@ class Outputs:
             return  # a transform or a marker has no variance to say that its zero means nothing
         if "tf" in wanted:
             _broadcast(wanted["tf"], header, {self._target_frame: position})
+        if self._frame_is_shared:
+            self.draw(stamp, state, covariance)
 
     def draw(self, stamp: Time, state: Floats, covariance: Floats | None) -> None:
         """In the team's frame, since the whole team draws on one topic."""
