@@ -40,12 +40,16 @@ def record_simulation(
         from hps_ros.sim.speakers import TakeoverLog  # which loads SciPy
 
         takeovers = TakeoverLog(simulation)
+    if simulation.relay is not None:
+        simulation.relay.count_bytes()
 
     def save(status: str) -> None:
         writer.sent[:], writer.delivered[:] = _sent(simulation), simulation.agents.deliveries
         while simulation.events:
             writer.add_event(simulation.events.pop(0))
         writer.set_dropped(simulation.dropped())
+        if simulation.relay is not None:
+            writer.summary["bytes_per_second"] = round(simulation.relay.bytes_per_second, 1)
         writer.save(status)
         on_progress(simulation.round)
 

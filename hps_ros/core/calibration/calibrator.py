@@ -48,7 +48,7 @@ _SHARED_ERROR = 3.0
 
 
 class Calibrator:
-    """Call `corrected` in every round, after the tracker has advanced. Until a fix it gives nothing.
+    """Call `corrected` in every round, once the tracker has advanced. Until a fix it gives nothing.
 
     Its reference is the agents that ask for nothing. Where they do not see, it is those that had
     their fix before its own, so no two agents hold each other in a frame that is wrong.

@@ -148,9 +148,10 @@ class Estimator:
         if told.biases.any():
             position = np.diag(np.arange(size) < (self._design.motion.axes or size))
             theirs = theirs + told.biases[:, None, None] ** 2 * position
-        # Covariance intersection gives them a share exactly if this trace is above the size.
-        gains = np.einsum("nij,nji->n", own.whole(), inv(theirs))
-        useful: Bools = known & (gains > _LEAST_GAIN * size)
+        # Covariance intersection gives them a share exactly if a group's trace is above its size.
+        gains = np.einsum("nij,nji->ni", own.whole(), inv(theirs)) - _LEAST_GAIN
+        gains = filter_.groups(own.whole(), theirs) @ gains[:, :, None]
+        useful: Bools = known & (gains > 0).any(axis=(1, 2))
         if useful.any():
             gaps = (told.states - own.states)[:, :, None]
             distances = (gaps * (inv(ridged(own.whole() + theirs)) @ gaps)).sum(axis=(1, 2))

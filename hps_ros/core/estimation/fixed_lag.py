@@ -65,6 +65,10 @@ class FixedLagFilter:
         self._blocks: dict[int, int] = {}  # of G, by origin. The first is for what was told
         self._order: Ints = np.zeros(0, np.int64)
         self._is_partly_blind = False
+        ties = (motion.dynamics != 0) | (motion.process_noise != 0) | (motion.law is not None)
+        ties = np.linalg.matrix_power(ties | ties.T | np.eye(self._size, dtype=bool), self._size)
+        self._part_of = np.unique(ties.argmax(axis=1), return_inverse=True)[1]
+        self._parts = [(self._part_of == n).nonzero()[0] for n in range(self._part_of.max() + 1)]
         self._set_width(self._size + 1)
         self.present = self.moments(self._ring[0])
 
@@ -246,16 +250,34 @@ class FixedLagFilter:
                 axes = self._motion.axes or size
                 effects = theirs[:, :, :axes] * told.biases[known, None, None]
                 theirs[:, :, size + 1 : size + 1 + axes] = effects
-            shares = _OWN_SHARES[:, None, None, None]
-            tried = shares * pairs[slots, :, :size] + (1 - shares) * theirs[:, :, :size]
-            best = _OWN_SHARES[np.linalg.slogdet(ridged(tried))[1].argmax(axis=0)]
-            pairs[slots] = best[:, None, None] * pairs[slots] + (1 - best[:, None, None]) * theirs
-            if (best < 1).any():  # the holder's own data only grow, so the rest never will count
-                kept.append(Told._make(part[known][best < 1] for part in told))
+            best = self._own_shares(pairs[slots, :, :size], theirs[:, :, :size])[:, :, None]
+            pairs[slots] = best * pairs[slots] + (1 - best) * theirs
+            # The holder's own data only grow, so the rest never will count.
+            if (counts := (best < 1).any(axis=(1, 2))).any():
+                kept.append(Told._make(part[known][counts] for part in told))
         self.told[round_] = kept
         if not kept:
             del self.told[round_]
         return pairs
+
+    def _own_shares(self, own: Floats, theirs: Floats) -> Floats:
+        """ω by component. Axes that nothing ties together are problems of their own."""
+        shares = _OWN_SHARES[:, None, None, None]
+        tried = ridged(shares * own + (1 - shares) * theirs)
+        groups = self.groups(own, theirs)
+        volumes = np.stack(
+            [np.linalg.slogdet(tried[:, :, part[:, None], part])[1] for part in self._parts], 2
+        )[:, :, self._part_of]
+        if (is_tied := groups.all(axis=(1, 2))).any():
+            volumes[:, is_tied] = np.linalg.slogdet(tried[:, is_tied])[1][:, :, None]
+        best: Floats = _OWN_SHARES[volumes.argmax(axis=0)]
+        return best
+
+    def groups(self, one: Floats, other: Floats) -> Bools:
+        """By pair of matrices: which components belong together, by the motion or by either."""
+        alike = self._part_of[:, None] == self._part_of
+        is_tied = ((one != 0) | (other != 0))[:, ~alike].any(axis=1)
+        return np.asarray(alike | is_tied[:, None, None])
 
     def _set_present(self, pairs: Floats, found: Moments) -> None:
         size, (states, covariances, spreads) = self._size, found

@@ -72,8 +72,10 @@ class RelayAgent:
         self.store.begin_life(self._own)
         self._joined_at = self.round
         self._served_at = self._bridged_at = self._asked_at = self._beacon_at = NEVER
-        self._server_rhythm = Rhythm(self.design.fusion_period, self.patience.bridging)
-        self._speaker_rhythm = Rhythm(1, self.patience.takeover)
+        # Within a budget labels take turns, so they come at no steady pace.
+        slack = self.patience.bridging * (self.design.radio_rounds > self.design.latency_rounds)
+        self._server_rhythm = Rhythm(self.design.fusion_period + slack, self.patience.bridging)
+        self._speaker_rhythm = Rhythm(1 + slack, self.patience.takeover)
         self._plan_revision = -1
         self._counted: list[int] = []
         self._plan()

@@ -24,7 +24,7 @@ _RUN_BYTES = 5  # at most, beside its form, where an origin's entries begin in a
 
 
 class Repeats:
-    """How often to send, so that about 97 in 100 arrive. Links out are taken to be like those in."""
+    """How often to send, so that about 97 in 100 arrive, if links out are like those in."""
 
     def __init__(self, period: int) -> None:
         self.sends = _FIRST_SENDS
@@ -67,7 +67,7 @@ class Backlog:
 
     def chosen(self, unsent: int, since: int, is_wanted: Callable[[Entry], bool]) -> list[Entry]:
         """All from the round `unsent` on; and earlier ones back to `since`, while there is room."""
-        chosen, runs, size = [], set(), 0
+        chosen, runs, size = list[Entry](), set[tuple[int, bytes]](), 0
         for round_, entries in reversed(self._batches):
             if round_ < min(unsent, since):
                 break
@@ -149,7 +149,7 @@ class Picture:
         return test.named.get(origin, as_told)
 
     def _name_suspects(self, members: Callable[[], Iterable[str]]) -> None:
-        """A sighting carries only a digest of its origin's name, so whoever knows the name tells."""
+        """A sighting has only a digest of its origin's name, so whoever knows the name tells."""
         tracker, now = self.tracker, self.tracker.round
         if self._told:
             self._told = {

@@ -1,4 +1,4 @@
-"""A relay server of a moving state: it passes sightings between clusters, in totals if they are many."""
+"""A relay server of a moving state: it passes sightings between clusters, or their totals."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -14,7 +14,7 @@ from hps_ros.core.estimation.sums.store import NoRecords
 from hps_ros.core.relay.findings import Findings
 from hps_ros.core.relay.gossip import MOST_SENDS, Backlog, Picture, Repeats
 from hps_ros.core.relay.packets import SPLIT, Packet
-from hps_ros.core.relay.server import RelayServer
+from hps_ros.core.relay.server import RelayServer, Speaker
 
 # Agents in other clusters. From about so many, a round's total and its later versions take fewer
 # bytes than their sightings do.
@@ -50,6 +50,9 @@ class GossipServer(RelayServer):
         super().take_report(report)
         if report.news is None:
             return
+        if not report.labels and (report.sender in self.speakers or self._has_room()):
+            # On a thin radio a label comes only now and then.
+            self.speakers[report.sender] = Speaker(report.cluster, 0, self.round)
         self._repeats.hear(report)
         sightings = [entry for entry in report.news.entries if not entry.version]
         news = self.picture.take(report, origin_of(report.sender), sightings)
@@ -112,7 +115,9 @@ class GossipServer(RelayServer):
         self._changed_since, self._summed_at = now + 1, now
         if len(rows):
             rounds = np.arange(first, now + 1)
-            states = estimator.filter.moments(estimator.filter.at(rounds, 0)).states
+            states = estimator.filter.moments(
+                estimator.filter.at(rounds, np.zeros_like(rounds))
+            ).states
             made: dict[int, list[Entry]] = defaultdict(list)
             for total in _totals(rows, rounds, states, clusters, sent):
                 made[total.cluster].append(total)
@@ -127,7 +132,8 @@ def _totals(rows: Floats, rounds: Ints, states: Floats, clusters: Ints, sent: In
     Each is a square root of Σ hᵀh/r. Its y is taken about the round's state, so that rounding h
     does no harm far from the frame's origin.
     """
-    touched, steps = rows[:, r.H].any(axis=0), rows[:, r.ROUND].astype(np.int64) - rounds[0]
+    touched = np.asarray(rows[:, r.H].any(axis=0))
+    steps = rows[:, r.ROUND].astype(np.int64) - rounds[0]
     h, size, groups = rows[:, r.H][:, touched], int(touched.sum()), len(clusters) + 1
     right = np.column_stack((h, rows[:, r.Y] - (rows[:, r.H] * states[steps]).sum(axis=1)))
     places = np.minimum(clusters.searchsorted(rows[:, r.COVER]), groups - 2)
