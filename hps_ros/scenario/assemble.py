@@ -90,7 +90,6 @@ def assemble(document: Document, read_data: bool, warnings: list[str]) -> Scenar
     )
     design = _for_algorithm(design, document, warnings)
     design = with_radio(with_tracks(design, document, warnings), document)
-    design = with_tracks(design, document, warnings)
     design = with_calibration(design, document, warnings)
     scenario = Scenario(
         name=document["name"],

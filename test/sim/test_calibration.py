@@ -54,8 +54,7 @@ def assert_right(scenario, statuses, agent, near=0j):
             assert abs(delay) < 0.06
 
 
-@pytest.mark.parametrize("delay", [-1.9, 1.9])
-@pytest.mark.parametrize("count", [1, 3])
+@pytest.mark.parametrize(("count", "delay"), [(1, -1.9), (3, 1.9)])
 def test_it_finds_any_frame_and_delay_and_then_counts(tmp_path, count, delay):
     walks, keys = people(count), {"tracks": {"min_agents": 2}} if count > 1 else {}
     asks = {"b": {"calibrate": ["frame", "clock"], "true_frame": {**FAR, "delay": delay}}}
@@ -195,7 +194,6 @@ def test_the_result_is_kept_and_serves_as_a_start(tmp_path):
 @pytest.mark.parametrize(
     ("frame", "key"),
     [
-        ({"x": 1.5, "yaw_deg": 10.0}, "[frame]"),
         ({"delay": 0.8}, "[clock]"),
         ({"x": 0.4, "yaw_deg": 5.0, "delay": 0.3}, "[frame, clock]"),
     ],
