@@ -32,6 +32,8 @@ SETTINGS = {
     "radio": "`radio`",
     "acoustic": "acoustic loss",
     "live": "`observations.live`",
+    "calibrate": "`calibrate`",
+    "no_path": "a state that is no moving position",
 }
 
 
@@ -119,6 +121,25 @@ RULES = (
         "Change those, or remove exclude_faulty",
     ),
     Rule(
+        ("calibrate",),
+        (*_PUSH_SUM, "consensus", *_GRADIENTS),
+        "calibrating needs profile: relay and algorithm: information, which pass on each "
+        "agent's sightings",
+        "Change those, or remove this key",
+    ),
+    Rule(
+        ("calibrate",),
+        ("no_path",),
+        "frames and clocks are found from the paths of targets that move",
+        "Use a target.model such as constant_velocity_2d, or remove this key",
+    ),
+    Rule(
+        ("calibrate",),
+        ("own_sensor",),
+        "an agent that calibrates cannot move a SensorModel's readings into the team's frame",
+        "Give the sensor to an agent without calibrate",
+    ),
+    Rule(
         ("agent_moves",),
         _PUSH_SUM,
         "push-sum's clusters are fixed",
@@ -160,7 +181,7 @@ def refusal(setting: str, beside: Collection[str]) -> str | None:
     return None
 
 
-def refusal_in(design: Design, setting: str) -> str | None:
+def refusal_in(design: Design, setting: str, *beside: str) -> str | None:
     """Consensus ignores what sensors state, so then its profile has no say."""
     observes = design.algorithm_traits.observes
-    return refusal(setting, (design.algorithm, *[design.profile] * observes))
+    return refusal(setting, (design.algorithm, *[design.profile] * observes, *beside))

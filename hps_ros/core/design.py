@@ -7,6 +7,7 @@ from math import ceil
 
 from hps_ros.core.arrays import Floats
 from hps_ros.core.association.settings import TrackSettings
+from hps_ros.core.calibration.alignment import CalibrationSettings
 from hps_ros.core.models.constraints import ConstraintSet, Unconstrained
 from hps_ros.core.models.motion import Motion
 from hps_ros.core.network import Network
@@ -36,6 +37,7 @@ class Design:
     tracks: TrackSettings | None = None  # with several targets, each of which has `motion`
     exclude_faulty: bool = False  # leave out a sensor that the others outvote
     radio: RadioSettings | None = None  # with one, relay's bytes have limits and need no clock
+    calibration: CalibrationSettings = field(default_factory=CalibrationSettings)
 
     @cached_property
     def algorithm_traits(self) -> Algorithm:

@@ -19,6 +19,7 @@ _FILE_KEYS = (
     ("loss", "file"),
     ("paths", "file"),
     ("radio", "key_file"),
+    ("calibration", "file"),
 )
 
 

@@ -18,7 +18,7 @@ from hps_ros.errors import InputError
 from hps_ros.scenario.crowd import Crowd, Detectors, TruePaths
 from hps_ros.scenario.own_models import checked_variances, with_law
 from hps_ros.scenario.paths import Paths
-from hps_ros.scenario.sensor_errors import SensorFault, SimulatedBiases
+from hps_ros.scenario.sensor_errors import SensorFault, SimulatedBiases, TrueFrame
 from hps_ros.sensing.detection_log import DetectionLog
 from hps_ros.sensing.geodesy import Datum
 from hps_ros.wording import show, suggest
@@ -164,12 +164,17 @@ class Scenario:
     detectors: Detectors | None = None  # with tracks, in place of `sensors`
     sensor_faults: tuple[SensorFault, ...] = ()
     simulated_biases: SimulatedBiases | None = None
+    true_frames: dict[int, TrueFrame] = field(default_factory=dict)  # by agent
 
     @property
     def has_lists(self) -> bool:
         """Whether its recording lists several objects."""
         log = None if self.recording is None else self.recording.detections
         return log is not None and log.source.has_lists
+
+    def frame_of(self, agent: str) -> str:
+        """The name of the frame in which it gives its sightings."""
+        return self.design.calibration.frames.get(agent, self.frame)
 
     def positions_at(self, round_: float) -> Floats | None:
         """By agent, x y z in metres. None unless the scenario places every agent."""
@@ -187,7 +192,7 @@ class Scenario:
     def has_detections(self) -> bool:
         """Whether its sensors say anything that linear rows cannot."""
         listed = self.design.tracks if self.recording is None else self.recording.detections
-        causes = listed, self.geometric_sensors, self.simulated_biases
+        causes = listed, self.geometric_sensors, self.simulated_biases, self.true_frames or None
         return bool(self.supplied_sensors) or any(cause is not None for cause in causes)
 
     def with_constraint(self, constraint: ConstraintSet) -> "Scenario":
@@ -203,6 +208,8 @@ class Scenario:
         index = self.design.network.agent_index
         if agent not in index:
             raise InputError(f"with_sensor: unknown agent {show(agent)}. {suggest(agent, index)}")
+        if self.design.calibration.of(agent):
+            raise InputError(f"with_sensor: {refusal('calibrate', ('own_sensor',))}")
         variances = checked_variances(self.design, model, variance, "with_sensor")
         if cause := refusal("own_sensor", ["live"] * self.live):
             raise InputError(f"with_sensor: {cause}")

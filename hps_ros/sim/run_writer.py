@@ -10,6 +10,7 @@ import numpy as np
 
 from hps_ros.core.arrays import Floats, Ints
 from hps_ros.core.association.shown import Tracks
+from hps_ros.core.calibration.status import MISALIGNED
 from hps_ros.core.estimation.estimates import Estimates
 from hps_ros.core.estimation.solving import UNSEEN_VARIANCE
 from hps_ros.core.relay.findings import FAULTY_SENSOR
@@ -24,6 +25,7 @@ from hps_ros.formats.text import replace_file
 from hps_ros.scenario.crowd import TrueTargets
 from hps_ros.scenario.loader import dump_document
 from hps_ros.scenario.model import Scenario
+from hps_ros.sim.calibration_writer import CalibrationWriter
 from hps_ros.sim.crowd.writer import TrackWriter
 from hps_ros.sim.outages import Event
 from hps_ros.sim.path_writer import PathWriter
@@ -131,6 +133,7 @@ class RunWriter:
         if design.algorithm_traits.has_running_mean:
             columns += [f"mean{i}" for i in range(design.dimension)]
         write_summary(folder, self.summary)  # first, as it marks the other files as ours
+        self.calibration = CalibrationWriter(folder, design, self.summary)
         self._tracks = None if design.tracks is None else TrackWriter(folder, design)
         if self._tracks is None:
             self._estimates.start(columns)
@@ -180,7 +183,9 @@ class RunWriter:
 
     def add_event(self, event: Event) -> None:
         self._events.add(csv_lines([(event.round, event.kind, event.subject, event.detail)]))
-        if event.kind in _DOUBTS:
+        design = self._scenario.design
+        is_left_out = design.exclude_faulty and design.tracks is None  # as soon as it was out
+        if event.kind in _DOUBTS or (event.kind == MISALIGNED and not is_left_out):
             add_doubt(self.summary, event.kind, event.subject)
         if event.kind == FAULTY_SENSOR:
             named = self.summary.setdefault("faulty_sensors", [])
@@ -203,6 +208,7 @@ class RunWriter:
             self._tracks.save()
             self.summary.update(self._tracks.figures())
         self._paths.table.save()
+        self.calibration.table.save()
         network = self._scenario.design.network
         links = zip(network.senders, network.receivers, self.sent, self.delivered, strict=True)
         replace_file(

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from hps_ros.core.calibration.status import Status
 from hps_ros.core.relay.ballots import Suspect
 
 FAULTY_SENSOR, MAP_FULL = "faulty_sensor", "map_full"
@@ -20,6 +21,7 @@ class Findings(NamedTuple):
     is_disputed: bool = False  # sensors keep disagreeing, and no majority can say which is wrong
     disagrees: bool = False  # the agent's own sightings keep falling far from its estimate
     is_full: bool = False  # someone has had no room for a record, so the map lacks observations
+    calibration: Status = Status()
 
     def warnings(self) -> list[str]:
         """Why the estimate is not to be trusted."""
@@ -30,7 +32,7 @@ class Findings(NamedTuple):
             "sightings_disagree": self.disagrees,
             MAP_FULL: self.is_full,
         }
-        return [name for name, held in holds.items() if held]
+        return [name for name, held in holds.items() if held] + [*self.calibration.conditions("")]
 
 
 def own_fault(agent: str) -> Findings:
