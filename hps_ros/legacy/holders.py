@@ -25,7 +25,7 @@ class _Watch(AgentWatch):
 
     def review(self, round_: int, slots: Sequence[int], own: int) -> bool:
         has_changed = self.hear(round_, slots)
-        self.next_hearing = round_ + self.jury.period
+        self.next_hearing = round_ + self.test.period
         return has_changed
 
     def findings(self, name: str, held: Sequence[int], counted: Sequence[int]) -> Findings:
@@ -100,7 +100,7 @@ class LegacyServer(RelayServer):
         super().__init__(design, self._bundles, life, start_round)
 
     def advance(self, round_: int) -> None:
-        self._bundles.round, period = max(round_, self.round), self.watch.jury.period
+        self._bundles.round, period = max(round_, self.round), self.watch.test.period
         is_due = self._tests_records and round_ // period > self.round // period
         self.watch.next_hearing = round_ + (not is_due)
         super().advance(round_)

@@ -5,8 +5,8 @@ import numpy as np
 from hps_ros.core.arrays import Floats, Ints, batches
 from hps_ros.core.design import Design
 from hps_ros.core.estimation import rows as r
+from hps_ros.core.faults.consistency import ConsistencyTest, Voters
 from hps_ros.core.faults.dissent import rounds_of_news
-from hps_ros.core.faults.jury import Jury, Seats
 from hps_ros.core.faults.panel import DensePanel
 
 _ROUNDS_BETWEEN_TESTS, _CALM_ROUNDS = 8, 16  # the latter while all agree
@@ -25,7 +25,7 @@ class OriginTest:
         self.outvoted: set[int] = set()
         self.named: dict[int, bool] = {}  # whether the gate lets its sightings through
         self.worst_inputs: dict[int, list[int]] = {}  # of those that are named
-        self._jury = Jury(_ROUNDS_BETWEEN_TESTS, 0)
+        self._test = ConsistencyTest(_ROUNDS_BETWEEN_TESTS, 0)
         self._patience = 2 * rounds_of_news(design)
         self._tolerance = tolerance * (np.arange(design.dimension) < design.motion.axes)
         self._heard_at: dict[int, int] = {}
@@ -35,7 +35,7 @@ class OriginTest:
 
     @property
     def is_disputed(self) -> bool:
-        return self._jury.is_disputed
+        return self._test.is_disputed
 
     def run(self, round_: int, rows: Floats, counted: "np.ndarray") -> None:
         """With the rows that have come since the last test, and whether each is counted."""
@@ -47,19 +47,19 @@ class OriginTest:
         keys = sorted(self._heard_at)
         places = np.searchsorted(keys, heard)[origin]
         if len(keys) < 2:
-            self._jury.adjourn()
+            self._test.suspend()
         elif len(rows):
             votes = np.zeros(len(keys))
             votes[places] = rows[:, r.VOTES]
-            seats = Seats(votes, np.zeros(len(keys)), 0.0)
+            voters = Voters(votes, np.zeros(len(keys)), 0.0)
             panel = self._panel(rows, counted, places, len(keys))
-            self._jury.hear(keys, panel, seats, 1.0, round_ - self._tested_at)
+            self._test.hear(keys, panel, voters, 1.0, round_ - self._tested_at)
         self._tested_at = round_
         self._schedule(round_)
         self._conclude(rows, np.array(keys)[places])
 
     def _conclude(self, rows: Floats, origins: Ints) -> None:
-        cases = {int(key): case for key, case in self._jury.cases.items()}  # type: ignore[call-overload]
+        cases = {int(key): case for key, case in self._test.cases.items()}  # type: ignore[call-overload]
         self.outvoted = {key for key, case in cases.items() if case.is_outvoted}
         self.named = {
             key: self.named.get(key, True) for key, case in cases.items() if case.is_named
@@ -90,7 +90,7 @@ class OriginTest:
         return panel
 
     def _schedule(self, round_: int) -> None:
-        period = _CALM_ROUNDS if self._jury.is_calm else _ROUNDS_BETWEEN_TESTS
+        period = _CALM_ROUNDS if self._test.is_calm else _ROUNDS_BETWEEN_TESTS
         self.next_test = round_ + period - round_ % period
 
 

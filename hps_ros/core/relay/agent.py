@@ -123,7 +123,7 @@ class RelayAgent:
         for _ in range(_HEARINGS_FOR_A_VERDICT if self.store.intake is not None else 0):
             self.watch.review(self.round, self._held, self._own)
             self._plan()
-            if self.watch.jury.is_calm:
+            if self.watch.test.is_calm:
                 break
 
     def observe_start(self, detections: Sequence[Detection]) -> None:

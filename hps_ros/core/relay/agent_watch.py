@@ -5,8 +5,8 @@ from itertools import compress
 
 import numpy as np
 
+from hps_ros.core.faults.consistency import majority
 from hps_ros.core.faults.dissent import Standing
-from hps_ros.core.faults.jury import majority
 from hps_ros.core.relay.ballots import BLIND, DISSENTS, FAULTY, Ballot, shortlist
 from hps_ros.core.relay.findings import Findings
 from hps_ros.core.relay.packets import AGENT
@@ -34,7 +34,7 @@ class AgentWatch(Watch):
         self._stands_together = False
         if self._strays or self._is_split:
             self._hear_the_cluster_alone(round_, slots)
-        case = self.jury.cases.get(self._key(own)) if self.jury.cases else None
+        case = self.test.cases.get(self._key(own)) if self.test.cases else None
         intake.take(
             Standing(case is not None, case is not None and case.is_outvoted, self._is_doubted)
         )
@@ -88,6 +88,6 @@ class AgentWatch(Watch):
         if self._store.intake is None:
             return True
         labels = self._ledger.labels
-        if not self.jury.is_calm or len(members) != live:
+        if not self.test.is_calm or len(members) != live:
             return False
         return not any(labels[slot].flags & (BLIND | DISSENTS | FAULTY) for slot in members)

@@ -49,7 +49,7 @@ class ServerWatch(Watch):
         It names the suspects of the whole team.
         """
         labels = self._ledger.labels
-        if self.jury.is_calm and not any(label.ballot for label in labels.values()):
+        if self.test.is_calm and not any(label.ballot for label in labels.values()):
             return lambda *_: None
         slots = list(labels)
         kept = self.kept(slots)

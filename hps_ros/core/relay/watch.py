@@ -1,4 +1,4 @@
-"""Puts a holder's records before a jury, and tells the rest of the team what it found."""
+"""Puts a holder's records to the test, and tells the rest of the team what it found."""
 
 from collections.abc import Hashable, Sequence
 
@@ -6,9 +6,9 @@ import numpy as np
 
 from hps_ros.core.arrays import Floats
 from hps_ros.core.design import Design
+from hps_ros.core.faults.consistency import ConsistencyTest, Voters
 from hps_ros.core.faults.dissent import rounds_of_news
 from hps_ros.core.faults.fitting import fitted, solved
-from hps_ros.core.faults.jury import Jury, Seats
 from hps_ros.core.faults.panel import Panel
 from hps_ros.core.relay.ballots import (
     BLIND,
@@ -40,7 +40,7 @@ class Watch:
 
     def __init__(self, design: Design, ledger: Ledger) -> None:
         self.excludes = design.exclude_faulty
-        self.jury = Jury(
+        self.test = ConsistencyTest(
             _ROUNDS_BETWEEN_HEARINGS, 2 * design.fusion_period // _ROUNDS_BETWEEN_HEARINGS
         )
         self.outvoted: set[Hashable] = set()
@@ -55,28 +55,28 @@ class Watch:
 
     def hear(self, round_: int, slots: Sequence[int]) -> bool:
         """Test the records, as the last round left them. Returns whether `outvoted` changed."""
-        jury, ballots = self.jury, [self._ballot_of(slot) for slot in slots]
+        test, ballots = self.test, [self._ballot_of(slot) for slot in slots]
         votes, abstaining, against, _, _, drags = zip(*ballots or [_NO_VOTE], strict=True)
         self._is_doubted = sum(against) > sum(votes) + sum(abstaining)
         self._is_quarrel = any(against) or any(abstaining)
         keys = self._keys(slots)
         if len(slots) < 2:
-            jury.adjourn()
+            test.suspend()
         else:
             panel = self._store.panel(slots)
             if any(drags):
                 panel.residuals -= panel.times(self._drags(slots))
-            seats = Seats(np.array(votes, float), np.array(abstaining, float), sum(against))
-            jury.hear(keys, panel, seats, self._tolerance(round_), round_ - self._heard_at)
+            voters = Voters(np.array(votes, float), np.array(abstaining, float), sum(against))
+            test.hear(keys, panel, voters, self._tolerance(round_), round_ - self._heard_at)
         self._heard_at = round_
         self._schedule(round_)
-        self._is_split = jury.is_split
-        if jury.is_calm and not self.outvoted and not self._strays:
+        self._is_split = test.is_split
+        if test.is_calm and not self.outvoted and not self._strays:
             return False
-        core = () if jury.core is None else jury.core
+        core = () if test.core is None else test.core
         self._strays = {key for key, is_in in zip(keys, core, strict=False) if not is_in}
         before = self.outvoted
-        self.outvoted = {key for key, case in jury.cases.items() if case.is_outvoted}
+        self.outvoted = {key for key, case in test.cases.items() if case.is_outvoted}
         return self.outvoted != before
 
     def kept(self, slots: list[int], *, excludes: bool = False) -> list[int]:
@@ -92,7 +92,7 @@ class Watch:
             label, is_counted = self._ledger.labels[slot], slot in counted
             if self._is_stale(slot):
                 continue
-            case = self.jury.cases.get(self._key(slot))
+            case = self.test.cases.get(self._key(slot))
             is_named = case is not None and case.is_named
             if label.origin.kind == AGENT:
                 # What its own gate stops does no harm, unless some of it gets through.
@@ -109,7 +109,7 @@ class Watch:
         return suspects
 
     def is_disputed(self, kept: Sequence[int]) -> bool:
-        return self.jury.is_disputed or any(self._ballot_of(slot).is_disputed for slot in kept)
+        return self.test.is_disputed or any(self._ballot_of(slot).is_disputed for slot in kept)
 
     def tally(self, slots: Sequence[int], kept: Sequence[int]) -> Ballot:
         """For the sum of those of the records that are kept, but without its drag."""
@@ -147,7 +147,7 @@ class Watch:
 
     def _schedule(self, round_: int) -> None:
         if self._store.intake is not None:
-            period = self._rest if self.jury.is_calm and not self._is_quarrel else self.jury.period
+            period = self._rest if self.test.is_calm and not self._is_quarrel else self.test.period
             self.next_hearing = round_ + period - (round_ - self._phase) % period
 
     def _key(self, slot: int) -> Hashable:

@@ -19,9 +19,9 @@ from hps_ros.core.estimation.sums.sparse import (
 )
 from hps_ros.core.estimation.sums.sparse_flat import flatten_sparse, unflatten_sparse
 from hps_ros.core.estimation.sums.store import Parcel, RecordStore
-from hps_ros.core.faults.amends import Amends
 from hps_ros.core.faults.linearised import BiasedObservations
 from hps_ros.core.faults.panel import SparsePanel
+from hps_ros.core.faults.recovery import Recovery
 from hps_ros.core.models.detection import Detection
 from hps_ros.core.models.observations import Observations
 
@@ -49,7 +49,7 @@ class StaticStore(RecordStore):
         self._unbiased = self._empty  # with `_biased`, the two parts of the own record
         self._biased: BiasedShare | None = None
         self._settled: SparseRecord | None = None  # the own record, while more is provisional
-        self._amends = Amends() if design.exclude_faulty else None
+        self._recovery = Recovery() if design.exclude_faulty else None
         self._counted: Sequence[int] = ()
         self._estimate: Estimates | None = None
 
@@ -69,7 +69,7 @@ class StaticStore(RecordStore):
 
     def _add(self, slot: int, observations: Observations) -> None:
         own = self._records[slot] if self._biased is None else self._unbiased
-        recovery = self._amends if self.intake.screen.standing.is_outvoted else None
+        recovery = self._recovery if self.intake.screen.standing.is_outvoted else None
         if recovery is not None and recovery.are_made(
             observations, self._records[slot], self._belief
         ):

@@ -24,7 +24,7 @@ _LEAST_WITNESS_SHARE = 0.1  # of what its votes would lead one to expect
 _ABSTAINERS_PULL = 0.01
 
 
-class Seats(NamedTuple):
+class Voters(NamedTuple):
     """Who stands behind each record, in agents that are observing."""
 
     votes: Floats  # those that agree with it
@@ -46,7 +46,7 @@ class Case:
 
 
 @dataclass(eq=False)
-class Jury:
+class ConsistencyTest:
     """Call `hear` every `period` rounds, or half as often while `is_calm`.
 
     A record's *leaning* is its smoothed misfit.
@@ -75,7 +75,7 @@ class Jury:
     def is_calm(self) -> bool:
         return self._is_calm
 
-    def adjourn(self) -> None:
+    def suspend(self) -> None:
         """With fewer than two records there is nothing to compare."""
         self.cases.clear()
         self._keys, self._unsettled, self._is_calm = (), 0, True
@@ -83,7 +83,7 @@ class Jury:
 
     @np.errstate(all="ignore")  # records may hold anything finite
     def hear(
-        self, keys: Sequence[Hashable], panel: Panel, seats: Seats, tolerance: float, rounds: int
+        self, keys: Sequence[Hashable], panel: Panel, voters: Voters, tolerance: float, rounds: int
     ) -> None:
         """`rounds` have passed since the last. `keys` say whose each record is.
 
@@ -91,7 +91,7 @@ class Jury:
         """
         size = panel.residuals.shape[1]
         if keys != self._keys:
-            self._reseat(keys, size)
+            self._rearrange(keys, size)
         memory = _STATIC_MEMORY if panel.keeps_the_past else _MEMORY
         periods = rounds / self.period or 1  # a saved map gets all its hearings in one round
         self._rate = 1 - (1 - 1 / memory) ** min(periods, _HEARINGS_IN_A_REST)
@@ -99,7 +99,7 @@ class Jury:
         limit = _limit(size) * tolerance
         try:
             if not (self._is_calm and self._stays_calm(panel, limit)):
-                self._deliberate(panel, seats, limit)
+                self._judge(panel, voters, limit)
         except CannotFitError:
             return
 
@@ -114,8 +114,8 @@ class Jury:
         self._leanings = leanings
         return True
 
-    def _deliberate(self, panel: Panel, seats: Seats, limit: float) -> None:
-        trusted, core, found = self._choose_the_trusted(panel, seats, limit)
+    def _judge(self, panel: Panel, voters: Voters, limit: float) -> None:
+        trusted, core, found = self._choose_the_trusted(panel, voters, limit)
         pushes, scores = self._pushes(found, limit), found.scores()
         moves = found.pulls.dot(found.root.T)
         for place in np.flatnonzero(~trusted).tolist():
@@ -126,17 +126,17 @@ class Jury:
             moves[place] = added.root.dot(added.pulls[place])
         if not np.isfinite(pushes).all():
             return
-        is_observing = seats.votes + seats.abstaining > 0
+        is_observing = voters.votes + voters.abstaining > 0
         # Where most are far apart, the model is wrong, and only what stands out from that counts.
-        typical = _middle(scores, seats.votes + _ABSTAINERS_PULL * is_observing)
+        typical = _middle(scores, voters.votes + _ABSTAINERS_PULL * is_observing)
         pushes /= max(np.sqrt(typical * 4 / limit), 1.0)
-        self.is_split = bool((scores[trusted & (seats.votes > 0)] > limit).any())
+        self.is_split = bool((scores[trusted & (voters.votes > 0)] > limit).any())
         pushes = _clipped(pushes, _LARGEST_PUSH) * is_observing[:, None]
         frozen = np.array([key in self.cases for key in self._keys]) & ~is_observing
         self._leanings[~frozen] += (pushes - self._leanings)[~frozen] * self._rate
         self._leanings = _clipped(self._leanings, _LARGEST_LEANING)
         self._follow_cases(pushes, moves, is_observing)
-        self._vote(panel, seats, trusted, moves, scores, limit)
+        self._vote(panel, voters, trusted, moves, scores, limit)
         beyond = np.array([key in self.cases for key in self._keys])
         core &= ~np.array(
             [(c := self.cases.get(k)) is not None and c.is_outvoted for k in self._keys]
@@ -151,11 +151,11 @@ class Jury:
         self._is_calm = not (self.cases or leans or self._unsettled or self.core is not None)
 
     def _choose_the_trusted(
-        self, panel: Panel, seats: Seats, limit: float
+        self, panel: Panel, voters: Voters, limit: float
     ) -> tuple[Bools, Bools, Misfits]:
         """The records to judge by, those that are not far from them, and the former's misfits."""
-        votes, leanings = seats.votes, np.sqrt(_squares(self._leanings))
-        everyone, half = np.ones(len(votes), bool), (votes.sum() + seats.against) / 2
+        votes, leanings = voters.votes, np.sqrt(_squares(self._leanings))
+        everyone, half = np.ones(len(votes), bool), (votes.sum() + voters.against) / 2
         leans = leanings >= _SUSPECT
         trusted = _without_the_worst(everyone, leanings * leans, votes, half)
         found = misfits(panel, trusted.astype(np.float64))
@@ -190,7 +190,7 @@ class Jury:
     def _vote(
         self,
         panel: Panel,
-        seats: Seats,
+        voters: Voters,
         trusted: Bools,
         moves: Floats,
         scores: Floats,
@@ -202,8 +202,8 @@ class Jury:
         for key, case in self.cases.items():
             # One that is about as far off the same way is no witness, though it has no case yet.
             is_alike = (scores > max(limit, scores[places[key]] / 4)) & (moves @ case.direction > 0)
-            dissent = seats.against + (seats.votes + seats.abstaining)[beyond | is_alike].sum()
-            votes = seats.votes * (trusted & ~beyond & ~is_alike)
+            dissent = voters.against + (voters.votes + voters.abstaining)[beyond | is_alike].sum()
+            votes = voters.votes * (trusted & ~beyond & ~is_alike)
             shares = np.maximum(panel.times(case.direction).dot(case.direction), 0.0) * (votes > 0)
             sees = shares * votes.sum() > _LEAST_WITNESS_SHARE * votes * shares.sum()
             witnesses = votes[sees].sum()
@@ -221,7 +221,7 @@ class Jury:
             variances += found.bias * limit
         return found.pulls / np.sqrt(variances)[:, None]
 
-    def _reseat(self, keys: Sequence[Hashable], size: int) -> None:
+    def _rearrange(self, keys: Sequence[Hashable], size: int) -> None:
         known, blank = dict(zip(self._keys, self._leanings, strict=False)), np.zeros(size)
         self._keys, self._leanings = keys, np.array([known.get(key, blank) for key in keys])
         self.cases = {key: self.cases[key] for key in keys if key in self.cases}

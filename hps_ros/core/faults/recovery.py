@@ -14,7 +14,7 @@ _CHANCE = 1e-3
 _IMPROVEMENT = 4.0  # in the mean squared offset
 
 
-class Amends:
+class Recovery:
     """Follows the latest observations of an agent that is outvoted."""
 
     def __init__(self) -> None:
