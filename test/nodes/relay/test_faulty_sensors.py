@@ -26,7 +26,7 @@ def test_every_node_names_it_and_none_is_ok_while_it_counts(fleet, excludes):
     fleet.run(15, "abcd")
     fleet.run_until(fleet.all_have_counted)
     for _ in range(90):
-        fleet.observe("a", y=[53.0])
+        fleet.observe("a", y=[8.0])  # within the default gate, which would leave it out by itself
         fleet.step("bcd")
     fleet.reports()
     reports, conditions = fleet.reports(), fleet.conditions()
