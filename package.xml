@@ -2,7 +2,7 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>hps_ros</name>
-  <version>0.2.0</version>
+  <version>0.3.0</version>
   <description>Hierarchical push-sum estimation and tracking for robot teams on lossy links.</description>
   <maintainer email="maintainers@example.org">hps_ros maintainers</maintainer>
   <license file="LICENSE">Apache-2.0</license>

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 # In a checkout, rosidl's hps_ros.msg and hps_ros.srv lie in another hps_ros folder on sys.path.
 __path__ = extend_path(__path__, __name__)
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # AgentNode is public too, but `import *` must work without ROS.
 __all__ = [

@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
 <package format="3">
   <name>hps_fleet_example</name>
-  <version>0.2.0</version>
+  <version>0.3.0</version>
   <description>Three robots that track one target with hps_ros, and a test of them.</description>
   <maintainer email="maintainers@example.org">hps_ros maintainers</maintainer>
   <license>Apache-2.0</license>

@@ -1,6 +1,7 @@
 """Real nodes that find their own frames and clocks."""
 
 import cmath
+from importlib.util import find_spec
 
 import numpy as np
 import pytest
@@ -51,6 +52,10 @@ def test_a_live_robot_gets_the_teams_tracks_in_its_own_frame(fleet, rounds_late)
     fleet.agents = lambda: ["a"]  # b has nothing to say in its own frame yet
     fixes = fleet.collect(Calibration, "b/calibration", 64)
     shared = fleet.collect(TrackArray, "b/team_frame/tracks", 64)
+    if has_tf := find_spec("tf2_msgs"):
+        from tf2_msgs.msg import TFMessage
+
+        transforms = fleet.collect(TFMessage, "/tf", 64)
 
     def look(rounds):
         for _ in range(rounds):
@@ -88,3 +93,10 @@ def test_a_live_robot_gets_the_teams_tracks_in_its_own_frame(fleet, rounds_late)
         shown = np.array([complex(*track.state[:2]) for track in message.tracks])
         assert np.abs(shown[:, None] - points).min(axis=0).max() < 0.25
     assert sorted(track.seen_by for track in shared[-1].tracks) == [1, 2, 2]
+    if has_tf:
+        (stamped,) = transforms[-1].transforms
+        shift, half = stamped.transform.translation, stamped.transform.rotation
+        assert (stamped.header.frame_id, stamped.child_frame_id) == ("map", "b/map")
+        assert (shift.x, shift.y, complex(half.w, half.z) ** 2) == pytest.approx(
+            (20, 0, turn), abs=0.1
+        )
