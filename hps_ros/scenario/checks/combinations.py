@@ -47,9 +47,11 @@ def _stated(document: Document) -> Iterator[tuple[str, Key]]:
     if (document.get("observations") or {}).get("live"):
         yield "live", ("observations", "live")
     for name, entry in document.get("agents", {}).items():
-        if (entry or {}).get("calibrate"):
+        if not isinstance(entry, dict):  # reading the agents refuses it
+            continue
+        if entry.get("calibrate"):
             yield "calibrate", ("agents", name, "calibrate")
-        if (entry or {}).get("true_frame"):
+        if entry.get("true_frame"):
             yield "sensor_fault", ("agents", name, "true_frame")
     for number, fault in enumerate(document.get("faults", [])):
         if "agent_moves" in fault:

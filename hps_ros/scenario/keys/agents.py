@@ -32,10 +32,10 @@ def read_agents(section: values.Document, network: Network, dimension: int) -> A
     settings = AgentSettings()
     for name, given in section.items():
         key: Key = ("agents", name)
-        if not network.agents and given and given.keys() <= {"calibrate", "frame"}:
+        entry = values.mapping({} if given is None else given, key, AGENT_KEYS)
+        if not network.agents and entry and entry.keys() <= {"calibrate", "frame"}:
             continue  # these need no roster
         agent = find_agent(name, key, network.agent_index)
-        entry = values.mapping({} if given is None else given, key, AGENT_KEYS)
         if (initial := entry.get("initial")) is not None:
             settings.initial[agent] = values.vector(initial, (*key, "initial"), dimension)
         if (position := entry.get("position")) is not None:
