@@ -14,6 +14,7 @@ from hps_ros.scenario.values import Document, number_mend
 from hps_ros.wording import show, suggest
 
 FORMAT = 1
+_SMALL_AGENT_KEYS = ("calibrate", "frame", "true_frame")
 _TYPE_NAMES = {
     "object": "a mapping of keys to values",
     "array": "a list",
@@ -53,7 +54,11 @@ def check_schema(document: Document) -> None:
 @cache
 def _validator() -> Any:
     schema = json.loads(schema_path().read_text(encoding="utf-8"))
-    return Draft7Validator(_without_references(schema))
+    checked, agent = _without_references(schema), schema["definitions"]["agent"]["properties"]
+    # These few do not grow with the state, and no other code checks them.
+    small = {name: _without_references(agent[name]) for name in _SMALL_AGENT_KEYS}
+    checked["properties"]["agents"]["additionalProperties"] = {"properties": small}
+    return Draft7Validator(checked)
 
 
 def _without_references(schema: Any) -> Any:
@@ -77,6 +82,9 @@ def _drop_empty_keys(value: Any, schema: Document) -> None:
                 value.pop(name, None)
             else:
                 _drop_empty_keys(value[name], part)
+        if isinstance(each := schema.get("additionalProperties"), dict):
+            for item in value.values():
+                _drop_empty_keys(item, each)
     elif isinstance(value, list) and "items" in schema:
         for item in value:
             _drop_empty_keys(item, schema["items"])

@@ -160,3 +160,19 @@ def test_any_value_at_any_key_loads_or_is_refused(key, junk, algorithm):
     with contextlib.suppress(InputError):
         design = load_scenario(document).design
         assert design.initial.shape == (len(design.network.agents), design.dimension)
+
+
+@pytest.mark.parametrize(
+    ("entry", "key"),
+    [
+        (True, "agents.a0"),
+        ({"calibrate": True}, "agents.a0.calibrate"),
+        ({"calibrate": ["fram"]}, "agents.a0.calibrate"),
+        ({"calibrate": ["frame"], "frame": 3}, "agents.a0.frame"),
+        ({"true_frame": {"x": "far"}}, "agents.a0.true_frame.x"),
+        ({"true_frame": {"yaw": 1}}, "agents.a0.true_frame.yaw"),
+    ],
+)
+def test_an_agents_calibration_keys_are_checked(entry, key):
+    with pytest.raises(InputError, match=key):
+        load_scenario("tracking", {"profile": "relay", "agents": {"a0": entry}})
