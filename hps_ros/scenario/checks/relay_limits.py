@@ -76,9 +76,9 @@ def _tracker_bytes(scenario: Scenario, rows: float, tracks: float) -> float:
 
     design, size = scenario.design, scenario.design.dimension
     length, agents = log_length(design), len(design.network.agents)
-    heard = agents
-    if not scenario.has_detections:  # plain rows of other clusters come as one total
-        heard = min(agents, int(design.network.cluster_sizes.max()) + max(MOST_UNSUMMED, size))
+    heard, largest = agents, int(design.network.cluster_sizes.max())
+    if not scenario.has_detections and agents - largest > MOST_UNSUMMED:
+        heard = min(agents, largest + size)  # plain rows of other clusters come as one total
     row = _ROW_COPIES * blank_rows(1, size).nbytes
     log = min(length, scenario.rounds + 1) * heard * (_ENTRY + row * rows / agents)
     biases = min(agents, 64) if scenario.simulated_biases else 0
