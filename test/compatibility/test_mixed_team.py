@@ -204,7 +204,7 @@ def scans(team, states, watchers, **more):
     return found
 
 
-@pytest.mark.parametrize("old", ["aS", *slow_cases(*MIXES)])
+@pytest.mark.parametrize("old", ["aS", *map(long_case, MIXES)])
 def test_both_releases_show_the_same_tracks_under_the_same_ids(released, old):
     watchers, scores = ["a", "c", "e", "abcde", "ac", "abcde", "ce", "ab"], Scores()
     team = MixedTeam(released, old, {"tracks": {}})
