@@ -22,6 +22,7 @@ _HEARINGS_TO_FORGET = 50  # a suspect that has stopped observing
 _FEWEST_WITNESSES = 2
 _LEAST_WITNESS_SHARE = 0.1  # of what its votes would lead one to expect
 _ABSTAINERS_PULL = 0.01
+_BLIND = 0.01  # of its information in the direction of its own error
 
 
 class Voters(NamedTuple):
@@ -199,12 +200,21 @@ class ConsistencyTest:
         """A record is outvoted by those who see its direction, if they outnumber all dissent."""
         beyond = np.array([key in self.cases for key in self._keys])
         places = {key: place for place, key in enumerate(self._keys)}
+        sights = {
+            key: np.maximum(panel.times(case.direction).dot(case.direction), 0.0)
+            / (case.direction.dot(case.direction) + 1e-300)
+            for key, case in self.cases.items()
+        }
+        own_sights = np.array([sights[k][n] if k in sights else 0.0 for k, n in places.items()])
         for key, case in self.cases.items():
+            # A suspect that is blind in this direction has no say here, for or against.
+            has_a_say = beyond & (sights[key] >= _BLIND * own_sights)
             # One that is about as far off the same way is no witness, though it has no case yet.
             is_alike = (scores > max(limit, scores[places[key]] / 4)) & (moves @ case.direction > 0)
-            dissent = voters.against + (voters.votes + voters.abstaining)[beyond | is_alike].sum()
+            dissent = (voters.votes + voters.abstaining)[has_a_say | is_alike].sum()
+            dissent += voters.against
             votes = voters.votes * (trusted & ~beyond & ~is_alike)
-            shares = np.maximum(panel.times(case.direction).dot(case.direction), 0.0) * (votes > 0)
+            shares = sights[key] * (votes > 0)
             sees = shares * votes.sum() > _LEAST_WITNESS_SHARE * votes * shares.sum()
             witnesses = votes[sees].sum()
             case.is_outvoted = bool(witnesses >= _FEWEST_WITNESSES and witnesses > dissent)

@@ -59,6 +59,9 @@ def findings(simulation):
             3, 4, [0, 1, 2], 2, {"sensors": {"generate": "one_axis", "variance": 0.25}}, marks=slow
         ),
         pytest.param(
+            3, 4, [0, 4, 8], 2, {"sensors": {"generate": "one_axis", "variance": 0.25}}, marks=slow
+        ),
+        pytest.param(
             3,
             4,
             [0, 1, 4],
