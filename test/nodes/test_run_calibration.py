@@ -5,7 +5,7 @@ from importlib.util import find_spec
 
 import numpy as np
 import pytest
-from geometry_msgs.msg import Pose, PoseArray
+from geometry_msgs.msg import PointStamped, Pose, PoseArray
 
 from benchmarks.calibration_scenes import wandering
 from hps_ros.cli.main import main
@@ -100,3 +100,27 @@ def test_a_live_robot_gets_the_teams_tracks_in_its_own_frame(fleet, rounds_late)
         assert (shift.x, shift.y, complex(half.w, half.z) ** 2) == pytest.approx(
             (20, 0, turn), abs=0.1
         )
+
+
+def test_two_robots_that_each_call_their_own_frame_map_follow_one_target(fleet):
+    walk, turn = wandering(np.random.default_rng(0), 0), cmath.rect(1, -1.0)
+    fleet.document = fleet.document | {
+        "target": {"model": "constant_velocity_2d", "noise_density": 0.5},
+        "agents": {"b": {"calibrate": ["frame", "clock"]}},
+    }
+    camera = {"camera.type": "point", "camera.topic": "detections", "camera.variance": 0.04}
+    for name in "ab":
+        fleet.add(name, inputs=["camera"], **camera)
+    fleet.agents = lambda: ["a"]
+    fixes = fleet.collect(Calibration, "b/calibration", 64)
+    for _ in range(300):
+        team = walk(fleet.round % 1000 / 10)
+        for name, point in (("a", team), ("b", own := (team - 20) / turn)):
+            message = PointStamped()
+            message.header.frame_id, message.header.stamp = "map", time_message(fleet.stamp())
+            message.point.x, message.point.y = point.real, point.imag
+            fleet.publish(f"{name}/detections", message)
+        fleet.step()
+    assert fleet.conditions()["b"] == set()
+    assert (fixes[-1].header.frame_id, fixes[-1].child_frame_id) == ("team_map", "map")
+    assert abs(complex(*fleet.estimates["b"].state[:2]) - own) < 0.3
