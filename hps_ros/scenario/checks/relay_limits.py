@@ -105,7 +105,9 @@ def _rows_and_tracks(scenario: Scenario) -> tuple[float, float]:
         paths = scenario.true_paths
         true = scenario.crowd.count if scenario.crowd else paths.most_at_once() if paths else 0
         targets = true + detectors.clutter
-        rows = agents * targets * axes / detectors.period
+        # Nearly all clutter stays with its observer, so a holder has its own and as much again.
+        most = np.inf if design.tracks is None else design.tracks.max_detections
+        rows = (agents * true + 2 * min(detectors.clutter, most)) * axes / detectors.period
     elif scenario.sensors is not None:
         rows = len(scenario.sensors.variance) + agents * bool(scenario.geometric_sensors)
     if (settings := design.tracks) is None:
