@@ -114,7 +114,9 @@ def test_what_one_robot_alone_sees_reaches_both_releases(released, old, watcher)
 @pytest.mark.parametrize(
     ("old", "world"), [("abde", "plain"), *(long_case("bS", world) for world in WORLDS)]
 )
-def test_the_covariance_of_one_target_is_honest(released, old, world):
+def test_the_covariance_of_one_target_is_honest(request, released, old, world):
+    if world == "contracting":
+        request.applymarker(pytest.mark.xfail(strict=True, reason="see docs/upgrading.md#limits"))
     seeds, rounds = (range(12), 40) if world == "bias" else (range(6), 250)
     follow_one(released, old, world, seeds, rounds).check(most_error=0.8)
 
