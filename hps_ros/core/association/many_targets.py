@@ -63,6 +63,10 @@ class ManyTargets(Tracker):
     def keys(self) -> Ints:
         return self.estimator.filter.keys
 
+    @property
+    def _gate(self) -> float:
+        return self.estimator.gate or settings.GATE
+
     def advance(self, round_: int) -> None:
         if round_ <= self.round:
             return
@@ -131,7 +135,7 @@ class ManyTargets(Tracker):
             named[known], is_open[slots[known]] = slots[known], False
         tracks = labeller.prospects(picture.states, covariances, is_open)
         column = self.lives.column(self._sensor(scan.source))
-        found = labeller.label(scan, column, named, tracks, self.estimator.gate or settings.GATE)
+        found = labeller.label(scan, column, named, tracks, self._gate)
         known_labels = iter(self._labels(found.slots[found.slots != NO_TRACK]))
         seed = digest(f"{self.round} {self.origin} {self._serials.total()}", 64)
         groups: dict[object, list[tuple[Label, Detection, int]]] = defaultdict(list)
@@ -373,7 +377,7 @@ class ManyTargets(Tracker):
         moved = (round_ - rows[:, r.ROUND]) / self.design.rate_hz * speed
         rows[:, r.PLACE_BIAS] = np.hypot(rows[:, r.PLACE_BIAS], moved)
         with np.errstate(all="ignore"):
-            found = pooling.new_targets(rows, axes, estimator.gate or settings.GATE)
+            found = pooling.new_targets(rows, axes, self._gate)
         for members, position, covariance in found:
             own = rows[members]
             first = own[own[:, r.SENSOR].argmin()]  # so agents that find the same give one number
@@ -396,5 +400,5 @@ class ManyTargets(Tracker):
         sensors = pooled[pooled[:, r.RANK] > 0, r.SENSOR]
         for track, key in enumerate(self.keys[slots].tolist()):  # a scan sees each target once
             distances[track, np.isin(sensors, rows[rows[:, r.KEY] == key, r.SENSOR])] = np.inf
-        is_free = distances.min(axis=0) > (self.estimator.gate or settings.GATE) ** 2
+        is_free = distances.min(axis=0) > self._gate**2
         return np.asarray(pooled[is_free[(pooled[:, r.RANK] > 0).cumsum() - 1]])

@@ -100,13 +100,6 @@ TeamDetections = Mapping[int, Sequence[Detection]]
 NO_DETECTIONS: TeamDetections = MappingProxyType({})
 
 
-def observations_of(
-    detections: Sequence[Detection], motion: Motion, belief: Belief
-) -> Observations:
-    """Of at least one detection."""
-    return Observations.join([detection.observations(motion, belief) for detection in detections])
-
-
 @lru_cache(maxsize=64)
 def own_agent(count: int) -> Ints:
     """The `agent` of a lone agent's observations. Shared, so it cannot be written to."""

@@ -24,7 +24,6 @@ from hps_ros.nodes.shared.relay.topics import RECORDS_TOPICS
 from hps_ros.scenario.model import Scenario
 from hps_ros.scenario.shared_keys import keys_stamp, relay_keys
 
-HEADER_BYTES = 160  # what IPv4, UDP and Fast DDS's RTPS add
 MOST_RECORDS = MOST_ORIGINS + MOST_CLUSTERS
 _FIXED_BYTES = 106  # the other fields, the arrays' lengths and the most padding
 _KIND, _EXTENDED, _FLAGS_SHIFT, _AGE_SHIFT = 0b11, 0b100, 3, 16
