@@ -21,8 +21,9 @@ from hps_ros.launching.supervisor import local_environment, private_domain
 from support.cases import write_manoeuvre
 
 pytest_plugins = [
-    "support.without_ros",
     "support.slow",
+    "support.skips",
+    "support.without_ros",
     "support.commands",
     "support.graph",
     "support.scenario_files",
@@ -66,7 +67,9 @@ def pytest_configure(config):
 def cases():
     """The folder of reference cases, which is not part of the repository."""
     if not CASES.is_dir():
-        pytest.skip(f"the reference cases are not at {CASES}")
+        pytest.skip(
+            f"needs the reference cases, which are not in the repository: put them in {CASES}"
+        )
     return CASES
 
 

@@ -36,7 +36,7 @@ def test_the_example_packages_scenario_is_clean():
 
 
 @needs_ros_installation
-@pytest.mark.skipif(shutil.which("colcon") is None, reason="colcon is not installed")
+@pytest.mark.skipif(shutil.which("colcon") is None, reason="needs colcon: install it")
 def test_the_example_package_builds_and_passes_its_own_test(tmp_path):
     shutil.copytree(PACKAGE, tmp_path / "src" / PACKAGE.name)
     variables = {k: v for k, v in os.environ.items() if not k.startswith(("PYTEST", "COLCON"))}

@@ -28,6 +28,7 @@ _, message = wait_for_message(DiagnosticArray, rclpy.create_node("base"), "/diag
 print("heard", message.status[0].hardware_id)
 """
 WHY_NOT = why_no_namespaces()
+IS_HUMBLE = os.environ.get("ROS_DISTRO") == "humble"
 needs_namespaces = pytest.mark.skipif(WHY_NOT is not None, reason=str(WHY_NOT))
 
 
@@ -37,13 +38,13 @@ def test_the_advice_names_every_variable(advice):
     assert set(exported) == set(dds_profile(PROFILE))
 
 
-@pytest.mark.skipif(os.environ.get("ROS_DISTRO") == "humble", reason="announces by multicast only")
+@pytest.mark.skipif(IS_HUMBLE, reason="Humble announces by multicast only: use Jazzy or later")
 @pytest.mark.parametrize(
     ("variables", "lease"), [({}, 20), (dds_profile(PROFILE), 300)], ids=["default", "profile"]
 )
 def test_a_node_announces_the_profiles_lease(tmp_path, variables, lease):
     if "fastrtps" not in pytest.importorskip("rclpy.utilities").get_rmw_implementation_identifier():
-        pytest.skip("the middleware is not Fast DDS")
+        pytest.skip("needs Fast DDS: set RMW_IMPLEMENTATION=rmw_fastrtps_cpp")
     with (
         private_domain() as domain,
         Processes(tmp_path, domain) as processes,
@@ -83,7 +84,7 @@ def test_a_node_keeps_the_send_buffer_and_takes_little_shared_memory(tmp_path, r
 
 
 @needs_namespaces
-@pytest.mark.skipif(os.environ.get("ROS_DISTRO") == "humble", reason="it has no static peers")
+@pytest.mark.skipif(IS_HUMBLE, reason="Humble has no static peers: use Jazzy or later")
 def test_static_peers_find_each_other_where_multicast_is_dropped(tmp_path):
     path = tmp_path / "team.yaml"
     path.write_text(blocks(ROOT / "docs" / "robots.md")[0].text)

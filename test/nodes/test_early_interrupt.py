@@ -46,7 +46,9 @@ def test_the_installed_hps(processes, tmp_path):
     assert interrupt(processes, command, "hps_ros") == 130
 
 
-@pytest.mark.skipif(Path(sys.prefix) != Environment.choose().venv, reason="not run by ./hps test")
+@pytest.mark.skipif(
+    Path(sys.prefix) != Environment.choose().venv, reason="tests ./hps: run by ./hps test"
+)
 @pytest.mark.parametrize("after", ["buildtools", "buildtools.launcher", "hps_ros"])
 def test_the_checkouts_script(processes, tmp_path, after):
     command = [sys.executable, CHECKOUT / "hps", *SIM, tmp_path / "run"]

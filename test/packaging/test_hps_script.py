@@ -13,7 +13,7 @@ from buildtools.environment import Environment
 HPS = [sys.executable, str(CHECKOUT / "hps")]
 
 pytestmark = pytest.mark.skipif(
-    Path(sys.prefix) != Environment.choose().venv, reason="not run by ./hps test"
+    Path(sys.prefix) != Environment.choose().venv, reason="tests ./hps: run by ./hps test"
 )
 
 

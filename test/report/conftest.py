@@ -54,7 +54,7 @@ def chromium():
     binary = shutil.which("chromium") or shutil.which("chromium-browser")
     driver = shutil.which("chromedriver")
     if not binary or not driver:
-        pytest.skip("the report's browser tests need chromium and chromedriver on PATH")
+        pytest.skip("needs a browser: install chromium and chromium-driver")
     options = webdriver.ChromeOptions()
     options.binary_location = binary
     for flag in (*QUIET_FLAGS, *["--no-sandbox"] * (os.geteuid() == 0)):

@@ -31,13 +31,16 @@ class Datagrams(NamedTuple):
 
 
 def why_no_namespaces():
-    for tool in ("unshare", "nsenter", "ip", "nft"):
-        if shutil.which(tool) is None:
-            return f"`{tool}` is not installed"
+    if not all(map(shutil.which, ("unshare", "nsenter", "ip", "nft"))):
+        return "needs network namespaces: install util-linux, iproute2 and nftables"
     trial = "ip link add name b0 type bridge && ip link add type veth && nft add table ip trial"
     command = ["unshare", "--net", "sh", "-c", trial]
     result = subprocess.run(command, capture_output=True, text=True, check=False)
-    return f"network namespaces are not permitted: {result.stderr}" if result.returncode else None
+    return (
+        f"needs network namespaces: run as root ({result.stderr.strip()})"
+        if result.returncode
+        else None
+    )
 
 
 class Hosts:

@@ -18,7 +18,7 @@ def unpack_release(version, folder):
         command = ["git", "-C", ROOT, "archive", COMMITS[version]]
         archive = subprocess.run(command, capture_output=True, check=True).stdout
     except (OSError, subprocess.CalledProcessError):
-        pytest.skip(f"needs git, and a clone that has the commit {COMMITS[version]}")
+        pytest.skip("needs the earlier releases: run in a git clone with the whole history")
     subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
     return folder
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-_left_out = []
+left_out = []
 
 
 def slow_cases(*values):
@@ -31,15 +31,8 @@ def pytest_collection_modifyitems(config, items):
         return
     if config.getoption("slow"):
         for item in filter(lambda item: item.get_closest_marker("long"), items):
-            item.add_marker(pytest.mark.skip(reason="it takes long: add --long"))
+            item.add_marker(pytest.mark.skip(reason="long: add --long"))
         return
-    _left_out[:] = [item for item in items if item.get_closest_marker("slow")]
+    left_out[:] = [item for item in items if item.get_closest_marker("slow")]
     items[:] = [item for item in items if not item.get_closest_marker("slow")]
-    config.hook.pytest_deselected(items=_left_out)
-
-
-def pytest_terminal_summary(terminalreporter):
-    if _left_out:
-        terminalreporter.write_line(
-            f"slow tests left out: {len(_left_out)}. Add --slow to run them."
-        )
+    config.hook.pytest_deselected(items=left_out)

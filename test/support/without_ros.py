@@ -11,6 +11,8 @@ from pathlib import Path
 
 import pytest
 
+from support.skips import for_want_of
+
 HAS_ROS = find_spec("rclpy") is not None
 _WANT_OF_ROS = re.compile(
     r"No module named '(rclpy|ament_index_python|\w+_(msgs|srvs|interfaces)|hps_ros\.(msg|srv))\b"
@@ -63,4 +65,4 @@ def pytest_sessionfinish(session):
 def _skip_for_want_of_ros(report, evidence):
     if report.failed and not HAS_ROS and _WANT_OF_ROS.search(evidence):
         report.outcome = "skipped"
-        report.longrepr = (report.fspath, 1, "needs ROS, and rclpy is not installed")
+        report.longrepr = (report.fspath, 1, for_want_of("rclpy"))

@@ -1,6 +1,5 @@
 import math
 from contextlib import suppress
-from importlib.util import find_spec
 
 import numpy as np
 import pytest
@@ -16,10 +15,10 @@ from hps_ros.nodes.agent.inputs.tf import TfFrames
 from hps_ros.nodes.agent.node import AgentNode
 from hps_ros.sensing.frames import Unresolved
 from support.stack import EPOCH, SECOND, ros_messages, solve, team, yawed
+from support.upstream import needs
 
 make = ros_messages()
 LATCHED = QoSProfile(depth=300, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-needs_tf2 = pytest.mark.skipif(not find_spec("tf2_ros"), reason="tf2_ros is not installed")
 
 
 def camera(**settings):
@@ -304,7 +303,7 @@ def test_a_planar_state_ignores_the_heights_of_sighting_and_robot(graph):
     assert [rows.y.tolist() for _, rows in robot.accepted] == [[3, 4]]
 
 
-@needs_tf2
+@needs("tf2_ros")
 def test_tf2_places_a_sighting_at_its_stamp(graph):
     robot = Robot(graph, camera())
     robot.send("/tf_static", make.tf("base", "lens", (1, 0, 0)), LATCHED)
@@ -324,7 +323,7 @@ def test_tf2_places_a_sighting_at_its_stamp(graph):
     assert [cause for cause, _ in robot.rejected] == ["unresolved_frame"] * 2
 
 
-@needs_tf2
+@needs("tf2_ros")
 def test_bad_transforms_and_wild_stamps_raise_nothing(graph):
     robot = Robot(graph, camera())
     latest = (2**31 - 1) * SECOND
@@ -428,7 +427,7 @@ def test_readings_in_millimetres_are_reported(graph):
     assert robot.inputs.assess()[0] == ["wrong_unit"]
 
 
-@needs_tf2
+@needs("tf2_ros")
 @pytest.mark.parametrize("topic", ["/tf", "/tf_static"])
 def test_tf2_tells_a_correction_from_a_static_transform(graph, topic):
     frames, message = TfFrames(graph.node()), make.tf("map", "drifting", (1, 0, 0))

@@ -1,7 +1,5 @@
 """A real agent whose detector lists several objects."""
 
-from importlib.util import find_spec
-
 import numpy as np
 import pytest
 from diagnostic_msgs.msg import DiagnosticArray
@@ -10,9 +8,9 @@ from rclpy.parameter import Parameter
 from hps_ros import AgentNode, InputError, load_scenario
 from hps_ros.msg import Estimate, TrackArray
 from support.stack import ros_messages
+from support.upstream import needs, needs_absent
 
 make = ros_messages()
-HAS_VISION = find_spec("vision_msgs") is not None
 PLACES = [(3, 1, 0), (-4, 2, 0)]
 
 
@@ -76,7 +74,7 @@ def test_each_object_becomes_a_track(graph, kind, scan):
     assert len({track.id for track in two_tracks(graph, scan)}) == 2
 
 
-@pytest.mark.skipif(not HAS_VISION, reason="vision_msgs is not installed")
+@needs("vision_msgs")
 def test_detections_keep_their_ids_and_covariances(graph):
     agent(graph, "detection_3d_array", tracks={})
     tracks = two_tracks(graph, as_tags)
@@ -84,7 +82,7 @@ def test_detections_keep_their_ids_and_covariances(graph):
     assert tracks[0].covariance[0] > 0.01  # which the input's variance could never give
 
 
-@pytest.mark.skipif(HAS_VISION, reason="vision_msgs is installed")
+@needs_absent("vision_msgs")
 def test_a_missing_vision_msgs_is_named(graph):
     with pytest.raises(InputError, match="vision_msgs is not installed"):
         agent(graph, "detection_3d_array")

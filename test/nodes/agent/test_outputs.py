@@ -1,6 +1,5 @@
 import itertools
 import math
-from importlib.util import find_spec
 
 import numpy as np
 import pytest
@@ -15,8 +14,7 @@ from hps_ros.errors import InputError
 from hps_ros.nodes.agent.markers import Markers, agent_positions
 from hps_ros.nodes.agent.outputs import UNKNOWN_VARIANCE, Outputs
 from support.stack import team
-
-HAS_TF2 = find_spec("tf2_msgs") is not None
+from support.upstream import needs, needs_absent
 
 
 def xyz(vector):
@@ -141,7 +139,7 @@ def test_which_topics_are_offered_and_that_closing_removes_them(graph, model, pa
         assert own_topics(node) == set()
 
 
-@pytest.mark.skipif(not HAS_TF2, reason="tf2_msgs is not installed")
+@needs("tf2_msgs")
 def test_the_target_is_broadcast_on_tf(graph):
     from tf2_msgs.msg import TFMessage
 
@@ -151,7 +149,7 @@ def test_the_target_is_broadcast_on_tf(graph):
     assert (xyz(sent.transform.translation), sent.transform.rotation.w) == ([1, 2, 0], 1)
 
 
-@pytest.mark.skipif(HAS_TF2, reason="tf2_msgs is installed")
+@needs_absent("tf2_msgs")
 def test_publish_tf_without_tf2_msgs_is_explained(graph):
     with pytest.raises(InputError, match="publish_tf is true, but tf2_msgs is not installed"):
         Outputs(graph.node({"publish_tf": True}), team(), 0)

@@ -32,7 +32,7 @@ ELSEWHERE = ["frame=odom", "agents.a1.initial=[1e12]", "agents.b0.initial=[1e12]
 @pytest.fixture(scope="module")
 def released(tmp_path_factory):
     if np.lib.NumpyVersion(np.__version__) < "1.22.0":
-        pytest.skip("release 0.1.0 does not import on NumPy 1.21")
+        pytest.skip("needs release 0.1.0, which does not import on NumPy 1.21: use a later NumPy")
     return unpack_release("0.1.0", tmp_path_factory.mktemp("released"))
 
 

@@ -120,7 +120,7 @@ def test_commands_that_score_tracks_need_a_truth(hps, write, tmp_path):
 
 @pytest.mark.slow
 def test_real_people_are_scored_as_motmetrics_scores_the_folder(hps, cases, tmp_path):
-    motmetrics = pytest.importorskip("motmetrics", reason="motmetrics is not installed")
+    motmetrics = pytest.importorskip("motmetrics")
     case = cases / "people" / "three"
     hps("sim", case / "scenario.yaml", "--set=rounds=400", "--no-report", "--out", tmp_path)
     truth = np.loadtxt(case / "truth.csv", delimiter=",", skiprows=1)

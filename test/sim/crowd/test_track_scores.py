@@ -47,7 +47,7 @@ def scored(frames):
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_mota_and_idf1_are_those_of_motmetrics(seed):
-    motmetrics = pytest.importorskip("motmetrics", reason="motmetrics is not installed")
+    motmetrics = pytest.importorskip("motmetrics")
     accumulator = motmetrics.MOTAccumulator(auto_id=True)
     for truth, tracks in untidy_frames(seed):
         distances = np.linalg.norm(truth.positions[:, None] - tracks.positions, axis=2)
@@ -61,7 +61,7 @@ def test_mota_and_idf1_are_those_of_motmetrics(seed):
 
 @pytest.mark.parametrize("seed", SEEDS[:2])
 def test_gospa_is_that_of_stone_soup(seed):
-    pytest.importorskip("stonesoup", reason="Stone Soup is not installed")
+    pytest.importorskip("stonesoup")
     from stonesoup.metricgenerator.ospametric import GOSPAMetric
     from stonesoup.types.state import State
 
