@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from hps_ros import load_scenario
+from hps_ros.core.association.short_labels import short_label
 from hps_ros.errors import InputError
 from hps_ros.report.mcap_tracks import track_records
 from hps_ros.report.pages import write_report
@@ -56,6 +57,23 @@ def copy_with(folder, tmp_path, name, change):
     copy = Path(shutil.copytree(folder, tmp_path / "copy"))
     (copy / name).write_text("\n".join(change((copy / name).read_text().splitlines())) + "\n")
     return copy
+
+
+def test_tracks_that_share_a_label_on_the_screen_are_told_apart(far_away, figures, tmp_path):
+    one, twin = "123456742", "123492842"
+
+    def with_twins(lines):
+        _, _, _, rest = lines[-1].split(",", 3)
+        return [*lines, f"12,east_c,{one},{rest}", f"12,east_c,{twin},{rest}"]
+
+    copy = copy_with(far_away, tmp_path, "tracks.csv", with_twins)
+    write_report(copy)
+    (player,) = figures(copy, "crowd")
+    labels = dict(zip(player["ids"], player["labels"], strict=True))
+    assert (labels[one], labels[twin]) == (
+        f"{short_label(one)}-{one}",
+        f"{short_label(one)}-{twin}",
+    )
 
 
 def test_columns_that_a_later_version_adds_are_passed_over(far_away, figures, tmp_path):

@@ -1,6 +1,7 @@
 """The report as Chromium shows it."""
 
 import csv
+import itertools
 import json
 import math
 import shutil
@@ -300,3 +301,26 @@ def test_tracks_play_beside_the_truth_with_their_ids_as_text(page, results, writ
     assert page.one("output").text.startswith("round 1 ")
     assert not page.all("img")
     page.assert_sound()
+
+
+def test_labels_in_a_dense_crowd_are_short_apart_and_lead_to_their_ids(page, results):
+    crowd = {"count": 24, "area": [10, 6]}
+    folder = results("sim", "crowd", rounds=16, crowd=crowd, detectors=None, sensing_range=None)
+    with (folder / "tracks.csv").open() as file:
+        ids = {row["id"] for row in csv.DictReader(file)}
+    for width, least_share in ((1200, 1.0), (360, 0.5)):
+        page.open(folder, width)
+        boxes = page.browser.execute_script(
+            "return [...document.querySelectorAll('[data-kind=crowd] .name')]"
+            ".map((e) => e.getBoundingClientRect()).map((r) => [r.left, r.top, r.right, r.bottom])"
+        )
+        assert len(boxes) >= least_share * len(page.all(".dot.track")) > 8
+        for one, other in itertools.combinations(np.array(boxes), 2):
+            assert (np.minimum(one[2:], other[2:]) - np.maximum(one[:2], other[:2])).min() < 0.5
+        cells = page.read("[data-kind=crowd] + details td")
+        id_of = dict(zip(cells[::2], cells[1::2], strict=True))
+        for label in page.read("[data-kind=crowd] .name"):
+            assert len(label) == 4
+            assert id_of[label] in ids
+            assert f"{label}, id {id_of[label]}" in page.read(".dot.track title")
+        page.assert_sound()

@@ -8,6 +8,7 @@ from geometry_msgs.msg import Pose, PoseArray
 from std_msgs.msg import Header
 from visualization_msgs.msg import Marker, MarkerArray
 
+from hps_ros.core.association.short_labels import short_labels
 from hps_ros.core.association.shown import Tracks
 from hps_ros.nodes.agent.markers import Markers, point, shape_ellipsoid
 
@@ -38,10 +39,11 @@ class TrackMarkers:
     def draw(self, stamp: Time, tracks: Tracks) -> MarkerArray:
         """It deletes those of the tracks that have gone since the last call."""
         axes, before, self._drawn = self._axes, self._drawn, {}
-        for id_, state, covariance in zip(
-            tracks.ids, tracks.states, tracks.covariances, strict=True
+        for id_, label, state, covariance in zip(
+            tracks.ids, short_labels(tracks.ids), tracks.states, tracks.covariances, strict=True
         ):
-            parts = self._drawn[id_] = before.pop(id_, []) or self._new(stamp, id_)
+            parts = self._drawn[id_] = before.pop(id_, []) or self._new(stamp)
+            parts[_LABEL].text = label
             parts[_DOT].pose.position = parts[_ELLIPSOID].pose.position = point(state[:axes])
             above = parts[_LABEL].pose.position = point(state[:axes])
             above.y, above.z = above.y + _LABEL_HEIGHT, above.z + _LABEL_HEIGHT
@@ -54,14 +56,13 @@ class TrackMarkers:
             marker.header.stamp = stamp
         return MarkerArray(markers=markers)
 
-    def _new(self, stamp: Time, id_: str) -> list[Marker]:
+    def _new(self, stamp: Time) -> list[Marker]:
         first, make = len(_PARTS) * next(self._numbers), self._markers.marker
         parts = [
             make(stamp, first + _DOT, Marker.SPHERE, _LABEL_HEIGHT / 2),
             make(stamp, first + _ELLIPSOID, Marker.SPHERE, 1.0, opacity=0.2),
             make(stamp, first + _LABEL, Marker.TEXT_VIEW_FACING, _LABEL_HEIGHT),
         ]
-        parts[_LABEL].text = id_
         for marker in parts:
             marker.ns += "/tracks"
         return parts

@@ -9,10 +9,21 @@ from typing import Any
 
 import numpy as np
 
+from hps_ros.core.association.short_labels import short_label, short_labels
 from hps_ros.errors import InputError
 from hps_ros.formats.runs.reader import RoundFile
 from hps_ros.formats.tables.writer import cell_text
-from hps_ros.report.markup import Html, card, compact, figure, join, quantity, shortened, table
+from hps_ros.report.markup import (
+    Html,
+    card,
+    compact,
+    figure,
+    join,
+    quantity,
+    shortened,
+    table,
+    tag,
+)
 from hps_ros.report.run.network import Team
 from hps_ros.report.run.samples import MOST_AGENTS_PLAYED, MOST_POINTS_PLAYED, pick_rounds
 from hps_ros.sim.crowd.scores import MATCH_DISTANCE, Points, distances_between, gospa
@@ -49,13 +60,16 @@ def crowd_cards(
         for shown, truth in zip(tracks, truths, strict=True)
     ]
     frames, left_out = _within_limit(frames)
-    player = _player(rounds, frames, followed)
-    note = "Each dot is a track, with its id and the last of its path."
+    labels = _labels(frames)
+    player = _player(rounds, frames, followed, labels)
+    note = "Each dot is a track, with its label and the last of its path. Point at it for its id."
     note += " Crosses are the true targets." * any(truths) + left_out
     if len(followed) < summary["agents"]:
         note += f" {len(followed)} of {summary['agents']:,} agents can be chosen."
     return join(
-        card("Tracks", note, figure("crowd", rate=summary["rate_hz"], **player)),
+        card(
+            "Tracks", note, figure("crowd", rate=summary["rate_hz"], **player), _ids_table(labels)
+        ),
         *_curves(rounds, tracks, truths, list(team.cluster_of), outages),
         _scores_card(summary.get("scores_by_agent", {})),
     )
@@ -106,7 +120,28 @@ def _within_limit(frames: list[list[Points]]) -> tuple[list[list[Points]], str]:
     return [list(map(kept, frame)) for frame in frames], note
 
 
-def _player(rounds: list[int], lists: list[list[Points]], followed: list[str]) -> dict[str, Any]:
+def _labels(frames: list[list[Points]]) -> dict[str, str]:
+    """By id. Tracks that ever share a label on the screen are told apart throughout."""
+    labels: dict[str, str] = {}
+    for _, *shown in frames:
+        ids = list(dict.fromkeys(str(id_) for points in shown for id_ in points.ids))
+        for id_, label in zip(ids, short_labels(ids), strict=True):
+            if id_ not in labels or label != short_label(id_):
+                labels[id_] = label
+    return labels
+
+
+def _ids_table(labels: dict[str, str]) -> Html | None:
+    rows = sorted([label, id_] for id_, label in labels.items() if label != id_)
+    if not rows:
+        return None
+    title = tag("summary", "Labels, and their ids in tracks.csv and the messages")
+    return tag("details", title, table(["label", "id"], rows, text_columns=2))
+
+
+def _player(
+    rounds: list[int], lists: list[list[Points]], followed: list[str], labels: dict[str, str]
+) -> dict[str, Any]:
     """By round, `lists` has the truth and then each agent's tracks.
 
     Each becomes flat, as an id's number, x and y. They are offsets, short yet precise.
@@ -122,7 +157,8 @@ def _player(rounds: list[int], lists: list[list[Points]], followed: list[str]) -
 
     frames = [{"truth": packed(truth), "tracks": list(map(packed, own))} for truth, *own in lists]
     ids = [shortened(str(id_)) for id_ in numbers]
-    names = {"agents": followed, "ids": ids}
+    short = [shortened(labels.get(str(id_), "")) for id_ in numbers]
+    names = {"agents": followed, "ids": ids, "labels": short}
     return {"rounds": rounds, "frames": frames, "origin": compact(origin, 15), **names}
 
 

@@ -9,6 +9,7 @@ from geometry_msgs.msg import PoseArray
 from visualization_msgs.msg import Marker, MarkerArray
 
 from hps_ros import Tracks, load_scenario
+from hps_ros.core.association.short_labels import short_label
 from hps_ros.msg import TrackArray
 from hps_ros.nodes.agent.estimates import TrackTopics
 from hps_ros.nodes.shared.track_messages import decode_tracks
@@ -82,6 +83,13 @@ def test_markers_are_labelled_and_go_with_their_track(hear, graph):
     assert deleted(later) == {marker.id for marker in first if marker.pose.position.x == 1}
     moved = {marker.id for marker in later.markers if marker.pose.position.x == 7}
     assert moved == {marker.id for marker in first if marker.pose.position.x == 5}
+
+
+def test_markers_show_short_labels_and_messages_keep_the_ids(hear, graph):
+    shown = tracks(**{"123456742": (1, 2, 0, 0), "tag7": (5, 6, 0, 0)})
+    markers = hear(MarkerArray, f"{graph.team}/markers", shown).markers
+    assert [marker.text for marker in markers if marker.text] == [short_label("123456742"), "tag7"]
+    assert [track.id for track in hear(TrackArray, "tracks", shown).tracks] == list(shown.ids)
 
 
 def test_each_shown_track_has_a_frame(hear):
