@@ -3,16 +3,15 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from types import ModuleType
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hps_ros.core.arrays import Bools, Floats
+from hps_ros.errors import InputError
 
-_EQUATORIAL_RADIUS = 6_378_137.0
 _SITE = 0.01  # degrees, or about a kilometre
-_FLATTENING = 1 / 298.257223563
-_ECCENTRICITY_SQUARED = _FLATTENING * (2 - _FLATTENING)
 
 
 @dataclass(frozen=True)
@@ -26,8 +25,9 @@ class Datum:
 
     def to_shared(self, latitude: ArrayLike, longitude: ArrayLike, altitude: ArrayLike) -> Floats:
         """x, y and z along the last axis."""
-        origin = _earth_centred(self.latitude, self.longitude, self.altitude)
-        return np.asarray((_earth_centred(latitude, longitude, altitude) - origin) @ self._axes.T)
+        place = (np.asarray(each, float) for each in (latitude, longitude, altitude))
+        local = import_pymap3d().geodetic2enu(*place, self.latitude, self.longitude, self.altitude)
+        return np.stack(local, axis=-1) @ self._turn.T
 
     def is_blank(self, latitude: ArrayLike, longitude: ArrayLike) -> Bools:
         """Receivers write 0°, 0° for no fix. It is a place only in a world that is set there."""
@@ -36,31 +36,20 @@ class Datum:
 
     def turn_from(self, latitude: float, longitude: float) -> Floats:
         """The rotation from east, north and up at a place into the shared frame."""
-        return self._axes @ _east_north_up(latitude, longitude).T
+        pymap3d = import_pymap3d()
+        axes = pymap3d.enu2uvw(*np.eye(3), latitude, longitude)  # in Earth-centred coordinates
+        return self._turn @ np.array(pymap3d.ecef2enuv(*axes, self.latitude, self.longitude))
 
     @cached_property
-    def _axes(self) -> Floats:
+    def _turn(self) -> Floats:
         cos, sin = math.cos(self.yaw), math.sin(self.yaw)
-        turn = np.array([[cos, sin, 0.0], [-sin, cos, 0.0], [0.0, 0.0, 1.0]])
-        return np.asarray(turn @ _east_north_up(self.latitude, self.longitude))
+        return np.array([[cos, sin, 0.0], [-sin, cos, 0.0], [0.0, 0.0, 1.0]])
 
 
-def _earth_centred(latitude: ArrayLike, longitude: ArrayLike, altitude: ArrayLike) -> Floats:
-    north, east, height = np.radians(latitude), np.radians(longitude), np.asarray(altitude, float)
-    radius = _EQUATORIAL_RADIUS / np.sqrt(1 - _ECCENTRICITY_SQUARED * np.sin(north) ** 2)
-    from_axis = (radius + height) * np.cos(north)
-    along_axis = (radius * (1 - _ECCENTRICITY_SQUARED) + height) * np.sin(north)
-    return np.stack([from_axis * np.cos(east), from_axis * np.sin(east), along_axis], axis=-1)
-
-
-def _east_north_up(latitude: float, longitude: float) -> Floats:
-    north, east = math.radians(latitude), math.radians(longitude)
-    outward = np.array([math.cos(east), math.sin(east), 0.0])
-    pole = np.array([0.0, 0.0, 1.0])
-    return np.array(
-        [
-            [-math.sin(east), math.cos(east), 0.0],
-            math.cos(north) * pole - math.sin(north) * outward,
-            math.cos(north) * outward + math.sin(north) * pole,
-        ]
-    )
+def import_pymap3d() -> ModuleType:
+    """Only where there are fixes: it loads Astropy too, if that is installed."""
+    try:
+        import pymap3d
+    except ImportError:
+        raise InputError("GPS fixes need pymap3d. Install python3-pymap3d.") from None
+    return pymap3d

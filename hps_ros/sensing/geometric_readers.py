@@ -18,7 +18,7 @@ from hps_ros.sensing.checks import (
     frame_name,
     stamp_of,
 )
-from hps_ros.sensing.geodesy import Datum
+from hps_ros.sensing.geodesy import Datum, import_pymap3d
 from hps_ros.sensing.sightings import SIGNS_OF_A_UNIT, Measured, Sighting, SightingReader
 from hps_ros.sensing.units import METRES, UNIT_NAMES
 
@@ -177,6 +177,7 @@ class GpsReader(SightingReader):
                 f"{prefix}topic has GPS fixes, which need the origin of the shared frame. Add it "
                 "to the scenario, as datum: {latitude: 47.3977, longitude: 8.5456}."
             )
+        import_pymap3d()  # now, so that the first fix neither waits for it nor finds it missing
 
     def read(self, message: Any) -> Sighting:
         assert self.datum is not None
