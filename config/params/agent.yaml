@@ -198,6 +198,35 @@
     # Only one agent may broadcast any one frame.
     # target_frame: target
 
+    # ---- Acting on the estimate; see docs/navigation.md ----
+
+    # hps_ros/PredictedPathArray on `predicted_paths`: how far ahead, and in what steps, in seconds.
+    publish_paths: true
+    path_seconds: 3.0
+    path_step: 0.5
+
+    # Point clouds for a costmap, on `track_obstacles` and `track_clearing`. Lengths are in metres.
+    publish_obstacles: true
+    obstacle_radius: 0.3      # of a target's body
+    obstacle_margin: 1.0      # the most that its uncertainty adds
+    obstacle_range: 8.0       # from the robot
+    obstacle_height: 2.0      # of a target in three dimensions, above or below the robot
+    costmap_resolution: 0.05  # of the finest costmap
+
+    # The conditions under which no cloud is sent, so that Nav2 waits.
+    withhold_obstacles_on: [isolated, no_scans, too_few_watchers, calibrating, misaligned,
+                            fix_in_doubt, may_be_dragged, sensors_disagree]
+
+    # The track that is the robot itself is not marked: one within this radius, or with this id.
+    robot_radius: 0.4
+    robot_id: ""
+
+    # The robot's own pose, as for an input. Default: the first input's, or else robot_frame in tf2.
+    robot_pose_topic: ""
+    robot_pose_type: odometry
+    # robot_hold_pose: false
+    robot_frame: base_link
+
     # ---- Quality of service ----
 
     # Inputs are best-effort, which matches either kind of publisher. Outputs are reliable.

@@ -172,6 +172,12 @@ class PoseHistory:
         self._stamps.clear()
         self.heard_until = 0
 
+    def latest(self) -> tuple[int, Pose]:
+        """The last to arrive, and its stamp."""
+        if not self._poses:
+            raise Unresolved(f"no pose has come from {self._source}")
+        return next(reversed(self._poses.items()))
+
     def covariance_at(self, stamp: int) -> Floats | None:
         """6 × 6, of the pose that `at` ends on. None if it is all zeros, or no covariance."""
         index = min(bisect_left(self._stamps, stamp), len(self._stamps) - 1)

@@ -14,8 +14,10 @@ from hps_ros.core.calibration.status import Status
 from hps_ros.core.estimation.estimates import Estimates
 from hps_ros.msg import Estimate, TrackArray
 from hps_ros.nodes.agent.exchange import AnyPeer
+from hps_ros.nodes.agent.outlook import Outlook
 from hps_ros.nodes.agent.outputs import Outputs, never_known
 from hps_ros.nodes.agent.own_frame import OwnFrame, output_frame
+from hps_ros.nodes.agent.snapshot import Snapshot
 from hps_ros.nodes.shared import qos
 from hps_ros.nodes.shared.calibration_messages import IN_TEAM_FRAME
 from hps_ros.nodes.shared.parameters import with_qos_overrides
@@ -39,6 +41,7 @@ class EstimateTopics:
     ) -> None:
         self.outputs = Outputs(node, scenario, agent)
         entities.callback(self.outputs.close)
+        self.outlook: Outlook | None = None
         profile = qos.lossless() if lockstep else qos.reliable()
         name, (kind, topic) = scenario.design.network.agents[agent], self._TOPIC
         self._period_ns, self._axes = scenario.design.period_ns, scenario.design.motion.axes
@@ -62,6 +65,8 @@ class EstimateTopics:
         """Until an agent has found its own frame, there is nothing to say in it."""
         status = self._publish_status(peer, step)
         stamp, covariance = self._send(self._team, peer.round, step, estimate)
+        if self.outlook is not None:
+            self.outlook.keep(peer.round, Snapshot.of_target(estimate.state[0], covariance), status)
         if status is not None:
             self.outputs.draw(stamp, estimate.state[0], covariance)
             if status.alignment is None or estimate.covariance is None:
@@ -71,6 +76,9 @@ class EstimateTopics:
                 estimate = Estimates(*moved)
             stamp, covariance = self._send(self._own, peer.round, step, estimate)
         self.outputs.publish(stamp, estimate.state[0], covariance)
+        if self.outlook is not None:
+            snapshot = Snapshot.of_target(estimate.state[0], covariance)
+            self.outlook.publish(self._own.message.header, step, snapshot)
 
     def _send(
         self, topic: _Topic, round_: int, step: int, estimate: Estimates
@@ -115,6 +123,8 @@ class TrackTopics(EstimateTopics):
     ) -> None:
         header = self._send_tracks(self._team, round_, step, tracks)
         self.outputs.draw_tracks(header.stamp, tracks)
+        if self.outlook is not None:
+            self.outlook.keep(round_, Snapshot.of_tracks(tracks), status)
         if status is not None:
             if status.alignment is None:
                 return
@@ -122,6 +132,8 @@ class TrackTopics(EstimateTopics):
             tracks = Tracks(tracks.ids, *moved, tracks.seen_by)
             header = self._send_tracks(self._own, round_, step, tracks)
         self.outputs.publish_tracks(header, tracks)
+        if self.outlook is not None:
+            self.outlook.publish(header, step, Snapshot.of_tracks(tracks))
 
     def _send_tracks(self, topic: _Topic, round_: int, step: int, tracks: Tracks) -> Header:
         message = self._stamped(topic, round_, step)

@@ -16,6 +16,7 @@ from geometry_msgs.msg import (
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
+from sensor_msgs.msg import PointCloud2
 from std_msgs.msg import Header
 from visualization_msgs.msg import MarkerArray
 
@@ -23,10 +24,13 @@ from hps_ros.core.arrays import Floats
 from hps_ros.core.association.shown import Tracks
 from hps_ros.core.calibration.alignment import FRAME
 from hps_ros.core.design import Design
+from hps_ros.core.estimation.prediction import Predictor
 from hps_ros.core.estimation.solving import LARGEST_VARIANCE
 from hps_ros.errors import InputError
+from hps_ros.msg import PredictedPathArray
 from hps_ros.nodes.agent.markers import Markers, point
 from hps_ros.nodes.agent.own_frame import output_frame
+from hps_ros.nodes.agent.predicted_paths import PredictedPaths
 from hps_ros.nodes.agent.track_outputs import TrackMarkers, track_poses
 from hps_ros.nodes.shared.parameters import about, declare, team_topic, with_qos_overrides
 from hps_ros.nodes.shared.wire import nanoseconds_of
@@ -38,18 +42,29 @@ UNKNOWN_VARIANCE = 1e6  # for what is not estimated; a zero would claim that it 
 SUBSCRIBER_CHECK_SECONDS = 0.5
 MARKER_PERIOD_NS = 99_000_000  # ten a second are plenty for the eye
 TRACK_POSES_TOPIC = "track_poses"
+PATHS_TOPIC = "predicted_paths"
+CLOUD_TOPICS = MARKS_TOPIC, CLEARING_TOPIC = "track_obstacles", "track_clearing"
+_SWITCHES = {
+    "odometry": "the estimate on `odometry`",
+    "pose": "the estimate on `pose`",
+    "paths": f"predictions on `{PATHS_TOPIC}`",
+    "obstacles": "point clouds for a costmap",
+}
+_OF_ALL = {PATHS_TOPIC: (PredictedPathArray, "paths")} | dict.fromkeys(
+    CLOUD_TOPICS, (PointCloud2, "obstacles")
+)
 _OF_ONE_TARGET = {"odometry": (Odometry, "odometry"), "pose": (PoseWithCovarianceStamped, "pose")}
 _OF_TRACKS = {TRACK_POSES_TOPIC: (PoseArray, "pose")}
 
 
 def standard_topics(node: Node, design: Design) -> dict[str, tuple[type, str]]:
     """Those that this agent publishes, each with its type and the parameter that switches it."""
-    description = "Publish the estimate on `{}`, if the motion model is a named one."
+    description = "Publish {}, if the motion model is a named one."
     is_on = {
-        topic: declare(node, f"publish_{topic}", True, description.format(topic))
-        for topic in ("odometry", "pose")
+        switch: declare(node, f"publish_{switch}", True, description.format(what))
+        for switch, what in _SWITCHES.items()
     }
-    offered = _OF_ONE_TARGET if design.tracks is None else _OF_TRACKS
+    offered = (_OF_ONE_TARGET if design.tracks is None else _OF_TRACKS) | _OF_ALL
     return {
         topic: (kind, f"publish_{switch}")
         for topic, (kind, switch) in offered.items()
@@ -68,6 +83,8 @@ class Outputs:
         asked = scenario.design.calibration.unknowns.get(scenario.design.network.agents[agent], ())
         self._frame_is_shared = FRAME not in asked
         self._axes = scenario.design.motion.axes
+        self.predictor = Predictor(scenario.design.motion, scenario.design.rate_hz)
+        self.paths = PredictedPaths(node, self.predictor, self._axes)
         self._publishers: dict[str, Any] = {}
         self._wanted: dict[str, Any] = {}
         self._next_check = 0.0
@@ -80,7 +97,7 @@ class Outputs:
 
     def publish(self, stamp: Time, state: Floats, covariance: Floats | None) -> None:
         """`covariance` is the whole square matrix."""
-        if not self._axes or not (wanted := self._subscribed()):
+        if not self._axes or not (wanted := self.subscribed()):
             return
         header = Header(stamp=stamp, frame_id=self._frame)
         position = state[: self._axes]
@@ -100,7 +117,7 @@ class Outputs:
 
     def draw(self, stamp: Time, state: Floats, covariance: Floats | None) -> None:
         """In the team's frame, since the whole team draws on one topic."""
-        position, publisher = state[: self._axes], self._subscribed().get("markers")
+        position, publisher = state[: self._axes], self.subscribed().get("markers")
         if not (self._axes and publisher):
             return
         if covariance is not None and never_known(position, covariance):
@@ -110,7 +127,7 @@ class Outputs:
             publisher.publish(self._markers.estimate(stamp, position, spread))
 
     def publish_tracks(self, header: Header, tracks: Tracks) -> None:
-        wanted = self._subscribed()
+        wanted = self.subscribed()
         if TRACK_POSES_TOPIC in wanted:
             wanted[TRACK_POSES_TOPIC].publish(track_poses(header, tracks, self._axes))
         if "tf" in wanted and len(tracks):
@@ -119,7 +136,7 @@ class Outputs:
             _broadcast(wanted["tf"], header, places)
 
     def draw_tracks(self, stamp: Time, tracks: Tracks) -> None:
-        if (publisher := self._subscribed().get("markers")) and self._drawing_is_due(stamp):
+        if (publisher := self.subscribed().get("markers")) and self._drawing_is_due(stamp):
             drawn = self._track_markers.draw(stamp, tracks)
             if drawn.markers:
                 publisher.publish(drawn)
@@ -128,9 +145,21 @@ class Outputs:
         self, stamp: Time, senders: list[int], delivery_rates: list[float], round_: int = 0
     ) -> None:
         """Draw the links from these agents, each with the share of its messages that arrive."""
-        if publisher := self._subscribed().get("markers"):
+        if publisher := self.subscribed().get("markers"):
             self._markers.move_agents(self._scenario.positions_at(round_))
             publisher.publish(self._markers.links(stamp, senders, delivery_rates))
+
+    def subscribed(self) -> dict[str, Any]:
+        """The publishers that have a listener."""
+        now = time.monotonic()
+        if now >= self._next_check:
+            self._next_check = now + SUBSCRIBER_CHECK_SECONDS
+            self._wanted = {
+                output: publisher
+                for output, publisher in self._publishers.items()
+                if publisher.get_subscription_count()
+            }
+        return self._wanted
 
     def close(self) -> None:
         self._wanted = {}
@@ -143,7 +172,7 @@ class Outputs:
 
     @cached_property
     def _track_markers(self) -> TrackMarkers:
-        return TrackMarkers(self._markers, self._axes)
+        return TrackMarkers(self._markers, self.paths, self._axes)
 
     def _drawing_is_due(self, stamp: Time) -> bool:
         now = nanoseconds_of(stamp)
@@ -190,17 +219,6 @@ class Outputs:
         self._publishers[output] = with_qos_overrides(
             self._node, self._node.create_publisher, message_type, topic, QoSProfile(depth=10)
         )
-
-    def _subscribed(self) -> dict[str, Any]:
-        now = time.monotonic()
-        if now >= self._next_check:
-            self._next_check = now + SUBSCRIBER_CHECK_SECONDS
-            self._wanted = {
-                output: publisher
-                for output, publisher in self._publishers.items()
-                if publisher.get_subscription_count()
-            }
-        return self._wanted
 
     def _odometry(
         self, header: Header, pose: PoseWithCovariance, state: Floats, covariance: Floats | None

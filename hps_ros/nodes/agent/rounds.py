@@ -5,6 +5,7 @@ from collections import Counter
 from contextlib import ExitStack
 from dataclasses import replace
 from enum import Enum, auto
+from typing import Any
 
 from hps_ros.core.estimation.estimates import Estimates
 from hps_ros.core.models.detection import Detection
@@ -15,6 +16,7 @@ from hps_ros.nodes.agent.exchange import AgentConfig, AnyPeer
 from hps_ros.nodes.agent.exchanges import open_exchange
 from hps_ros.nodes.agent.health import Health, declare_target_limits
 from hps_ros.nodes.agent.inputs.subscriptions import Inputs
+from hps_ros.nodes.agent.outlook import Outlook
 from hps_ros.nodes.shared import qos
 from hps_ros.nodes.shared.detection_lists import SIMULATED_TOPIC, Contents, DetectionWire
 from hps_ros.nodes.shared.diagnostics import Diagnostics
@@ -60,6 +62,9 @@ class Rounds(ABC):
             if not scenario.live:
                 self._listen_to_simulator(lockstep, entities)
             self.estimates = open_estimate_topics(node, scenario, config.agent, lockstep, entities)
+            self._outlook = self.estimates.outlook = Outlook(
+                config, self.estimates.outputs, self.inputs, self._tracker, entities
+            )
             # A stack of its own, since it may open more later.
             self.exchange = open_exchange(config, self, entities.enter_context(ExitStack()))
             self.diagnostics = Diagnostics(node, config.name)
@@ -90,6 +95,7 @@ class Rounds(ABC):
     def forget(self) -> None:
         self.counts.update(self._counts_of_peer())
         self.exchange.forget()
+        self._outlook.forget()
         self.peer = self._health = None
         self.phase = Phase.NEXT_ROUND
 
@@ -146,7 +152,9 @@ class Rounds(ABC):
             found, figures = self._health.assess()
             unheard, input_figures = self.inputs.assess()
             conditions += found + unheard
-            values = {"round": self.exchange.step, **figures, **values, **input_figures}
+            withheld, reasons = self._outlook.assess(conditions)
+            conditions += withheld
+            values = {"round": self.exchange.step, **figures, **values, **input_figures, **reasons}
             rates = self.exchange.delivery_rates()
             stamp = self.node.get_clock().now().to_msg()
             self.estimates.outputs.show_links(
@@ -155,6 +163,10 @@ class Rounds(ABC):
         elif not conditions and self.design.algorithm_traits.observes:
             conditions.append("no_fix")
         self.diagnostics.publish(conditions, counts, values)
+
+    def _tracker(self) -> Any:
+        peer: Any = self.peer
+        return peer.agent.tracker if peer is not None and self.design.relays_sightings else None
 
     def _counts_of_peer(self) -> Counter[str]:
         if self._health is None:

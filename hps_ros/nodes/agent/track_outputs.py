@@ -11,8 +11,9 @@ from visualization_msgs.msg import Marker, MarkerArray
 from hps_ros.core.association.short_labels import short_labels
 from hps_ros.core.association.shown import Tracks
 from hps_ros.nodes.agent.markers import Markers, point, shape_ellipsoid
+from hps_ros.nodes.agent.predicted_paths import PredictedPaths
 
-_PARTS = _DOT, _ELLIPSOID, _LABEL = range(3)
+_PARTS = _DOT, _ELLIPSOID, _LABEL, _PATH = range(4)
 _LABEL_HEIGHT = 0.35  # metres
 
 
@@ -29,10 +30,10 @@ def track_poses(header: Header, tracks: Tracks, axes: int) -> PoseArray:
 
 
 class TrackMarkers:
-    """A dot, an ellipsoid and a label for each track. They are kept, as making them is slow."""
+    """A dot, an ellipsoid, a label and a path for each track. They are slow to make, so kept."""
 
-    def __init__(self, markers: Markers, axes: int) -> None:
-        self._markers, self._axes = markers, axes
+    def __init__(self, markers: Markers, paths: PredictedPaths, axes: int) -> None:
+        self._markers, self._paths, self._axes = markers, paths, axes
         self._drawn: dict[str, list[Marker]] = {}
         self._numbers = count()
 
@@ -48,6 +49,7 @@ class TrackMarkers:
             above = parts[_LABEL].pose.position = point(state[:axes])
             above.y, above.z = above.y + _LABEL_HEIGHT, above.z + _LABEL_HEIGHT
             shape_ellipsoid(parts[_ELLIPSOID], covariance[:axes, :axes])
+        self._paths.shape_lines([parts[_PATH] for parts in self._drawn.values()], tracks.states)
         gone = [marker for parts in before.values() for marker in parts]
         for marker in gone:
             marker.action = Marker.DELETE
@@ -62,6 +64,7 @@ class TrackMarkers:
             make(stamp, first + _DOT, Marker.SPHERE, _LABEL_HEIGHT / 2),
             make(stamp, first + _ELLIPSOID, Marker.SPHERE, 1.0, opacity=0.2),
             make(stamp, first + _LABEL, Marker.TEXT_VIEW_FACING, _LABEL_HEIGHT),
+            make(stamp, first + _PATH, Marker.LINE_STRIP, _LABEL_HEIGHT / 8, opacity=0.6),
         ]
         for marker in parts:
             marker.ns += "/tracks"

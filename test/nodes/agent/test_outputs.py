@@ -12,7 +12,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 from hps_ros.core.estimation.solving import LARGEST_VARIANCE
 from hps_ros.errors import InputError
 from hps_ros.nodes.agent.markers import Markers, agent_positions
-from hps_ros.nodes.agent.outputs import UNKNOWN_VARIANCE, Outputs
+from hps_ros.nodes.agent.outputs import CLOUD_TOPICS, UNKNOWN_VARIANCE, Outputs
 from support.stack import team
 from support.upstream import needs, needs_absent
 
@@ -124,8 +124,16 @@ def test_the_diagram_keeps_agents_apart():
 @pytest.mark.parametrize(
     ("model", "parameters", "topics"),
     [
-        ("constant_velocity_3d", {}, {"odometry", "pose", "markers"}),
-        ("constant_velocity_3d", {"publish_pose": False, "publish_markers": False}, {"odometry"}),
+        (
+            "constant_velocity_3d",
+            {},
+            {"odometry", "pose", "markers", "predicted_paths", *CLOUD_TOPICS},
+        ),
+        (
+            "constant_velocity_3d",
+            {f"publish_{each}": False for each in ("pose", "markers", "paths", "obstacles")},
+            {"odometry"},
+        ),
         (5, {}, {"markers"}),
     ],
 )

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 from importlib.util import find_spec
-from typing import Any
+from typing import Any, NamedTuple
 
 from rclpy.node import Node
 
@@ -24,6 +24,7 @@ from hps_ros.sensing.sightings import INPUT_TYPES
 from hps_ros.sensing.units import METRES, RADIANS
 
 DEFAULT_TOPIC = "observations"
+ROBOT_PREFIX = "robot_"
 COMMON_KEYS = ("type", "topic", "timeout")
 SIGHTING_KEYS = (
     *("variance", "bias", "offset", "use_velocity", "use_ids", "range_scale", "range_offset"),
@@ -64,6 +65,29 @@ class InputSettings:
     angle_unit: str = ""
     hold_pose: bool = False
 
+    @property
+    def pose(self) -> "PoseSource":
+        return PoseSource(f"{self.name}.", self.pose_topic, self.pose_type, self.hold_pose)
+
+
+class PoseSource(NamedTuple):
+    """A topic with the robot's own pose. Its parameters' names start with `prefix`."""
+
+    prefix: str
+    topic: str
+    kind: str
+    holds: bool
+
+
+def declare_pose_source(node: Node, prefix: str) -> PoseSource:
+    topic = declare(node, f"{prefix}pose_topic", "", "The robot's own pose, in place of tf2.")
+    description = "The kind of message on that topic."
+    kind = declare(node, f"{prefix}pose_type", "odometry", description, choices=tuple(POSE_TYPES))
+    resolved = topic and resolved_topic(node, topic, f"{prefix}pose_topic")
+    description = "That topic is silent while the robot stands still, as AMCL's is."
+    holds = declare(node, f"{prefix}hold_pose", holds_pose({"pose_topic": resolved}), description)
+    return PoseSource(prefix, topic, kind, holds)
+
 
 def declare_input_timeout(node: Node, rate_hz: float) -> float:
     default = max(5.0, 10 / rate_hz)
@@ -94,8 +118,7 @@ def declare_inputs(node: Node, design: Design, timeout: float = 0.0) -> list[Inp
         inputs.append(settings)
     if design.tracks is None and (cause := several_targets(each.id for each in inputs)):
         raise InputError(f"{about(node, 'inputs')}: {cause}, or keep one target's inputs.")
-    if inputs:
-        _check_topics(node, design, inputs)
+    _check_topics(node, design, inputs)
     return inputs
 
 
@@ -103,24 +126,22 @@ def _check_topics(node: Node, design: Design, inputs: list[InputSettings]) -> No
     """No input may hear the agent's own estimate, and a topic has one type."""
     published = standard_topics(node, design).items()
     outputs = {node.resolve_topic_name(topic): switch for topic, (_, switch) in published}
+    uses = [(f"{each.name}.topic", each.topic, INPUT_TYPES[each.kind]) for each in inputs]
+    poses = [*(each.pose for each in inputs), declare_pose_source(node, ROBOT_PREFIX)]
+    uses += [(f"{p.prefix}pose_topic", p.topic, POSE_TYPES[p.kind]) for p in poses if p.topic]
     types: dict[str, str] = {}
-    for settings in inputs:
-        uses = [("topic", settings.topic, INPUT_TYPES[settings.kind])]
-        if settings.pose_topic:
-            uses.append(("pose_topic", settings.pose_topic, POSE_TYPES[settings.pose_type]))
-        for key, given, message_type in uses:
-            parameter = f"{settings.name}.{key}"
-            topic = resolved_topic(node, given, parameter)
-            if topic in outputs:
-                raise InputError(
-                    f"{about(node, parameter)} is {topic}, where the agent publishes its own "
-                    f"estimate. Name another topic, or set {outputs[topic]} to false."
-                )
-            if types.setdefault(topic, message_type) != message_type:
-                raise InputError(
-                    f"{about(node, parameter)} reads {topic} as {message_type}, but it is also "
-                    f"read as {types[topic]}. Give the same type for both."
-                )
+    for parameter, given, message_type in uses:
+        topic = resolved_topic(node, given, parameter)
+        if topic in outputs:
+            raise InputError(
+                f"{about(node, parameter)} is {topic}, where the agent publishes its own "
+                f"estimate. Name another topic, or set {outputs[topic]} to false."
+            )
+        if types.setdefault(topic, message_type) != message_type:
+            raise InputError(
+                f"{about(node, parameter)} reads {topic} as {message_type}, but it is also "
+                f"read as {types[topic]}. Give the same type for both."
+            )
 
 
 def _declare_input(node: Node, name: str, timeout: float) -> InputSettings:
@@ -155,23 +176,14 @@ def _declare_input(node: Node, name: str, timeout: float) -> InputSettings:
     use_velocity = declare(
         node, f"{name}.use_velocity", False, "Also observe the linear twist of an Odometry."
     )
-    pose_topic = declare(
-        node, f"{name}.pose_topic", "", "The robot's own pose. Empty: resolve frames by tf2."
-    )
-    pose_type = declare(
-        node,
-        f"{name}.pose_type",
-        "odometry",
-        "The kind of message on pose_topic.",
-        choices=tuple(POSE_TYPES),
-    )
+    pose = declare_pose_source(node, f"{name}.")
     mount = declare_numbers(
         node,
         f"{name}.mount",
         _POSE_LABELS,
         "Where the sensor sits on the body of pose_topic: x, y, z, roll, pitch, yaw.",
     )
-    if mount and not pose_topic:
+    if mount and not pose.topic:
         raise InputError(
             f"{about(node, name)}.mount places the sensor on the body of {name}.pose_topic, "
             "which is not set. Set that too, or remove the mount and publish it on /tf_static."
@@ -183,24 +195,14 @@ def _declare_input(node: Node, name: str, timeout: float) -> InputSettings:
         variance,
         offset,
         use_velocity,
-        pose_topic,
-        pose_type,
+        pose.topic,
+        pose.kind,
         tuple(mount),
         timeout,
         **_declare_errors(node, name),
         place=tuple(declare_numbers(node, f"{name}.place", _POSE_LABELS, _ABOUT_PLACE)),
         **_declare_reading(node, name),
-        hold_pose=declare(
-            node,
-            f"{name}.hold_pose",
-            holds_pose(
-                {
-                    "pose_topic": pose_topic
-                    and resolved_topic(node, pose_topic, f"{name}.pose_topic")
-                }
-            ),
-            "pose_topic is silent while the robot stands still, as AMCL's is.",
-        ),
+        hold_pose=pose.holds,
     )
 
 

@@ -18,9 +18,12 @@ from hps_ros.errors import Rejected
 from hps_ros.nodes.agent.inputs.adjustable import AdjustableReaders
 from hps_ros.nodes.agent.inputs.settings import (
     DEFAULT_TOPIC,
+    ROBOT_PREFIX,
     InputSettings,
+    PoseSource,
     declare_input_timeout,
     declare_inputs,
+    declare_pose_source,
 )
 from hps_ros.nodes.agent.inputs.tf import TfFrames
 from hps_ros.nodes.agent.inputs.watch import InputWatch, Watched
@@ -77,6 +80,7 @@ class Inputs:
         self._subscriptions: list[Any] = []
         self._histories: dict[str, PoseHistory] = {}
         self._tf: TfFrames | None = None
+        self._may_use_tf = False
         self._waiting: deque[_Waiting] = deque()
         self._readers = AdjustableReaders(node)
         self._polls = 0
@@ -102,6 +106,14 @@ class Inputs:
         if self._polls % self._polls_remembered == 0:
             for repeats in self._repeats.values():
                 repeats.age()
+
+    def open_tf(self) -> TfFrames | None:
+        """Only for who needs it, as a busy /tf costs much CPU."""
+        if self._may_use_tf and self._tf is None:
+            self._may_use_tf = False
+            with suppress(ImportError):
+                self._tf = TfFrames(self._node)
+        return self._tf
 
     def assess(self) -> tuple[list[str], dict[str, object]]:
         """The conditions that hold, and the figures."""
@@ -151,11 +163,11 @@ class Inputs:
             required=False,
         )
         self._subscribe(built_in, partial(self._on_observation, DEFAULT_TOPIC), lossless)
-        if any(settings.kind != "observation" for settings in inputs) and declare(
+        self._may_use_tf = declare(
             self._node, "use_tf", True, "Listen to /tf and /tf_static, if tf2_ros is installed."
-        ):
-            with suppress(ImportError):
-                self._tf = TfFrames(self._node)
+        )
+        if any(settings.kind != "observation" for settings in inputs):
+            self.open_tf()
         for settings in inputs:
             callback = partial(self._on_observation, settings.name)
             if settings.kind != "observation":
@@ -167,6 +179,8 @@ class Inputs:
             self._subscribe(
                 Watched(name, settings.topic, message_type, rule, settings.timeout), callback
             )
+        sources = declare_pose_source(self._node, ROBOT_PREFIX), *(each.pose for each in inputs)
+        self.robot_poses = next((self._history(each) for each in sources if each.topic), None)
 
     def _reader(self, settings: InputSettings) -> SightingReader:
         if self._tf or settings.pose_topic or settings.use_velocity:
@@ -174,7 +188,7 @@ class Inputs:
         frames = Frames(
             self._frame,
             self._tf.lookup if self._tf else None,
-            self._history(settings) if settings.pose_topic else None,
+            self._history(settings.pose) if settings.pose_topic else None,
             mount_transform(settings.mount) if settings.mount else None,
         )
         return make_reader(
@@ -188,27 +202,27 @@ class Inputs:
             reject=partial(self._refuse, settings.name),
         )
 
-    def _history(self, settings: InputSettings) -> PoseHistory:
+    def _history(self, source: PoseSource) -> PoseHistory:
         """Inputs on one robot usually share their pose topic."""
-        topic = self._node.resolve_topic_name(settings.pose_topic)
-        message_type = POSE_TYPES[settings.pose_type]
+        topic = self._node.resolve_topic_name(source.topic)
+        message_type = POSE_TYPES[source.kind]
         if topic not in self._histories:
             plane = self._frame if position_axes(self._design.motion) == 2 else None
             history = self._histories[topic] = PoseHistory(topic, POSES_KEPT, plane=plane)
             history.patience = min(
                 history.patience, self._design.horizon * self._design.period_ns // 2
             )
-            name, rule = f"{settings.name}.pose_topic", f"{settings.name}.pose_type means"
-            timeout = 0.0 if settings.hold_pose else self._timeout
-            watched = Watched(name, settings.pose_topic, message_type, rule, timeout)
+            name, rule = f"{source.prefix}pose_topic", f"{source.prefix}pose_type means"
+            timeout = 0.0 if source.holds else self._timeout
+            watched = Watched(name, source.topic, message_type, rule, timeout)
             self._subscribe(watched, partial(self._on_pose, topic, history))
-            if settings.hold_pose:  # AMCL latches its pose, and a parked robot sends no other
+            if source.holds:  # AMCL latches its pose, and a parked robot sends no other
                 latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
                 first = self._subscriptions[-1]
                 self._subscriptions.append(
                     self._node.create_subscription(first.msg_type, topic, first.callback, latched)
                 )
-        self._histories[topic].holds |= settings.hold_pose
+        self._histories[topic].holds |= source.holds
         return self._histories[topic]
 
     def _subscribe(

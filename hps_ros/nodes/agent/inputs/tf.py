@@ -4,7 +4,7 @@ from rclpy.node import Node
 from rclpy.time import Time
 
 from hps_ros.sensing.checks import stamp_of
-from hps_ros.sensing.frames import Transform, Unresolved, read_pose
+from hps_ros.sensing.frames import Pose, Transform, Unresolved, read_pose
 
 
 class TfFrames:
@@ -29,6 +29,13 @@ class TfFrames:
         except (self._failure, ValueError) as error:
             raise Unresolved(f"tf2 cannot place {child!r} in {parent!r}: {error}") from None
         return read_pose(found)._replace(moves=self._moves[parent, child]).transform
+
+    def latest(self, parent: str, child: str) -> tuple[int, Pose]:
+        try:
+            found = self._buffer.lookup_transform_core(parent, child, Time())
+        except (self._failure, ValueError) as error:
+            raise Unresolved(f"tf2 cannot place {child!r} in {parent!r}: {error}") from None
+        return stamp_of(found.header), read_pose(found)
 
     def clear(self) -> None:
         """Forget all but the static transforms."""
