@@ -1,1 +1,1 @@
-"""Speed and memory, beside peers. docs/benchmarks.md has the figures and the method."""
+"""Speed and memory, beside peers. docs/figures.md has the figures and the method."""

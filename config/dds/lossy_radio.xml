@@ -5,7 +5,8 @@
     export FASTRTPS_DEFAULT_PROFILES_FILE=$FASTDDS_DEFAULT_PROFILES_FILE
   Fast DDS 2, which Humble and Jazzy have, reads only the second.
   Leave ROS_AUTOMATIC_DISCOVERY_RANGE at SUBNET: under LOCALHOST each datagram is sent twice.
-  docs/faults.md has the reasons and the measurements.
+  On Humble, the limit on datagrams needs Fast DDS 2.6.9, and expect this file to override
+  ROS_LOCALHOST_ONLY. Cyclone and Zenoh ignore it. docs/figures.md has the measurements.
 -->
 <dds xmlns="http://www.eprosima.com">
   <profiles>
@@ -27,7 +28,8 @@
         <useBuiltinTransports>false</useBuiltinTransports>
         <builtin>
           <discovery_config>
-            <!-- Outlast a partition: finding each other again takes long under loss. -->
+            <!-- Outlast a partition: finding each other again takes long under loss.
+                 The cost is that DDS sends to a dead peer for this long. -->
             <leaseDuration><sec>300</sec></leaseDuration>
             <leaseAnnouncement><sec>1</sec><nanosec>0</nanosec></leaseAnnouncement>
             <initialAnnouncements>

@@ -1,6 +1,6 @@
 """Which settings go together: every pair does, unless a rule here refuses it.
 
-The checks, the table in docs/scenario.md and the test of every pair all read these two.
+The checks, the list in docs/keys.md and the test of every pair all read these two.
 """
 
 from collections.abc import Collection

@@ -116,7 +116,7 @@ def test_what_one_robot_alone_sees_reaches_both_releases(released, old, watcher)
 )
 def test_the_covariance_of_one_target_is_honest(request, released, old, world):
     if world == "contracting":
-        request.applymarker(pytest.mark.xfail(strict=True, reason="see docs/upgrading.md#limits"))
+        request.applymarker(pytest.mark.xfail(strict=True, reason="see docs/upgrading.md#from-020"))
     seeds, rounds = (range(12), 40) if world == "bias" else (range(6), 250)
     follow_one(released, old, world, seeds, rounds).check(most_error=0.8)
 

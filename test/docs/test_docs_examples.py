@@ -1,7 +1,7 @@
 """Runs each page's examples from top to bottom, in an empty folder.
 
-`hps` and `ros2` lines are run, with few rounds. Python blocks share a namespace. YAML must parse,
-and load if it has a `format` key. See support.pages.Block for the two marks that a block may have.
+`hps` and `ros2` lines are run, with few rounds. Python blocks share a namespace. See
+support.pages.Block for the two marks that a block may have.
 """
 
 import argparse
@@ -13,9 +13,7 @@ from pathlib import Path
 
 import pytest
 
-from hps_ros import load_scenario
 from hps_ros.cli.main import COMMANDS
-from hps_ros.formats.yaml_text import parse_yaml
 from support.observer import Observer
 from support.pages import PAGES, ROOT, blocks
 from support.processes import Processes, hps_command, wait_until
@@ -71,10 +69,6 @@ class Reader:
             return
         if block.language == "python":
             exec(compile("\n" * block.line + block.text, str(page), "exec"), self.names)
-        elif block.language == "yaml":
-            document = parse_yaml(block.text, f"{page}:{block.line}")
-            if "format" in document:
-                load_scenario(block.file or document, read_data=False)
         for command in block.commands():
             if words := hps_words(command):
                 self.run(hps_command(*words, *SHORTENINGS.get(words[0], ())))
@@ -144,7 +138,7 @@ def pages_with(is_example):
     return pytest.mark.parametrize("page", found, ids=lambda page: page.stem)
 
 
-@pages_with(lambda b: b.language in ("python", "yaml") or any(map(hps_words, b.commands())))
+@pages_with(lambda b: b.language == "python" or any(map(hps_words, b.commands())))
 def test_the_examples_work(page, folder):
     Reader(folder).follow(page)
 

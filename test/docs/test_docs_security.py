@@ -36,11 +36,12 @@ TEAMS = {
 
 
 def allowed():
-    page = ROOT / "docs" / "robots.md"
+    page = ROOT / "docs" / "security.md"
     return {
-        (column, verb, name)
+        (column, verb, name.replace("ROOT", root))
+        for root in ("gossip", "relay")
         for kind in ("topic", "service")
-        for row in table(page, "Several machines", kind)
+        for row in table(page, "SROS 2", kind)
         for name in re.findall("`(.*?)`", row[kind])
         for column in COLUMNS.values()
         for verb in re.findall(r"\w+", row[column])

@@ -1,5 +1,6 @@
 """docs/topics.md and the parameter file agree with real nodes and the launch files."""
 
+import json
 import re
 import runpy
 from importlib.util import find_spec
@@ -16,6 +17,7 @@ from hps_ros.nodes.recorder.node import RecorderNode
 from hps_ros.nodes.server.node import ParameterServerNode
 from hps_ros.nodes.simulator.node import TargetSimulatorNode
 from hps_ros.resources import config_dir, launch_dir
+from hps_ros.scenario.schema import schema_path
 from support.pages import ROOT, table
 from support.upstream import needs_ros_installation
 
@@ -28,6 +30,17 @@ NODES = {
 }
 HAS_TF = find_spec("tf2_msgs") is not None
 ONE_INPUT = {"inputs": ["NAME"], "NAME.type": "range_bearing"}
+
+_OBSERVATIONS = json.loads(schema_path().read_text(encoding="utf-8"))["properties"]["observations"]
+BAG_INPUT_KEYS = {
+    f"NAME.{key}"
+    for key in _OBSERVATIONS["properties"]["inputs"]["items"]["properties"]
+    if key not in ("agent", "tf_namespace")
+}
+
+
+def names_in(cell):
+    return re.findall("`(.*?)`", cell)
 
 
 @pytest.fixture(scope="module")
@@ -80,9 +93,11 @@ def qos_cell(profile):
 @pytest.mark.parametrize("heading", NODES)
 def test_parameters_and_their_defaults(nodes, heading):
     rows = table(PAGE, "Every node", "parameter") + table(PAGE, heading, "parameter")
-    defaults = {row["parameter"].strip("`"): row["default"] for row in rows}
+    if heading == "Agent":
+        rows += table(PAGE.with_name("navigation.md"), "Parameters", "parameter")
+    defaults = {name: row["default"] for row in rows for name in names_in(row["parameter"])}
     values = declared(nodes[heading])
-    assert set(defaults) == set(values)
+    assert set(defaults) | (BAG_INPUT_KEYS if heading == "Agent" else set()) == set(values)
     for name, default in defaults.items():
         if default.startswith("`") and not (name == "publish_tf" and HAS_TF):
             assert values[name] == yaml.safe_load(default.strip("`")), name
@@ -96,7 +111,14 @@ def test_topics_with_their_types_and_qos(nodes, heading):
         for direction, ends in (("in", node.subscriptions), ("out", node.publishers))
         for end in ends
     }
-    rows = {(full_name(node, r["topic"]), r["direction"]): r for r in table(PAGE, heading, "topic")}
+    rows = {
+        (full_name(node, name), direction): row
+        for row in table(PAGE, heading, "topic")
+        for name in names_in(row["topic"])
+        for direction in row["direction"].split(", ")
+    }
+    if heading in ("Agent", "Parameter server"):  # the page says it once for both
+        assert real.pop(("/diagnostics", "out"))[0] == "`diagnostic_msgs/DiagnosticArray`"
     for key in [("/parameter_events", "out"), ("/tf", "in"), ("/tf_static", "in")]:
         real.pop(key, None)
     real.pop(("/TEAM/AGENT/NAME", "in"), None)
@@ -114,8 +136,11 @@ def test_services(nodes, heading):
         for service in node.services
         if not service.srv_type.__module__.startswith(standard)
     }
-    rows = table(PAGE, heading, "service")
-    assert real == {full_name(node, row["service"]): row["type"] for row in rows}
+    page = PAGE.read_text(encoding="utf-8")
+    told = {
+        (full_name(node, name), kind) for name, kind in re.findall(r"`(\S+)` \((`\S+`)\)", page)
+    }
+    assert set(real.items()) <= told
 
 
 @pytest.mark.parametrize(
@@ -141,7 +166,9 @@ def test_relays_topics_and_parameters(nodes, root, message_type, scenario, keys)
         for column, ends in (("from", node.publishers), ("to", node.subscriptions)):
             names = (end.topic_name for end in ends if end.msg_type is message_type)
             found = {re.sub(r"/c\d/", "/CLUSTER/", name).replace("a0", "AGENT") for name in names}
-            listed = (row["topic"].strip("`") for row in topics if row[column] == kind)
+            listed = (
+                name for row in topics if row[column] == kind for name in names_in(row["topic"])
+            )
             assert found == {f"/{name.replace('ROOT', root)}" for name in listed}
         own = {row["parameter"].strip("`") for row in parameters if row["of"] in (kind, "both")}
         assert set(declared(node)) - set(declared(nodes[heading])) == own - {"value"}

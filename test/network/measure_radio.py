@@ -1,4 +1,4 @@
-"""Figures for docs/faults.md. As root, in test/: ../hps exec python -m network.measure_radio"""
+"""Figures for docs/figures.md. As root, in test/: ../hps exec python -m network.measure_radio"""
 
 import argparse
 import tempfile

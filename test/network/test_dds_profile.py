@@ -32,7 +32,7 @@ IS_HUMBLE = os.environ.get("ROS_DISTRO") == "humble"
 needs_namespaces = pytest.mark.skipif(WHY_NOT is not None, reason=str(WHY_NOT))
 
 
-@pytest.mark.parametrize("advice", [ROOT / "docs" / "faults.md", PROFILE], ids=["docs", "header"])
+@pytest.mark.parametrize("advice", [ROOT / "docs" / "robots.md", PROFILE], ids=["docs", "header"])
 def test_the_advice_names_every_variable(advice):
     exported = re.findall(r"export (\w+_PROFILES_FILE)=", advice.read_text(encoding="utf-8"))
     assert set(exported) == set(dds_profile(PROFILE))

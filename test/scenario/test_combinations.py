@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from itertools import combinations, product
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -136,17 +135,3 @@ def test_a_pair_runs_or_is_refused_with_its_reason(pair, tmp_path):
 def test_each_profile_lists_the_algorithms_that_the_rules_allow():
     for name, profile in PROFILES.items():
         assert {*profile.algorithms} == {a for a in ALGORITHMS if not broken_rules({name, a})}
-
-
-def test_the_manual_has_the_rules_and_no_others():
-    page = (Path(__file__).parents[2] / "docs" / "scenario.md").read_text()
-    section = page.partition("## What goes together")[2].partition("\n## ")[0]
-    rows = [line for line in section.splitlines() if line.startswith("|")][2:]
-    words = [
-        [", ".join(map(SETTINGS.get, names)) for names in (rule.settings, rule.others)]
-        for rule in RULES
-    ]
-    assert rows == [
-        f"| {one} | {other} | {rule.reason} |"
-        for (one, other), rule in zip(words, RULES, strict=True)
-    ]

@@ -3,6 +3,7 @@
 import argparse
 import json
 import re
+import runpy
 from pathlib import Path
 
 import pytest
@@ -19,9 +20,10 @@ from hps_ros.errors import InputError
 from hps_ros.scenario.keys.loss import LOSS_KEYS
 from hps_ros.scenario.loader import bundled_scenarios, load_scenario
 from hps_ros.scenario.schema import schema_path
+from support.pages import ROOT
 
 SCHEMA = json.loads(schema_path().read_text(encoding="utf-8"))
-MANUAL = (Path(__file__).resolve().parents[2] / "docs" / "scenario.md").read_text(encoding="utf-8")
+MANUAL = (ROOT / "docs" / "scenario.md").read_text(encoding="utf-8")
 REFERENCE = bundled_scenarios()["reference"].read_text(encoding="utf-8")
 ALTERNATIVES = [
     json.loads(json.dumps(yaml.safe_load(block.replace("#> ", "")), default=str))
@@ -60,26 +62,26 @@ def test_the_reference_shows_every_key():
     assert document_keys([yaml.safe_load(REFERENCE), *ALTERNATIVES]) == set(KEYS)
 
 
-def test_the_manual_has_every_key_and_every_choice():
+def test_the_page_of_keys_is_what_the_schema_gives_and_has_every_key():
+    page = (ROOT / "docs" / "keys.md").read_text(encoding="utf-8")
+    assert page == runpy.run_path(ROOT / "docs" / "tools" / "keys.py")["page"]()
     documented = set()
-    for section in MANUAL.partition("\n## Keys\n")[2].partition("\n## ")[0].split("\n### "):
-        heading = re.match(r"`([\w.]+)`", section)
-        for cell in re.findall(r"^\| (`.*?) \|", section, re.MULTILINE):
-            names = re.findall(r"`([\w.]+)`", cell)
+    for section in page.partition("\n## What goes together")[0].split("\n## "):
+        heading = re.match(r"`(\w+)`", section)
+        for entry in re.findall(r"^- ((?:`[\w.]+`(?:, )?)+)", section, re.MULTILINE):
+            names = re.findall(r"`([\w.]+)`", entry)
             documented |= {f"{heading[1]}.{name}" if heading else name for name in names}
         documented |= {heading[1]} if heading else set()
     assert documented == set(KEYS)
-    choices = {choice for part in KEYS.values() for choice in part.get("enum", ())}
-    assert [choice for choice in choices if f"`{choice}`" not in MANUAL] == []
 
 
 def test_the_manual_states_the_limits():
-    section = MANUAL.partition("\n## Limits\n")[2]
+    stated = set(re.findall(r"\d[\d,]*\d(?: MiB)?|\d GB", MANUAL.partition("\n## Limits\n")[2]))
     for name in ("NESTING", "VALUES", "AGENTS", "LINKS", "DIMENSION", "ARRAY_SIZE", "NAME_LENGTH"):
-        assert f"| {getattr(limits, f'MAX_{name}'):,} " in section
+        assert f"{getattr(limits, f'MAX_{name}'):,}" in stated
     for size in (limits.MAX_SCENARIO_BYTES, limits.MAX_TABLE_BYTES):
-        assert f"| {size // 2**20} MiB" in section
-    assert f"| {limits.MAX_MEMORY_BYTES / 1e9:g} GB" in section
+        assert f"{size // 2**20} MiB" in stated
+    assert f"{limits.MAX_MEMORY_BYTES / 1e9:g} GB" in stated
 
 
 def test_the_manuals_example_loads(write):

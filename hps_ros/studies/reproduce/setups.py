@@ -1,4 +1,4 @@
-"""The runs behind each figure. docs/experiments.md says which settings are the paper's."""
+"""The runs behind each figure. docs/paper.md says which settings are the paper's."""
 
 from dataclasses import dataclass, replace
 from typing import Any

@@ -32,8 +32,7 @@ def test_the_parameter_file_works(graph):
 
 
 def test_the_pages_parameter_examples_work(graph, tmp_path):
-    first, overrides = re.findall(r"```yaml\n(.*?)```", PAGE, re.DOTALL)[:2]
-    (tmp_path / "robot.yaml").write_text(first + re.sub(r"(?m)^(?=.)", "    ", overrides))
+    (tmp_path / "robot.yaml").write_text(re.search(r"```yaml\n(.*?)```", PAGE, re.DOTALL)[1])
     node = configured(graph, tmp_path / "robot.yaml")
     assert heard(node) == {"/observations", "/detector/target", "/odometry/filtered"}
     depths = {entry.topic_name: entry.qos_profile.depth for entry in node.subscriptions}
