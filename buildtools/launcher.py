@@ -9,7 +9,7 @@ from buildtools.environment import Environment
 
 # Anything not listed here waits for ROS and the messages.
 COMMANDS_WITHOUT_ROS = frozenset(
-    {"check", "compare", "init", "plan", "report", "reproduce", "sim", "sweep"}
+    {"check", "compare", "init", "plan", "report", "reproduce", "sim", "sweep", "tune"}
 )
 
 # The caller's folder leaves sys.path, so that a file there cannot hide a module.

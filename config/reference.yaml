@@ -204,6 +204,9 @@ loss: {model: bernoulli, probability: 0.3}
 #>   file: ranges.csv
 #>   variance: 0.01            # for a file without that column
 #>   bias: 0                   # the standard deviation of an error that does not average out
+#>   sensors:                  # single agents' noise, over the file's. hps tune writes these
+#>     a0: {variance: 0.02, bias: 0}
+#>     a1: {variance_scale: 4} # multiplies each row's own
 #>   range_scale: 0.98         # the true range is range_scale · reading + range_offset
 #>   range_offset: -0.12
 #>   unit: mm                  # of the file's lengths: m, cm or mm
@@ -228,6 +231,7 @@ loss: {model: bernoulli, probability: 0.3}
 #>     - agent: a0
 #>       topic: /a0/detections
 #>       variance: 0.04        # for messages that carry none
+#>       variance_scale: 1     # multiplies each variance, the messages' own too
 #>       pose_topic: /a0/pose  # the robot's pose, for sightings in its own frame
 #>       mount: [0.2, 0, 0.5, 0, 0, 0]  # the sensor on the robot: x, y, z, roll, pitch, yaw
 #>       tf_namespace: /a0     # whose tf and tf_static to use; by default the topic's

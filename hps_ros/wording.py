@@ -21,6 +21,11 @@ def show(value: Any) -> str:
     return repr(value)
 
 
+def printable(text: str) -> str:
+    """A user's text, as a message's string, a log line and a terminal can hold it."""
+    return "".join(c if c.isprintable() else "?" for c in text)
+
+
 def some(names: Sequence[str], most: int = 6) -> str:
     """The first few names, and how many more there are."""
     rest = f" and {len(names) - most} more" if len(names) > most else ""

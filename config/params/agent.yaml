@@ -120,6 +120,9 @@
       # Default: 0, which rejects such messages.
       variance: 0.04
 
+      # Multiplies each variance, the messages' own too. `hps tune` finds it.
+      variance_scale: 1.0
+
       # Under relay: the standard deviation of an error that does not average out, in metres or,
       # for `bearing`, radians. It lowers the input's weight, and stays in the covariance.
       bias: 0.0

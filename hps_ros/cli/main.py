@@ -23,6 +23,7 @@ COMMANDS = {
     "report": "redraw the HTML report of a run, comparison or sweep",
     "compare": "run a scenario beside the baselines",
     "sweep": "run a scenario over values of its keys, and seeds",
+    "tune": "fit a scenario's noise settings to its recording",
     "plan": "turn a connectivity graph into a scenario",
     "key": "write a new team key, with which packets are signed",
     "reproduce": "redraw the paper's figures, and test its claims under our reading",

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from hps_ros.formats.runs.folder import claim_folder, read_summary, write_summary
 from hps_ros.scenario.model import Scenario
+from hps_ros.sim.innovations.judge import add_innovations
 from hps_ros.sim.recording import add_central_track
 from hps_ros.sim.run_writer import RunWriter, add_unit_doubts
 
@@ -26,6 +27,7 @@ def end_run(out: Path, scenario: Scenario, *, every: int, failed: bool) -> None:
     if failed or summary["status"] == "running":
         summary["status"] = "failed" if failed else "interrupted"
     add_unit_doubts(summary, scenario)  # which the recorder, reading no data, cannot have
+    add_innovations(summary, scenario)
     write_summary(out, summary)
     if not scenario.live:
         add_central_track(out, scenario, every, summary["rounds"])

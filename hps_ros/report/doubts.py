@@ -18,6 +18,8 @@ _DOUBTS = {
     "Mend the sensor, or set exclude_faulty: true.",
     "wrong_unit": "the readings of {} scattered far beyond their stated noise. Check each input's "
     "unit, and that no standard deviation is given as a variance.",
+    "noise_understated": "the innovations show over 4 times the stated noise in {}, so the "
+    "covariance is too small. `hps tune` fits the noise to a recording.",
     MAP_FULL: f"{{}} said {MAP_FULL}. {MAP_FULL_ADVICE}.",
 }
 _LIMITS = {

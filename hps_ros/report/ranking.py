@@ -1,13 +1,22 @@
-"""Bars that compare RMSEs in a table."""
+"""Ranks variants, and draws bars that compare their RMSEs in a table."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from hps_ros.report.markup import Html, tag
 
+LIKELIHOOD = "log_likelihood"
 _LARGEST_RATIO = (
     20  # to the middle row: longer bars are cut off, so that the rest can be told apart
 )
+
+
+def by_likelihood(variants: list[int], likelihoods: Mapping[int, float | None]) -> list[int]:
+    """The likeliest first. Ties, as between networks, keep their order."""
+    known = {
+        n: value for n, value in likelihoods.items() if value is not None and _is_finite(value)
+    }
+    return sorted(variants, key=lambda variant: -known.get(variant, -math.inf))
 
 
 def bars(rows: Sequence[Sequence[float | None]], styles: Sequence[str]) -> list[Html]:

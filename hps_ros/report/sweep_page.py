@@ -21,7 +21,7 @@ from hps_ros.report.markup import (
     shortened,
     table,
 )
-from hps_ros.report.ranking import bars
+from hps_ros.report.ranking import LIKELIHOOD, bars, by_likelihood
 from hps_ros.report.run.samples import spread
 
 _MOST_ROWS = 200
@@ -49,6 +49,9 @@ def sweep_body(folder: Path, summary: dict[str, Any]) -> Html:
     spreads = {n: (median(runs), min(runs), max(runs)) for n, runs in sorted(rmses.items())}
     values = {entry["variant"]: entry["values"] for entry in summary["variants"]}
     ranked = sorted(spreads, key=spreads.__getitem__)
+    likeliest = _likelihood_card(folder, summary, ranked, values)
+    if likeliest is not None and not any(math.isfinite(each[0]) for each in spreads.values()):
+        return likeliest
     charted = sorted(ranked[pick] for pick in spread(len(ranked), _MOST_LINES))
     styles = {variant: f"c{place}" for place, variant in enumerate(charted)}
     listed = sorted(ranked[:_MOST_ROWS])
@@ -68,7 +71,10 @@ def sweep_body(folder: Path, summary: dict[str, Any]) -> Html:
         {"label": _label(values[variant]), "style": styles[variant], **curve}
         for variant, curve in _median_curves(folder, charted).items()
     ]
+    if likeliest is not None:
+        best += " That is what the network costs, and says nothing of how well the noise is set."
     return join(
+        likeliest,
         card(
             "Variants",
             f"Root-mean-square {metric} in the second half, across seeds.{best}",
@@ -81,6 +87,30 @@ def sweep_body(folder: Path, summary: dict[str, Any]) -> Html:
             f"{summary['cost_model']}",
             figure("lines", axes=["round", "delay"], label=metric, series=series),
         ),
+    )
+
+
+def _likelihood_card(
+    folder: Path, summary: dict[str, Any], ranked: list[int], values: dict[int, dict[str, Any]]
+) -> Html | None:
+    if LIKELIHOOD not in summary.get("scores", ()):
+        return None
+    found = dict(rows(folder / "results.csv", variant=int, log_likelihood=number_or_nan))
+    order = [n for n in by_likelihood(ranked, found) if math.isfinite(found[n])][:_MOST_ROWS]
+    lines = (
+        (str(place), *map(_text, values[n].values()), f"{found[n]:.4f}")
+        for place, n in enumerate(order, start=1)
+    )
+    headings = "rank", *map(shortened, summary["keys"]), "log-likelihood"
+    return (
+        card(
+            "Ranking",
+            "With no truth, variants are ranked by the mean log-likelihood of a reading under "
+            "their noise settings. Higher is better. Ties go to the one nearer its central filter.",
+            table(headings, lines, text_columns=len(summary["keys"]) + 1),
+        )
+        if order
+        else None
     )
 
 

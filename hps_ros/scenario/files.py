@@ -12,7 +12,7 @@ from hps_ros.scenario.values import Document
 from hps_ros.wording import suggest
 
 _MOST_FILES_COMPARED = 200
-_FILE_KEYS = (
+FILE_KEYS = (
     ("observations", "file"),
     ("observations", "bag"),
     ("truth", "file"),
@@ -50,7 +50,7 @@ def find_scenario(source: str | Path) -> Path:
 
 def make_file_names_absolute(document: Document, folder: Path, changed: list[Key]) -> None:
     """Names are relative to the scenario's folder; one from `--set` may be to the current one."""
-    for section, key in _FILE_KEYS:
+    for section, key in FILE_KEYS:
         name = document.get(section, {}).get(key)
         if name is None:
             continue

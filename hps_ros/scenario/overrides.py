@@ -23,8 +23,8 @@ _RIVALS: dict[tuple[str, str], tuple[str, ...]] = {
     ("paths", "file"): ("generate", "area", "speed"),
     ("paths", "generate"): ("file",),
     ("observations", "file"): ("bag", "live"),
-    ("observations", "bag"): ("file", "live"),
-    ("observations", "live"): ("file", "bag"),
+    ("observations", "bag"): ("file", "live", "sensors"),
+    ("observations", "live"): ("file", "bag", "sensors"),
 }
 
 

@@ -13,7 +13,7 @@ from hps_ros.core.arrays import Floats
 from hps_ros.core.design import Design
 from hps_ros.core.models.detection import Detection, Linear
 from hps_ros.core.models.motion import position_axes
-from hps_ros.core.models.observations import Observations
+from hps_ros.core.models.observations import Observations, SourcedObservations
 from hps_ros.errors import InputError, Rejected, UnitWarning
 from hps_ros.formats.bags.reader import Bag, full_name, open_bag
 from hps_ros.sensing.bag_frames import BagFrames, SightingTimes, Source, namespace_of
@@ -36,6 +36,7 @@ from hps_ros.sensing.sightings import (
     Sighting,
     SightingReader,
     observation_rows,
+    scaled,
 )
 from hps_ros.sensing.times.bag_times import BagTimes
 from hps_ros.sensing.times.clocks import RunSpan
@@ -43,6 +44,7 @@ from hps_ros.sensing.times.passes import Passes
 
 KINDS = {message_type: kind for kind, message_type in INPUT_TYPES.items()}
 SECOND_NS = 1_000_000_000
+_KEYS_OF_ROWS = "agent", "topic", "variance_scale"
 _ONE_CLOCK = "Give every node the same clock and use_sim_time, or leave that input out."
 
 
@@ -124,11 +126,12 @@ def read_bag(
     has_detections = any(len(each.measurement) or not notes for _, each in whole)
     if not any(map(len, parts)) and not has_detections:
         raise InputError(" ".join([f"{path}: the inputs hold no usable observation.", *notes]))
-    times = np.repeat(
-        [stamp / SECOND_NS for stamp in replay.stamps], np.array([len(rows) for rows in parts], int)
-    )
+    counts = np.array([len(rows) for rows in parts], int)
+    times = np.repeat([stamp / SECOND_NS for stamp in replay.stamps], counts)
     order = np.argsort(times, kind="stable")
-    rows = Observations.join([Observations.empty(design.dimension), *parts])[order]
+    joined = Observations.join([Observations.empty(design.dimension), *parts])
+    topics = np.array(replay.topics, object).repeat(counts)
+    rows = SourcedObservations(joined.agent, joined.h, joined.y, joined.variance, topics)[order]
     log = None
     if whole:
         agents, items = zip(*whole, strict=True)
@@ -153,6 +156,7 @@ class _Input(NamedTuple):
     reader: SightingReader | None  # None for Observation messages
     repeats: Repeats
     scans: SharedStamps
+    variance_scale: float  # which a reader applies itself
 
 
 class _Heard(NamedTuple):
@@ -190,6 +194,7 @@ class _Replay:
         self._unplaced: set[str] = set()
         self._class_names: set[str] = set()
         self.stamps: list[int] = []
+        self.topics: list[str] = []
         self.parts: list[Observations] = []
         self.detections: list[tuple[int, Detection]] = []  # by agent, what rows cannot say
         namespaces = [self._namespaces(entry) for entry in inputs]
@@ -314,9 +319,10 @@ class _Replay:
             self._times.drop_strays([source])
 
     def _place(self, heard: _Heard) -> list[Detection]:
-        content, (_, reader, repeats, scans) = heard.content, heard.by
+        content, (_, reader, repeats, scans, scale) = heard.content, heard.by
         if isinstance(content, Observations):
             found = [Detection.linear(heard.topic, heard.stamp, content)] * bool(len(content))
+            found = scaled(found, scale)
         else:
             assert reader is not None
             try:
@@ -335,6 +341,7 @@ class _Replay:
         if is_plain and isinstance(each.model, Linear):
             agents = np.full(len(each.measurement), agent)
             self.stamps.append(each.stamp_ns)
+            self.topics.append(each.source)
             self.parts.append(Observations(agents, each.model.h, each.measurement, each.variance))
         else:
             self.detections.append((agent, each))
@@ -372,9 +379,10 @@ class _Replay:
             site["class_names"] = self._class_names
             reject = partial(self._rejections.count, topic)
             reader = make_reader(kind, self._design, frames, entry, where, **site, reject=reject)
-        elif unused := [key for key in entry if key not in ("agent", "topic") and entry[key]]:
+        elif unused := [key for key in entry if key not in _KEYS_OF_ROWS and entry[key]]:
             raise InputError(f"{where}{unused[0]} has no effect on an Observation. Remove it.")
-        self._inputs[topic].append(_Input(agent, reader, Repeats(), SharedStamps(self._design)))
+        scans, scale = SharedStamps(self._design), entry.get("variance_scale", 1.0)
+        self._inputs[topic].append(_Input(agent, reader, Repeats(), scans, scale))
 
     def _frame_of(self, agent: int) -> str:
         design = self._design

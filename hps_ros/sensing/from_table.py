@@ -31,6 +31,7 @@ from hps_ros.sensing.table_forms import (
     TableSettings,
     numeric_columns,
     read_columns,
+    row_noise,
 )
 from hps_ros.sensing.table_readings import scatter_warnings, wanted_rows, without_repeated_ids
 from hps_ros.sensing.times.clocks import RunSpan
@@ -70,7 +71,7 @@ def read_observations(
                 raise table.error(
                     None, f"observations.{key} has no effect on linear rows. Remove it."
                 )
-        rows = _linear_rows(table, design, warnings)
+        rows = _linear_rows(table, design, settings, warnings)
         stamps, kept = screened_rows(table, rows, *screening)
         return Found(stamps, rows if len(kept) == len(rows) else rows[kept])
     columns, usable = read_columns(table, design, settings, warnings)
@@ -151,7 +152,9 @@ def _has_scan_of_several(log: DetectionLog) -> bool:
     return bool(((np.diff(log.agent[order]) == 0) & (np.diff(log.times[order]) == 0)).any())
 
 
-def _linear_rows(table: Table, design: Design, warnings: list[str]) -> RecordedRows:
+def _linear_rows(
+    table: Table, design: Design, settings: TableSettings, warnings: list[str]
+) -> RecordedRows:
     h_names = numbered_columns(table, "h")
     if h_names and len(h_names) != design.dimension:
         raise table.error(
@@ -164,7 +167,8 @@ def _linear_rows(table: Table, design: Design, warnings: list[str]) -> RecordedR
     check_recorded_rows(table, h_names)
     agents = table.agents("agent", design.network.agent_index)
     h = _take_h(table, h_names) if h_names else read_sparse_h(table, design.dimension)
-    values = table.numbers["y"], table.numbers["variance"]
+    noise = row_noise(table, design, settings, ["y"])
+    values = table.numbers["y"], noise.variances("y", table.numbers["variance"])
     if isinstance(h, SparseRows):
         return SparseObservations(agents, h, *values)
     return Observations(agents, h, *values)

@@ -101,7 +101,7 @@ class RangeReader(GeometricReader):
                 f"{words}; set unit to {' or '.join(units)}",
             )
 
-    def detections(self, source: str, sighting: Sighting) -> list[Detection]:
+    def _detections(self, source: str, sighting: Sighting) -> list[Detection]:
         if not len(sighting.position.value):
             return [self._empty_scan(source, sighting)]
         place = self.frames.sensor(sighting.frame, sighting.stamp, needs_turn=False).translation
@@ -141,7 +141,7 @@ class BearingReader(GeometricReader):
             self.history.scatter.add(time, ("bearing",), (azimuth,), (self.variance,))
         return _sighting(message, Measured(np.array(parts) / length, np.zeros(0)))
 
-    def detections(self, source: str, sighting: Sighting) -> list[Detection]:
+    def _detections(self, source: str, sighting: Sighting) -> list[Detection]:
         if not len(sighting.position.value):
             return [self._empty_scan(source, sighting)]
         sensor = self.frames.sensor(sighting.frame, sighting.stamp, needs_turn=True)

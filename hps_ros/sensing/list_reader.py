@@ -106,7 +106,7 @@ class ListReader(SightingReader):
                 return "pixel_box"
         return "zero_position" if has_no_depth(frame, position[2]) and not self.keep_zeros else None
 
-    def detections(self, source: str, sighting: Any) -> list[Detection]:
+    def _detections(self, source: str, sighting: Any) -> list[Detection]:
         """Raises Unresolved while its frame has no place, and Rejected if no object is sound."""
         scan: ObjectList = sighting
         if not scan.ids:

@@ -15,7 +15,8 @@ from hps_ros.sensing.geometric_readers import BearingReader, GpsReader, RangeRea
 from hps_ros.sensing.labels import RepeatedIds
 from hps_ros.sensing.list_messages import DETECTION_TYPES, LIST_TYPES
 from hps_ros.sensing.list_reader import ListReader
-from hps_ros.sensing.sightings import INPUT_TYPES, SightingReader
+from hps_ros.sensing.sightings import INPUT_TYPES, History, SightingReader
+from hps_ros.sensing.units import Scatter
 
 _GEOMETRIC = {"range": RangeReader, "bearing": BearingReader}
 _RANGE_DEFAULTS = {"range_scale": 1.0, "range_offset": 0.0}
@@ -62,6 +63,8 @@ def make_reader(
     _check_options(kind, design, options, prefix, corrects_range=ranging != _RANGE_DEFAULTS)
     keeps_biases = refusal_in(design, "bias") is None
     settings["use_pose_covariance"] = keeps_biases and options.get("use_pose_covariance", True)
+    settings["variance_scale"] = scale = options.get("variance_scale", 1.0)
+    settings["history"] = History(scatter=Scatter(scale))
     settings["label"] = str(options.get("id", "")) or None
     if options.get("place"):
         frames = replace(frames, fixed=mount_transform(options["place"]))

@@ -43,6 +43,7 @@ INPUT_TYPES = {
 VELOCITY_SPAN_NS = 100_000_000
 UNKNOWN_VARIANCE = -1.0  # as a covariance's first entry, by the convention of sensor_msgs
 VERTICAL_WITHIN = 1e-6  # radians; a quaternion made in single precision is this far off
+LARGEST_SCALE = 1e12
 SIGNS_OF_A_UNIT = 3  # readings in a row, as one may be a spike
 
 
@@ -135,6 +136,7 @@ class SightingReader:
     angle_unit: str = ""
     keep_zeros: bool = False
     history: History = field(default_factory=History)
+    variance_scale: float = 1.0  # multiplies each variance, the messages' own or the stand-in
 
     @property
     def metres(self) -> float:
@@ -151,6 +153,11 @@ class SightingReader:
             raise InputError(
                 f"{prefix}variance is {self.variance:g}. "
                 f"Give a value from {SMALLEST_VARIANCE:g} to {LARGEST_VARIANCE:g}."
+            )
+        if not 1 / LARGEST_SCALE <= self.variance_scale <= LARGEST_SCALE:
+            raise InputError(
+                f"{prefix}variance_scale is {self.variance_scale:g}. "
+                f"Give a value from {1 / LARGEST_SCALE:g} to {LARGEST_SCALE:g}."
             )
         if self.label and not (
             self.label.isprintable() and len(self.label.encode()) <= LONGEST_LABEL
@@ -210,6 +217,7 @@ class SightingReader:
     def note_approach(self, position: Sequence[float], variance: float) -> None:
         """Both as the message has them."""
         deviation = math.sqrt(variance) * self.metres if variance > 0 else math.sqrt(self.variance)
+        deviation *= math.sqrt(self.variance_scale)
         self.history.approach.note(math.hypot(*position) * self.metres, deviation)
 
     def note_scatter(self, stamp: int, frame: str, position: Floats, covariance: Floats) -> None:
@@ -238,6 +246,9 @@ class SightingReader:
 
     def detections(self, source: str, sighting: Sighting) -> list[Detection]:
         """Raises Unresolved while the sighting's frame has no place."""
+        return scaled(self._detections(source, sighting), self.variance_scale)
+
+    def _detections(self, source: str, sighting: Sighting) -> list[Detection]:
         detection = Detection.linear(source, sighting.stamp, rows := self.rows(sighting))
         if sighting.is_blank:
             detail = "the position or its depth is zero; if a target is there, set keep_zeros"
@@ -359,6 +370,13 @@ class SightingReader:
                 "fill it in, or give the input a variance",
             )
         return self.variance * np.eye(3)
+
+
+def scaled(detections: list[Detection], variance_scale: float) -> list[Detection]:
+    if variance_scale == 1:
+        return detections
+    limits = SMALLEST_VARIANCE, LARGEST_VARIANCE
+    return [replace(d, variance=np.clip(d.variance * variance_scale, *limits)) for d in detections]
 
 
 def scaled_covariance(covariance: Floats, metres: float) -> Floats:

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import combinations
 
 import numpy as np
@@ -22,6 +22,7 @@ from hps_ros.sensing.checks import (
 )
 from hps_ros.sensing.geodesy import Datum
 from hps_ros.sensing.labels import label_of
+from hps_ros.sensing.sensor_noise import RowNoise, SensorNoise
 from hps_ros.sensing.table_detections import Columns
 from hps_ros.sensing.units import METRES, RADIANS
 from hps_ros.wording import some
@@ -58,6 +59,7 @@ class TableSettings:
     keep_zeros: bool = False
     unit: str = "m"
     angle_unit: str = "rad"
+    sensors: SensorNoise = field(default_factory=dict)
 
 
 def numeric_columns(header: list[str], axes: int) -> list[str]:
@@ -95,11 +97,12 @@ def read_columns(
             table.require(np.abs(column) <= LARGEST_VALUE, name, VALUE_RULE)
     kind = "_".join(name for name in names if name in ("range", "bearing")) or "position"
     values = np.column_stack([table.numbers[name] for name in names])
-    variances = np.column_stack([_variance(table, name, kind, settings) for name in names])
+    noise = row_noise(table, design, settings, names)
+    variances = np.column_stack([_variance(table, name, kind, settings, noise) for name in names])
     usable = np.ones(len(table), bool)
     directions = None
     if any(name.endswith("_covariance") and cells.any() for name, cells in table.numbers.items()):
-        variances, directions = _principal_axes(table, names, variances)
+        variances, directions = _principal_axes(table, names, variances, noise)
     if "latitude" in names:
         values, usable = _from_fixes(table, settings.datum, warnings)
         variances[lacking, 2:] = np.inf
@@ -117,12 +120,20 @@ def read_columns(
         _check_angles(table, names, kind, axes)
         values[:, names.index("bearing")] += table.numbers.get("sensor_yaw", 0.0)
     places = None if kind == "position" else _places(table, design, settings)
-    extras = _biases(table, settings.bias), _labels(table, settings), places, settings.agent_places
+    biases = _biases(table, settings.bias, noise)
+    extras = biases, _labels(table, settings), places, settings.agent_places
     if kind == "position":
         names = [*"xyz"][: values.shape[1]]
     return Columns(
         kind, names, axes, design.dimension, values, variances, *extras, directions
     ), usable
+
+
+def row_noise(table: Table, design: Design, settings: TableSettings, names: list[str]) -> RowNoise:
+    index = design.network.agent_index
+    noise = RowNoise(settings.sensors, table.agents("agent", index), index)
+    noise.check_columns(names)
+    return noise
 
 
 def _read_optional_numbers(table: Table, wanted: list[str], settings: TableSettings) -> Bools:
@@ -153,7 +164,9 @@ def _to_si_units(table: Table, names: list[str], settings: TableSettings) -> Non
         table.numbers[column] *= factor**2 if column.endswith("variance") else factor
 
 
-def _variance(table: Table, name: str, kind: str, settings: TableSettings) -> Floats:
+def _variance(
+    table: Table, name: str, kind: str, settings: TableSettings, noise: RowNoise
+) -> Floats:
     """A range and a bearing differ in units, so they cannot share one."""
     names = [name, *["bearing"] * (name == "elevation")]
     shares = kind != "range_bearing"
@@ -162,28 +175,32 @@ def _variance(table: Table, name: str, kind: str, settings: TableSettings) -> Fl
             table.require(variance > 0, column, "must be above zero")
             in_range = (variance >= SMALLEST_VARIANCE) & (variance <= LARGEST_VARIANCE)
             table.require(in_range, column, VARIANCE_RULE)
-            return variance
+            return noise.variances(name, variance)
     default = settings.variance
     if isinstance(default, dict):
         default = next((default[each] for each in names if each in default), None)
     elif not shares:
         default = None
-    if default is None:
+    variance = noise.variances(name, np.full(len(table), default or np.nan, float))
+    if np.isnan(variance).any():
         column, key = ("variance", "0.01") if shares else (f"{name}_variance", f"{{{name}: 0.01}}")
         raise table.error(
             None,
             f"nothing gives the variance of {name}. Add a column {column}, or a default to the "
             f"scenario, such as observations.variance: {key}.",
         )
-    return np.full(len(table), float(default))
+    return variance
 
 
-def _principal_axes(table: Table, names: list[str], variances: Floats) -> tuple[Floats, Floats]:
+def _principal_axes(
+    table: Table, names: list[str], variances: Floats, noise: RowNoise
+) -> tuple[Floats, Floats]:
     """By row: the variances, and the directions in which the errors are independent."""
     covariances = variances[:, :, None] * np.eye(len(names))
     for first, second in combinations(range(len(names)), 2):
         column = f"{names[first]}{names[second]}_covariance"
         if (given := table.numbers.get(column)) is not None:
+            given = noise.covariances(names[first], names[second], given)
             rule = "must be smaller in size than the product of the two standard deviations"
             table.require(
                 abs(given) < np.sqrt(variances[:, first] * variances[:, second]), column, rule
@@ -255,11 +272,10 @@ def _places(table: Table, design: Design, settings: TableSettings) -> Floats | N
     return None
 
 
-def _biases(table: Table, default: float) -> Floats | None:
-    if "bias" not in table.numbers:
-        return np.broadcast_to(default, len(table)) if default else None
-    table.require(table.numbers["bias"] >= 0, "bias", "is a standard deviation, so not negative")
-    return table.numbers["bias"] if table.numbers["bias"].any() else None
+def _biases(table: Table, default: float, noise: RowNoise) -> Floats | None:
+    stated = table.numbers.get("bias", np.broadcast_to(default, len(table)))
+    table.require(stated >= 0, "bias", "is a standard deviation, so not negative")
+    return biases if (biases := noise.biases(stated)).any() else None
 
 
 def _labels(table: Table, settings: TableSettings) -> list[str] | None:

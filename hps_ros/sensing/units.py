@@ -35,7 +35,8 @@ class Doubt(NamedTuple):
 class Scatter:
     """One sensor's latest readings of one object, set against their stated noise."""
 
-    def __init__(self) -> None:
+    def __init__(self, variance_scale: float = 1.0) -> None:
+        self._variance_scale = variance_scale
         self._names: Sequence[str] = ()
         self._readings: deque[tuple[float, ...]] = deque(maxlen=_MOST)
         self._unjudged = 0
@@ -62,6 +63,7 @@ class Scatter:
         """About the component that fits worst. It is judged anew once there are enough new ones."""
         if self._unjudged >= _FEWEST and len(self._readings) >= _FEWEST:
             self._unjudged, table, count = 0, np.array(self._readings), len(self._names)
+            table[:, 1 + count :] *= self._variance_scale
             found = [
                 (name, *noise)
                 for column, name in enumerate(self._names, start=1)

@@ -13,6 +13,7 @@ from hps_ros.scenario.model import Scenario
 from hps_ros.sim.central import CentralFilter
 from hps_ros.sim.engine import Simulation, is_recorded
 from hps_ros.sim.faulty_sensors import FaultySensorLog
+from hps_ros.sim.innovations.judge import add_innovations
 from hps_ros.sim.lost_target import LostTargetLog
 from hps_ros.sim.misfits import Misfits
 from hps_ros.sim.outages import Event
@@ -71,6 +72,8 @@ def record_simulation(
         status = "complete" if simulation.round == scenario.rounds else "interrupted"
     finally:
         save(status)
+    add_innovations(writer.summary, scenario)
+    write_summary(folder, writer.summary)
 
 
 def _follow_one_target(simulation: Simulation, writer: RunWriter) -> Callable[[bool], None]:

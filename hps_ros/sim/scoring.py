@@ -84,6 +84,7 @@ class Score:
     rmse: float | None  # over agents, and the second half of the run
     final_error: float | None
     of_tracks: dict[str, float] = field(default_factory=dict)  # MOTA and the like
+    log_likelihood: float | None = None  # of a reading under the stated noise, where it is judged
 
     def points(self, delays: Floats) -> Iterator[tuple[int, float, float]]:
         """The curve as round, delay and error, given the delay at each of its rounds."""

@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
 
@@ -12,8 +12,9 @@ from hps_ros.errors import InputError
 from hps_ros.formats.yaml_text import parse_yaml
 from hps_ros.scenario.loader import load_scenario
 from hps_ros.scenario.model import Scenario
-from hps_ros.sim.scoring import PushSum, Score, score
+from hps_ros.sim.scoring import PushSum, Score, has_truth, score, summarised
 from hps_ros.studies.costs import Costs
+from hps_ros.studies.tune.fitting import stated_likelihood
 from hps_ros.wording import show
 
 MAX_RUNS = 100_000
@@ -52,6 +53,7 @@ class SweepRun:
     values: dict[str, Any]
     seed: int
     costs: Costs
+    judges_noise: bool = False  # once for a variant, since no seed changes a recording
 
     def load(self) -> Scenario:
         changes = {**self.values, "seed": self.seed}
@@ -64,5 +66,10 @@ class SweepRun:
     def play(self) -> tuple[Score, Floats]:
         """The score, and the delay at each of its rounds."""
         scenario = self.load()
-        result = score(PushSum(scenario), scenario, _CURVE_POINTS)
+        if has_truth(scenario) or scenario.design.tracks is None:
+            result = score(PushSum(scenario), scenario, _CURVE_POINTS)
+        else:
+            result = summarised(iter(()), scenario.rounds, 1)
+        if self.judges_noise and not has_truth(scenario):
+            result = replace(result, log_likelihood=stated_likelihood(scenario))
         return result, self.costs.hierarchical(scenario.design, result.rounds)

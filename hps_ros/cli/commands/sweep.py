@@ -15,10 +15,11 @@ from hps_ros.errors import InputError
 from hps_ros.formats.runs.folder import claim_folder, write_summary
 from hps_ros.formats.tables.writer import TableWriter, csv_lines
 from hps_ros.formats.text import replace_file
+from hps_ros.report.ranking import LIKELIHOOD, by_likelihood
 from hps_ros.scenario.loader import dump_document
 from hps_ros.scenario.model import Scenario
 from hps_ros.sim.engine import Simulation
-from hps_ros.sim.scoring import Score, metric_name
+from hps_ros.sim.scoring import Score, has_truth, metric_name
 from hps_ros.studies.sweep import SweepRun, variants_of
 from hps_ros.studies.workers import run_jobs
 
@@ -45,11 +46,11 @@ def run(arguments: argparse.Namespace) -> int:
     base, costs = options.scenario_from(arguments), experiments.costs_from(arguments)
     seeds = range(base.seed, base.seed + arguments.seeds)
     runs = [
-        SweepRun(str(base.path), arguments.overrides, number, values, seed, costs)
+        SweepRun(str(base.path), arguments.overrides, number, values, seed, costs, seed == seeds[0])
         for number, values in enumerate(variants)
         for seed in seeds
     ]
-    rounds, metric, has_tracks = _check_variants(runs[:: len(seeds)], base)
+    rounds, metric, columns = _check_variants(runs[:: len(seeds)], base)
     folder = arguments.out
     claim_folder(folder, arguments.overwrite, experiments.EXPERIMENT_FILES)
     summary = {
@@ -58,6 +59,7 @@ def run(arguments: argparse.Namespace) -> int:
         "scenario": base.name,
         "rounds": rounds,
         "metric": metric,
+        "scores": list(columns),
         "cost_model": str(costs),
         "keys": list(variants[0]),
         "seeds": list(seeds),
@@ -65,7 +67,7 @@ def run(arguments: argparse.Namespace) -> int:
     }
     write_summary(folder, summary)
     replace_file(folder / "scenario.yaml", dump_document(base.document))
-    tables = _Tables(folder, runs, _TRACK_SCORES if has_tracks else ())
+    tables = _Tables(folder, runs, columns)
 
     status = "failed"
     with stop_requests() as should_stop, progress_bar(len(runs), "runs") as show:
@@ -82,22 +84,31 @@ def run(arguments: argparse.Namespace) -> int:
             write_summary(folder, {**summary, "status": status})
 
     print(f"{base.name}: {status}, {tables.finished} of {len(runs)} runs; {metric}, as RMSE")
-    experiments.print_table(
-        [(*variants[0], "median", "least", "most", *tables.track_scores)]
-        + [
-            (
-                *(str(_cell(value)) for value in variants[number].values()),
-                *_spread(rmses),
-                *(_spread(by_variant[number])[0] for by_variant in tables.track_scores.values()),
-            )
-            for number, rmses in sorted(tables.rmses.items())
-        ]
-    )
+    _print_variants(variants, tables)
     return experiments.close_experiment(folder, status, arguments.no_report)
 
 
-def _check_variants(runs: Sequence[SweepRun], base: Scenario) -> tuple[int, str, bool]:
-    """Find bad input before any run starts. Gives the most rounds, the metric, and if it tracks."""
+def _print_variants(variants: list[dict[str, Any]], tables: "_Tables") -> None:
+    order = sorted(tables.rmses)
+    if any(each is not None for each in tables.likelihoods.values()):
+        print("With no truth, the best comes first, by the mean log-likelihood of a reading.")
+        order.sort(key=lambda number: _median(tables.rmses[number]))
+        order = by_likelihood(order, tables.likelihoods)
+    experiments.print_table(
+        [(*variants[0], "median", "least", "most", *tables.more_scores)]
+        + [
+            (
+                *(str(_cell(value)) for value in variants[number].values()),
+                *_spread(tables.rmses[number]),
+                *(_spread(by_variant[number])[0] for by_variant in tables.more_scores.values()),
+            )
+            for number in order
+        ]
+    )
+
+
+def _check_variants(runs: Sequence[SweepRun], base: Scenario) -> tuple[int, str, Sequence[str]]:
+    """Find bad input before any run starts. Gives the most rounds, the metric, and more scores."""
     warned, metrics, tracking, rounds = set(base.warnings), set(), set(), 0
     with progress_bar(len(runs), "variants checked") as show:
         for done, variant in enumerate(runs, start=1):
@@ -105,8 +116,9 @@ def _check_variants(runs: Sequence[SweepRun], base: Scenario) -> tuple[int, str,
             Simulation(scenario)
             experiments.warn([text for text in scenario.warnings if text not in warned])
             warned.update(scenario.warnings)
-            metrics.add(metric_name(scenario))
-            tracking.add(scenario.design.tracks is not None)
+            tracking.add(has_tracks := scenario.design.tracks is not None)
+            is_scored = has_truth(scenario)
+            metrics.add(metric_name(scenario) if is_scored or not has_tracks else "no error")
             rounds = max(rounds, scenario.rounds)
             show(done)
     if len(metrics) > 1:
@@ -114,25 +126,26 @@ def _check_variants(runs: Sequence[SweepRun], base: Scenario) -> tuple[int, str,
             f"--vary: some variants have {'tracks' if len(tracking) > 1 else 'a truth'} and some "
             "have none, so their errors cannot be compared. Sweep them apart."
         )
-    return rounds, metrics.pop(), tracking.pop()
+    return rounds, metrics.pop(), _TRACK_SCORES * has_tracks if is_scored else (LIKELIHOOD,)
 
 
 class _Tables:
     """Writes runs in their own order, so that the files do not depend on which ended first."""
 
-    def __init__(self, folder: Path, runs: Sequence[SweepRun], track_scores: Sequence[str]) -> None:
+    def __init__(self, folder: Path, runs: Sequence[SweepRun], more_scores: Sequence[str]) -> None:
         self._runs = runs
-        self.track_scores: dict[str, dict[int, list[float | None]]] = {k: {} for k in track_scores}
+        self.more_scores: dict[str, dict[int, list[float | None]]] = {k: {} for k in more_scores}
         self._results, self._curves = (
             TableWriter(folder / "results.csv"),
             TableWriter(folder / "curves.csv"),
         )
-        scores = "rmse", "final_error", *track_scores
+        scores = "rmse", "final_error", *more_scores
         self._results.add(csv_lines([("variant", "seed", *runs[0].values, *scores)]))
         self._curves.start(["variant", "seed", "round", "delay", "error"])
         self._early: dict[int, tuple[Score, Floats]] = {}
         self._next = 0
         self.finished = 0
+        self.likelihoods: dict[int, float | None] = {}
         self.rmses: dict[int, list[float | None]] = {}
         self._save()
 
@@ -150,10 +163,14 @@ class _Tables:
     def _write(self, number: int) -> None:
         run, (result, delays) = self._runs[number], self._early.pop(number)
         label, values = (run.variant, run.seed), map(_cell, run.values.values())
-        scores = result.rmse, result.final_error, *map(result.of_tracks.get, self.track_scores)
+        more: dict[str, float | None] = dict(result.of_tracks)
+        if run.judges_noise:
+            self.likelihoods[run.variant] = result.log_likelihood
+        more[LIKELIHOOD] = self.likelihoods.get(run.variant)
+        scores = result.rmse, result.final_error, *map(more.get, self.more_scores)
         self._results.add(csv_lines([(*label, *values, *scores)]))
-        for name, by_variant in self.track_scores.items():
-            by_variant.setdefault(run.variant, []).append(result.of_tracks.get(name))
+        for name, by_variant in self.more_scores.items():
+            by_variant.setdefault(run.variant, []).append(more.get(name))
         self._curves.add(csv_lines((*label, *point) for point in result.points(delays)))
         self.rmses.setdefault(run.variant, []).append(result.rmse)
         self._save()
@@ -166,6 +183,10 @@ class _Tables:
 def _cell(value: Any) -> object:
     is_plain = isinstance(value, str | int | float) and not isinstance(value, bool)
     return value if is_plain else json.dumps(value, ensure_ascii=False)
+
+
+def _median(rmses: list[float | None]) -> float:
+    return median(math.inf if rmse is None else rmse for rmse in rmses)
 
 
 def _spread(rmses: list[float | None]) -> list[str]:

@@ -42,3 +42,14 @@ class Observations:
             np.concatenate([part.y for part in parts]),
             np.concatenate([part.variance for part in parts]),
         )
+
+
+@dataclass(eq=False, slots=True)
+class SourcedObservations(Observations):
+    """Recorded ones that still know their input, so that its noise can be judged apart."""
+
+    source: np.ndarray  # of names
+
+    def __getitem__(self, which: slice | Ints | Bools) -> "SourcedObservations":
+        rows = self.agent[which], self.h[which], self.y[which], self.variance[which]
+        return SourcedObservations(*rows, self.source[which])

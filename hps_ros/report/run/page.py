@@ -14,6 +14,7 @@ from hps_ros.report.run.calibration import calibration_card
 from hps_ros.report.run.curves import Curves
 from hps_ros.report.run.events import Events
 from hps_ros.report.run.fleet import Fleet
+from hps_ros.report.run.innovations import innovations_card
 from hps_ros.report.run.network import Links, Team
 from hps_ros.report.run.samples import pick_rounds, read_samples
 from hps_ros.report.run.tracks import Tracks
@@ -53,6 +54,7 @@ def run_body(folder: Path, summary: dict[str, Any]) -> Html:
         events.faulty_sensors_card(),
         calibration_card(summary),
         cards,
+        innovations_card(summary),
         events.card(),
         links.card(),
     )

@@ -43,7 +43,7 @@ from hps_ros.sensing.times.timing import round_of
 from hps_ros.sensing.units import METRES
 from hps_ros.wording import show, some
 
-_TABLE_KEYS = ("variance", "bias", "range_scale", "range_offset", *READING_KEYS)
+_TABLE_KEYS = ("variance", "bias", "sensors", "range_scale", "range_offset", *READING_KEYS)
 
 
 def observation_source(section: Document | None, design: Design) -> str:
@@ -60,6 +60,13 @@ def observation_source(section: Document | None, design: Design) -> str:
         )
     if sources != ["file"] and (keys := [key for key in READING_KEYS if key in section]):
         raise KeyProblem(("observations", keys[0]), "here it is for a file. Give it to each input.")
+    if sources != ["file"] and "sensors" in section:
+        raise KeyProblem(
+            ("observations", "sensors"),
+            "this is for a file. Give variance, variance_scale and bias to each input.",
+        )
+    for name in section.get("sensors", ()):
+        find_agent(name, ("observations", "sensors", name), design.network.agent_index)
     if sources == ["bag"]:
         _check_bag_inputs(section.get("inputs"), design)
     return sources[0]

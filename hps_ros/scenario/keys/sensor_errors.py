@@ -38,9 +38,9 @@ def with_sensor_errors(scenario: Scenario, warnings: list[str]) -> Scenario:
         require(design, "bias", key)
     is_simulated = scenario.sensors is not None or scenario.detectors is not None
     biases = _simulated_biases(document, design) if is_simulated else None
-    if key and scenario.recording is not None and len(scenario.recording.rows):  # rows of h
-        deviation = _bias(document["observations"], key, design)
-        biases = SimulatedBiases(np.full(len(design.network.agents), deviation), None)
+    is_file = "file" in document.get("observations", {})
+    if key and is_file and scenario.recording is not None and len(scenario.recording.rows):
+        biases = _biases_of_rows(document["observations"], design)
     return replace(scenario, design=design, sensor_faults=faults, simulated_biases=biases)
 
 
@@ -50,9 +50,22 @@ def _recorded_bias(scenario: Scenario) -> Key | None:
     for number, entry in enumerate(section.get("inputs", [])):
         if entry.get("bias"):
             return "observations", "inputs", number, "bias"
+    for name, entry in section.get("sensors", {}).items():
+        if entry.get("bias"):
+            return "observations", "sensors", name, "bias"
     log = None if scenario.recording is None else scenario.recording.detections
     has_column = log is not None and getattr(log.source, "biases", None) is not None
     return ("observations", "bias") if section.get("bias") or has_column else None
+
+
+def _biases_of_rows(section: Document, design: Design) -> SimulatedBiases:
+    """Rows of h have no column for it."""
+    index = design.network.agent_index
+    deviations = np.full(len(index), _bias(section, ("observations", "bias"), design))
+    for name, entry in section.get("sensors", {}).items():
+        if "bias" in entry:
+            deviations[index[name]] = entry["bias"]
+    return SimulatedBiases(deviations, None)
 
 
 def _simulated_biases(document: Document, design: Design) -> SimulatedBiases | None:

@@ -12,6 +12,7 @@ from hps_ros.limits import MAX_DIMENSION
 from hps_ros.scenario.values import Document, square_matrix
 
 _TURN_NOISE = "turn_noise_density"
+DEFAULT_DENSITIES = {"noise_density": 1.0, _TURN_NOISE: 0.01}
 _ROUNDING = 1e-6  # matrices in files are often rounded to six or seven digits
 
 
@@ -51,9 +52,10 @@ def outside_paper_conditions(dynamics: Floats) -> str | None:
 
 def _named_motion(target: Document, rate_hz: float) -> Motion:
     model = target["model"]
-    period, density = 1 / rate_hz, float(target.get("noise_density", 1.0))
+    period = 1 / rate_hz
+    density, turn_density = (float(target.get(*each)) for each in DEFAULT_DENSITIES.items())
     if model == TURN_MODEL:
-        motion = turn_motion(period, density, float(target.get(_TURN_NOISE, 0.01)))
+        motion = turn_motion(period, density, turn_density)
     else:
         motion = kinematic_motion(model, period, density)
     if "dynamics" in target:

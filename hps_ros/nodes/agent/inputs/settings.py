@@ -29,7 +29,7 @@ COMMON_KEYS = ("type", "topic", "timeout")
 SIGHTING_KEYS = (
     *("variance", "bias", "offset", "use_velocity", "use_ids", "range_scale", "range_offset"),
     *("pose_topic", "pose_type", "use_pose_covariance", "mount", "place", "hold_pose"),
-    *("id", "min_score", "classes", "keep_zeros", "unit", "angle_unit"),
+    *("id", "min_score", "classes", "keep_zeros", "unit", "angle_unit", "variance_scale"),
 )
 _POSE_LABELS = ("x", "y", "z", "roll", "pitch", "yaw")
 _ABOUT_PLACE = (
@@ -64,6 +64,7 @@ class InputSettings:
     unit: str = ""
     angle_unit: str = ""
     hold_pose: bool = False
+    variance_scale: float = 1.0
 
     @property
     def pose(self) -> "PoseSource":
@@ -226,6 +227,7 @@ def _declare_errors(node: Node, name: str) -> dict[str, Any]:
     """The keys that correct a sensor's errors, or state them."""
     described: dict[str, tuple[Any, str]] = {
         "bias": (0.0, "The standard deviation of an error that does not average out."),
+        "variance_scale": (1.0, "Multiplies each variance, the messages' own too."),
         "range_scale": (1.0, "The true range is range_scale times the reading, plus range_offset."),
         "range_offset": (0.0, "Metres to add to a range, after range_scale."),
         "use_pose_covariance": (True, "Under relay, count the pose's covariance as a bias."),

@@ -1,0 +1,1 @@
+"""Judges and fits noise settings by the likelihood of the innovations, with no truth."""

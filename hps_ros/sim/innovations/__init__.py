@@ -1,0 +1,1 @@
+"""A scenario's readings, made ready for `core.tuning`."""

@@ -1,0 +1,1 @@
+"""`hps tune`: fits a scenario's noise settings to its recording."""
