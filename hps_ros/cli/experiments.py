@@ -12,6 +12,7 @@ from hps_ros.formats.runs.folder import RUN_FILES
 from hps_ros.report.closing import try_report
 from hps_ros.studies.costs import Costs
 from hps_ros.studies.workers import usable_cores
+from hps_ros.wording import columns
 
 # A run's files too, so that none of another kind of result is left among these.
 EXPERIMENT_FILES = (*RUN_FILES, "curves.csv", "results.csv")
@@ -73,9 +74,7 @@ def figure(value: float | None) -> str:
 
 
 def print_table(rows: Sequence[Sequence[str]]) -> None:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for row in rows:
-        print(f"  {'  '.join(map(str.ljust, row, widths))}".rstrip())
+    print("\n".join(columns(rows)))
 
 
 def close_experiment(folder: Path, status: str, no_report: bool) -> int:

@@ -19,6 +19,7 @@ COMMANDS = {
     "run": "run a scenario as ROS 2 nodes over DDS",
     "sim": "run a scenario in one process, without ROS",
     "check": "check a scenario, and describe its network",
+    "doctor": "examine a running team, and name what is wrong",
     "init": "write a commented starter scenario",
     "report": "redraw the HTML report of a run, comparison or sweep",
     "compare": "run a scenario beside the baselines",

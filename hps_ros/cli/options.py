@@ -35,6 +35,11 @@ def add_output(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--overwrite", action="store_true", help="replace earlier results in DIR")
 
 
+def add_domain(parser: argparse.ArgumentParser, default: str) -> None:
+    described = f"the ROS domain (default: {default})"
+    parser.add_argument("--domain", type=int, choices=range(233), metavar="ID", help=described)
+
+
 def add_recording(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--every",

@@ -54,6 +54,14 @@ def relay_keys(scenario: Scenario) -> dict[str, str]:
     return keys | {"datum": _datum_key(scenario)}
 
 
+def team_keys(scenario: Scenario) -> dict[str, str]:
+    """All that must match under the scenario's profile."""
+    design = scenario.design
+    if not design.profile_traits.relays:
+        return push_sum_keys(scenario)
+    return relay_keys(scenario) | {"radio": "absent" if design.radio is None else "present"}
+
+
 def _datum_key(scenario: Scenario) -> str:
     datum = scenario.datum
     return "absent" if datum is None else ", ".join(f"{number:.12g}" for number in astuple(datum))

@@ -28,7 +28,7 @@ def imported_under(folder):
 def declared(*tags):
     manifest = ElementTree.parse(CHECKOUT / "package.xml")
     keys = (element.text for tag in tags for element in manifest.iter(tag))
-    return {re.sub(r"^python3-|-pip$|_py$", "", key) for key in keys}
+    return {re.sub(r"^python3-|-pip$|_py$|\.yaml$", "", key) for key in keys}
 
 
 @pytest.mark.parametrize(("folder", "tags"), [("hps_ros", []), ("test", ["test_depend"])])

@@ -83,7 +83,8 @@ def last_estimates(folder):
 def test_a_run_shows_every_part(page, tracking, width):
     page.open(tracking, width)
     assert page.read("h2") == [
-        *("Tracks", "Error", "Disagreement", "Fault events", "Network", "Scenario")
+        *("Tracks", "Error", "Disagreement", "Does the stated noise fit?"),
+        *("Fault events", "Network", "Scenario"),
     ]
     assert page.read("[data-kind=lines] .entry")[:2] == ["agents", "central filter"]
     assert len(page.all(".detail ellipse")) == 12

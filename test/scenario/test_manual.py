@@ -44,7 +44,9 @@ def schema_keys(schema, prefix=""):
 
 
 def document_keys(value, prefix=""):
-    if isinstance(value, list) or (prefix == "agents." and "a0" in value):
+    if isinstance(value, list) or (
+        prefix in ("agents.", "observations.sensors.") and "a0" in value
+    ):
         items = value if isinstance(value, list) else value.values()
         return {key for item in items for key in document_keys(item, prefix)}
     if prefix == "detectors.headings_deg.":  # by agent

@@ -40,13 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="processes to share the agents among (default: one a core, from 2 to 8)",
     )
-    parser.add_argument(
-        "--domain",
-        type=int,
-        choices=range(233),
-        metavar="ID",
-        help="the ROS domain (default: a free one, whatever ROS_DOMAIN_ID says)",
-    )
+    options.add_domain(parser, "a free one, whatever ROS_DOMAIN_ID says")
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -21,8 +21,10 @@ from hps_ros.scenario.model import Scenario
 from hps_ros.sim.engine import Simulation
 from hps_ros.sim.scoring import Score, has_truth, metric_name
 from hps_ros.studies.sweep import SweepRun, variants_of
+from hps_ros.studies.tune.fitting import stated_likelihood
 from hps_ros.studies.workers import run_jobs
 
+_NO_METRIC = "none"
 _TRACK_SCORES = ("mota", "idf1", "id_agreement")
 
 
@@ -83,7 +85,8 @@ def run(arguments: argparse.Namespace) -> int:
             tables.save_the_rest()
             write_summary(folder, {**summary, "status": status})
 
-    print(f"{base.name}: {status}, {tables.finished} of {len(runs)} runs; {metric}, as RMSE")
+    measured = f"; {metric}, as RMSE" * (metric != _NO_METRIC)
+    print(f"{base.name}: {status}, {tables.finished} of {len(runs)} runs{measured}")
     _print_variants(variants, tables)
     return experiments.close_experiment(folder, status, arguments.no_report)
 
@@ -118,7 +121,12 @@ def _check_variants(runs: Sequence[SweepRun], base: Scenario) -> tuple[int, str,
             warned.update(scenario.warnings)
             tracking.add(has_tracks := scenario.design.tracks is not None)
             is_scored = has_truth(scenario)
-            metrics.add(metric_name(scenario) if is_scored or not has_tracks else "no error")
+            # Tracks with no truth have no error, and are refused unless they have a likelihood.
+            is_only_ranked = has_tracks and not is_scored
+            if is_only_ranked and (done > 1 or stated_likelihood(scenario) is not None):
+                metrics.add(_NO_METRIC)
+            else:
+                metrics.add(metric_name(scenario))
             rounds = max(rounds, scenario.rounds)
             show(done)
     if len(metrics) > 1:

@@ -60,6 +60,14 @@ class Allowance:
         return list(packets)
 
 
+@dataclass
+class Updates:
+    """How many summaries, or passes through the sums, a holder had to send, and did."""
+
+    offered: int = 0
+    sent: int = 0
+
+
 class NewsChooser:
     """Of a moving state. With bytes enough it sends all that it is offered.
 
@@ -69,6 +77,7 @@ class NewsChooser:
     def __init__(self, design: Design, wire: GossipWire, allowance: Allowance) -> None:
         self.reserve = 0  # bytes that it leaves for news that comes later in the round
         self.oversized = 0
+        self.updates = Updates()
         self._wire, self._allowance, self._waiting = wire, allowance, design.radio_rounds
         self._shares = _FOR_ONE_TARGET if design.tracks is None else _FOR_TRACKS
         self._served = [0.0, 0.0, 0.0]  # bytes, over the kind's share
@@ -79,6 +88,8 @@ class NewsChooser:
     def packets(self, packet: Packet) -> list[bytes]:
         allowance, header, made = self._allowance, self._wire.header(packet), list[bytes]()
         self._note_entries(packet)
+        if packet.news is not None and packet.news.summaries is not None:
+            self.updates.offered += len(packet.news.summaries.labels)
         if allowance.room(self.reserve) <= 0:
             return []
         queues = self._queues(packet)
@@ -114,6 +125,7 @@ class NewsChooser:
             if not draft.add(item, room):
                 break
             self._mark(queues[kind].popleft()[0])
+            self.updates.sent += kind == _SUMMARIES
             if kind == turn:  # one that had nothing to say for a while has saved nothing up
                 served[:] = [max(each, served[kind]) for each in served]
             served[kind] += (
@@ -197,6 +209,7 @@ class RecordChooser:
 
     def __init__(self, store: RecordStore, wire: GossipWire, allowance: Allowance) -> None:
         self.oversized = 0
+        self.updates = Updates()
         self._store, self._wire, self._allowance = store, wire, allowance
         self._streams: dict[object, _Stream] = {}
 
@@ -204,6 +217,7 @@ class RecordChooser:
         key = packet.hearers, packet.sender, packet.cluster
         stream = self._streams.setdefault(key, _Stream(packet))
         stream.packet, stream.is_offered = packet, True
+        self.updates.offered += 1
 
     def packets(self, round_: int) -> list[bytes]:
         allowance, wire, made = self._allowance, self._wire, list[bytes]()
@@ -211,6 +225,7 @@ class RecordChooser:
             stream = self._streams[key]
             if not stream.queue:
                 self._begin_pass(stream)
+                self.updates.sent += 1
             late = round_ - stream.packet.round
             packet, body, count = replace(stream.packet, round=round_), b"", 0
             packet.step += late

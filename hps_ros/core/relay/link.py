@@ -5,7 +5,7 @@ from dataclasses import replace
 from hps_ros.core.design import Design
 from hps_ros.core.estimation.sums.store import Parcel
 from hps_ros.core.relay.agent import RelayAgent
-from hps_ros.core.relay.budget import Allowance, NewsChooser, RecordChooser
+from hps_ros.core.relay.budget import Allowance, NewsChooser, RecordChooser, Updates
 from hps_ros.core.relay.holders import make_store
 from hps_ros.core.relay.packets import (
     AGENT,
@@ -44,6 +44,10 @@ class Link:
     def oversized(self) -> int:
         """Items that no packet can hold."""
         return (self._records or self.news).oversized
+
+    @property
+    def updates(self) -> Updates:
+        return (self._records or self.news).updates
 
     def step_clock(self, rounds: int) -> None:
         self.wire.clocks.step(rounds)

@@ -24,10 +24,9 @@ from hps_ros.nodes.agent.exchange import Assessment
 from hps_ros.nodes.agent.outputs import CLEARING_TOPIC, MARKS_TOPIC
 from hps_ros.nodes.agent.robot_position import RobotPosition
 from hps_ros.nodes.agent.snapshot import STARTING, Snapshot
-from hps_ros.nodes.shared.diagnostics import printable
 from hps_ros.nodes.shared.parameters import about, declare
 from hps_ros.nodes.shared.wire import time_message
-from hps_ros.wording import some
+from hps_ros.wording import printable, some
 
 WITHHELD, VAGUE = "obstacles_withheld", "obstacles_vague"
 # Nobody is looking or is heard, or the estimate may be elsewhere than its covariance says.

@@ -83,9 +83,11 @@ class RealTimeRounds(Rounds):
             peer = self._caught_up()
         if peer is not None and (cause := self.exchange.post_detection(round_, *detections)):
             seconds = (round_ - peer.round) / self.design.rate_hz
+            stamped = f"stamped {seconds:+.2f} s from now"
+            self.inputs.note_rejection(detections[0].source, cause, f"it is {stamped}")
             self.diagnostics.warn(
                 cause,
-                f"Dropped an observation stamped {seconds:+.2f} s from now; the horizon is "
+                f"Dropped an observation {stamped}; the horizon is "
                 f"{self.design.horizon} rounds. Check its stamp, the clocks and use_sim_time",
             )
 

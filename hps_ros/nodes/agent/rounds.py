@@ -22,6 +22,7 @@ from hps_ros.nodes.shared.detection_lists import SIMULATED_TOPIC, Contents, Dete
 from hps_ros.nodes.shared.diagnostics import Diagnostics
 from hps_ros.nodes.shared.timers import round_at
 from hps_ros.scenario.keys.places import fixed_place
+from hps_ros.wording import printable
 
 
 class Phase(Enum):
@@ -45,6 +46,7 @@ class Rounds(ABC):
         self.peer: AnyPeer | None = None
         self.phase = Phase.NEXT_ROUND
         self.counts = Counter({"missed_rounds": 0})
+        self._rows: Counter[str] = Counter()  # by input
         self._health: Health | None = None
         self._target_limits = declare_target_limits(node, self.design)
         with ExitStack() as entities:
@@ -67,7 +69,8 @@ class Rounds(ABC):
             )
             # A stack of its own, since it may open more later.
             self.exchange = open_exchange(config, self, entities.enter_context(ExitStack()))
-            self.diagnostics = Diagnostics(node, config.name)
+            team = str(node.get_parameter("team").value)
+            self.diagnostics = Diagnostics(node, config.name, scenario, team)
             entities.callback(self.diagnostics.close)
             self._entities = entities.pop_all()
 
@@ -155,6 +158,8 @@ class Rounds(ABC):
             withheld, reasons = self._outlook.assess(conditions)
             conditions += withheld
             values = {"round": self.exchange.step, **figures, **values, **input_figures, **reasons}
+            values |= self.inputs.facts()
+            values |= {f"input/{printable(name)}/rows": n for name, n in self._rows.items()}
             rates = self.exchange.delivery_rates()
             stamp = self.node.get_clock().now().to_msg()
             self.estimates.outputs.show_links(
@@ -183,6 +188,8 @@ class Rounds(ABC):
         if self.design.tracks is None:  # only to a tracker does an empty scan say anything
             contents.detections[:] = [each for each in contents.detections if len(each.measurement)]
         if self.active:
+            for each in contents.detections:
+                self._rows[each.source] += len(each.measurement)
             self.on_detections(contents)
 
     def _listen_to_simulator(self, lockstep: bool, entities: ExitStack) -> None:

@@ -13,6 +13,7 @@ from hps_ros.core.relay.packets import Packet, empty_packet
 from hps_ros.nodes.shared.agreement import memory_seconds
 from hps_ros.nodes.shared.relay import topics
 from hps_ros.nodes.shared.relay.codec import Codec
+from hps_ros.nodes.shared.wire import payload_bytes
 
 
 class AnswerTopics:
@@ -22,6 +23,7 @@ class AnswerTopics:
         self, node: Node, design: Design, codec: Codec, lockstep: bool, counts: Counter[str]
     ) -> None:
         self._node, self._codec, self._lockstep, self._counts = node, codec, lockstep, counts
+        self.bytes_sent = 0
         self._idle_seconds = memory_seconds(design)
         self._listed = {cluster: self._open(cluster) for cluster in design.network.clusters}
         self._others: dict[str, tuple[Any, float]] = {}  # with when each was last used
@@ -31,6 +33,7 @@ class AnswerTopics:
             self._counts["dropped_records/too_many_clusters"] += 1
             return
         for message in self._codec.encode(answer, life):
+            self.bytes_sent += payload_bytes(message)
             publisher.publish(message)
 
     def send_empty(self, receiver: str, cluster: str, round_: int) -> None:

@@ -15,7 +15,7 @@ from hps_ros.nodes.server.service import Service
 from hps_ros.nodes.shared import qos
 from hps_ros.nodes.shared.admission import SERVER, Admission
 from hps_ros.nodes.shared.timers import Alarm
-from hps_ros.nodes.shared.wire import Wire
+from hps_ros.nodes.shared.wire import Wire, payload_bytes
 from hps_ros.scenario.model import Scenario
 from hps_ros.sim.loss import server_deliveries
 from hps_ros.srv import Fuse
@@ -44,6 +44,7 @@ class FuseService(Service):
         # An async callback could wait too, but the events executor spins a core while it does.
         self._send_response, service.send_response = service.send_response, self._take_request
         self._request = Fuse.Request()
+        self._bytes_sent = 0
         self._pauses: dict[int, tuple[float, float]] = {}  # by agent: its length and its end
 
     def reset(self) -> None:
@@ -150,6 +151,7 @@ class FuseService(Service):
         pause, end = self._pauses.get(agent, (0.0, 0.0))
         if time.monotonic() < end:
             return
+        self._bytes_sent += payload_bytes(response)
         with warnings.catch_warnings(record=True) as failures:
             warnings.simplefilter("always", RuntimeWarning)
             self._send_response(response, header)
@@ -180,4 +182,6 @@ class FuseService(Service):
         )
         conditions, differences = self._admission.assess()
         conditions += ["cluster_missing"] * missing
-        self._diagnostics.publish(conditions, self._counts, {**values, **differences})
+        self._diagnostics.publish(
+            conditions, self._counts, {**values, **differences, "bytes_sent": self._bytes_sent}
+        )

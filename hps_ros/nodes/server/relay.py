@@ -19,7 +19,6 @@ from hps_ros.nodes.server.answers import AnswerTopics
 from hps_ros.nodes.server.service import Service
 from hps_ros.nodes.shared import agreement
 from hps_ros.nodes.shared.admission import SERVER
-from hps_ros.nodes.shared.diagnostics import printable
 from hps_ros.nodes.shared.relay import topics
 from hps_ros.nodes.shared.relay.absences import Absences, declare_forget_after
 from hps_ros.nodes.shared.relay.codec import declare_codec
@@ -28,7 +27,7 @@ from hps_ros.nodes.shared.relay.lives import new_life
 from hps_ros.nodes.shared.relay.reception import explained, relay_agreement, sender_of
 from hps_ros.nodes.shared.timers import Alarm
 from hps_ros.scenario.model import Scenario
-from hps_ros.wording import some
+from hps_ros.wording import printable, some
 
 # In periods after a fusion round's time. Speakers report by 0.65, and wait until 1.1.
 _ANSWERS_BY = 0.85
@@ -80,7 +79,8 @@ class RelayService(Service):
 
     def _assess_connection(self) -> tuple[list[str], dict[str, object], Counter[str]]:
         self._answers.close_idle()
-        return *self._agreement.assess(), Counter()
+        conditions, values = self._agreement.assess()
+        return conditions, values | {"bytes_sent": self._answers.bytes_sent}, Counter()
 
     def _accept(self, sender: str) -> None:
         self._agreement.accept(sender)

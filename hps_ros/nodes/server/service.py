@@ -18,7 +18,7 @@ class Service(ABC):
     def __init__(self, node: Node, scenario: Scenario, lockstep: bool) -> None:
         self._node, self._scenario, self._lockstep = node, scenario, lockstep
         self._design = scenario.design
-        self._diagnostics = Diagnostics(node, SERVER)
+        self._diagnostics = Diagnostics(node, SERVER, scenario, node.get_namespace())
         self._counts: Counter[str] = Counter()
         self._latest_round = 0
         self._lateness = Lateness(node, self._design.max_skew)

@@ -1,6 +1,8 @@
 """What every node reports on /diagnostics, and its throttled log."""
 
 import inspect
+import json
+import secrets
 import time
 from collections import Counter
 from collections.abc import Mapping
@@ -8,24 +10,32 @@ from collections.abc import Mapping
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
+from hps_ros import __version__
 from hps_ros.nodes.shared import qos
+from hps_ros.scenario.model import Scenario
+from hps_ros.scenario.shared_keys import team_keys
+from hps_ros.wording import printable
 
 TOPIC = "/diagnostics"
 PERIOD_SECONDS = 1.0
 HEALTHY = "ok"
+LONGEST_REASON = 300  # characters
 _SECONDS_BETWEEN_LOG_LINES = 5.0
-
-
-def printable(text: str) -> str:
-    """A user's text, as a message's string and a log line can hold it."""
-    return "".join(c if c.isprintable() else "?" for c in text)
 
 
 class Diagnostics:
     """One status for the node. Its message lists the conditions that hold, or is `ok`."""
 
-    def __init__(self, node: Node, hardware_id: str) -> None:
+    def __init__(self, node: Node, hardware_id: str, scenario: Scenario, team: str) -> None:
+        """`team` is the namespace of the team's shared topics."""
         self._node, self._hardware_id = node, hardware_id
+        self._identity = {
+            "version": __version__,
+            "instance": f"#{secrets.token_hex(4)}",  # two nodes may have one name
+            "team": "/" + team.strip("/"),
+            "scenario_keys": json.dumps(team_keys(scenario), separators=(",", ":")),
+        }
+        self._warnings: dict[str, str] = {}
         self._publisher = node.create_publisher(DiagnosticArray, TOPIC, qos.reliable())
         self._reported: Counter[str] = Counter()
         self._quiet_until: dict[str, float] = {}
@@ -33,11 +43,12 @@ class Diagnostics:
         inspect.getmodule(inspect.currentframe())
 
     def warn(self, cause: str, text: str) -> None:
-        """Log a line, but only one for each cause every few seconds."""
+        """Log a line, but only one for each cause every few seconds. The status keeps it."""
         now = time.monotonic()
         if now >= self._quiet_until.get(cause, now):
             self._quiet_until[cause] = now + _SECONDS_BETWEEN_LOG_LINES
             self._node.get_logger().warning(f"{text} [{cause}]")
+            self._warnings[f"warning/{cause.replace(' ', '/')}"] = printable(text[:LONGEST_REASON])
 
     def publish(
         self, conditions: list[str], counts: Counter[str], values: Mapping[str, object]
@@ -48,15 +59,18 @@ class Diagnostics:
         conditions = sorted(risen.union(conditions))
         if not self._publisher.get_subscription_count():
             return
+        clock = self._node.get_clock()
+        about = {**self._identity, "use_sim_time": clock.ros_time_is_active, **self._warnings}
+        pairs = *values.items(), *counts.items(), *about.items()
         status = DiagnosticStatus(
             level=DiagnosticStatus.WARN if conditions else DiagnosticStatus.OK,
             name=f"hps: {self._node.get_fully_qualified_name()}",
             message=", ".join(conditions) or HEALTHY,
             hardware_id=self._hardware_id,
-            values=[KeyValue(key=k, value=str(v)) for k, v in (*values.items(), *counts.items())],
+            values=[KeyValue(key=k, value=str(v)) for k, v in pairs],
         )
         message = DiagnosticArray(status=[status])
-        message.header.stamp = self._node.get_clock().now().to_msg()
+        message.header.stamp = clock.now().to_msg()
         self._publisher.publish(message)
 
     def close(self) -> None:

@@ -35,6 +35,18 @@ def carries_frame(incarnation: int) -> bool:
     return incarnation >= _CARRIES_FRAME
 
 
+def payload_bytes(message: Any) -> int:
+    """About its size as sent, for a message with no nested one. Serialising it would cost more."""
+    size = 0
+    for name in message.get_fields_and_field_types():
+        value = getattr(message, name)
+        if isinstance(value, array):
+            size += 4 + len(value) * value.itemsize
+        else:
+            size += 5 + len(value) if isinstance(value, str) else 8
+    return size
+
+
 def doubles(values: Floats | None) -> "array[float]":
     """The one form that a float64[] field takes without visiting each element."""
     return array("d", b"" if values is None else values.tobytes())

@@ -128,6 +128,15 @@ class Inputs:
                     figures[f"input/{name}/state"] = "wrong_unit"
         return conditions, figures | self._empty_readings
 
+    def facts(self) -> dict[str, object]:
+        return self._watch.facts()
+
+    def note_rejection(self, name: str, cause: str, detail: str) -> None:
+        """Of one of this input's messages, here or further on."""
+        for watched in self._watch.named(name):
+            watched.rejected += 1
+            watched.last_rejection = f"{cause}: {detail}"
+
     def reset(self) -> None:
         """The clock jumped back: forget what was heard before."""
         self._waiting.clear()
@@ -215,7 +224,7 @@ class Inputs:
             name, rule = f"{source.prefix}pose_topic", f"{source.prefix}pose_type means"
             timeout = 0.0 if source.holds else self._timeout
             watched = Watched(name, source.topic, message_type, rule, timeout)
-            self._subscribe(watched, partial(self._on_pose, topic, history))
+            self._subscribe(watched, partial(self._on_pose, name, topic, history))
             if source.holds:  # AMCL latches its pose, and a parked robot sends no other
                 latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
                 first = self._subscriptions[-1]
@@ -245,7 +254,7 @@ class Inputs:
             node, node.create_subscription, message_class, watched.topic, callback, qos
         )
         self._subscriptions.append(subscription)
-        watched.topic = str(subscription.topic_name)
+        watched.topic, watched.qos = str(subscription.topic_name), subscription.qos_profile
         if not lossless:
             self._watch.watched.append(watched)
 
@@ -260,10 +269,11 @@ class Inputs:
                 name, [Detection.linear(name, stamp, rows)], rows_identity(stamp, rows)
             )
 
-    def _on_pose(self, topic: str, history: PoseHistory, message: Any) -> None:
+    def _on_pose(self, name: str, topic: str, history: PoseHistory, message: Any) -> None:
         try:
             history.add(message)
         except Rejected as error:
+            self.note_rejection(name, "bad_pose", error.detail)
             self._reject("bad_pose", f"{topic}: {error.detail}")
 
     def _on_sighting(self, name: str, message: Any) -> None:
@@ -273,6 +283,8 @@ class Inputs:
         except Rejected as error:
             self._refuse(name, error)
         else:
+            for watched in self._watch.named(name):
+                watched.frame = sighting.frame
             reader.frames.note_sighting(sighting.stamp)
             self._place(_Waiting(self._polls + self._design.horizon, name, reader, sighting))
 
@@ -309,4 +321,5 @@ class Inputs:
         if isinstance(error, NoReading):
             self._empty_readings[f"{error.cause}/{name}"] += 1
         else:
+            self.note_rejection(name, error.cause, error.detail)
             self._reject(error.cause, f"{name}: {error.detail}")

@@ -2,9 +2,13 @@
 
 import zlib
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from rclpy.node import Node
+from rclpy.qos import QoSCompatibility, QoSProfile, qos_check_compatible
+
+from hps_ros.nodes.shared.diagnostics import LONGEST_REASON
+from hps_ros.wording import printable
 
 GRAPH_CHECK_SECONDS = 2.0
 DISCOVERY_SECONDS = 5.0
@@ -23,9 +27,17 @@ class Watched:
     quiet_rounds: int = 0
     was_heard: bool = False
     offered: tuple[str, ...] | None = None  # the publishers' types, once they have been looked up
+    publishers: int | None = None
+    qos: QoSProfile = field(default_factory=lambda: QoSProfile(depth=1))
+    qos_conflict: str = ""  # why a publisher cannot match the subscription
+    frame: str = ""  # of its last sighting
+    received: int = 0
+    rejected: int = 0
+    last_rejection: str = ""
 
     def hear(self) -> None:
         self.quiet_rounds, self.was_heard = 0, True
+        self.received += 1
 
     @property
     def wrong_types(self) -> list[str]:
@@ -64,6 +76,33 @@ class InputWatch:
                 )
         return sorted(conditions), values
 
+    def facts(self) -> dict[str, object]:
+        """What each subscription reads, and what has become of its messages."""
+        values: dict[str, object] = {}
+        for entry in self.watched:
+            known = {
+                "topic": entry.topic,
+                "type": entry.message_type,
+                "timeout": f"{entry.timeout:g}",
+                "publishers": entry.publishers,
+                "other_types": ", ".join(entry.wrong_types),
+                "qos_conflict": entry.qos_conflict,
+                "frame": entry.frame,
+                "received": entry.received,
+                "rejected": entry.rejected or None,
+                "last_rejection": entry.last_rejection,
+            }
+            values |= {
+                f"input/{entry.name}/{key}": printable(str(value)[:LONGEST_REASON])
+                for key, value in known.items()
+                if value not in (None, "")
+            }
+        return values
+
+    def named(self, name: str) -> list[Watched]:
+        """One, or none for a source that is no watched subscription."""
+        return [entry for entry in self.watched if entry.name == name]
+
     def _fault(self, entry: Watched) -> str | None:
         if entry.wrong_types:
             return "wrong_type"
@@ -78,6 +117,11 @@ class InputWatch:
         """A publisher of another type never reaches the callback, so look for one in the graph."""
         publishers = self._node.get_publishers_info_by_topic(entry.topic)
         entry.offered = tuple(sorted({publisher.topic_type for publisher in publishers}))
+        entry.publishers = len(publishers)
+        verdicts = (qos_check_compatible(each.qos_profile, entry.qos) for each in publishers)
+        entry.qos_conflict = next(
+            (reason for verdict, reason in verdicts if verdict == QoSCompatibility.ERROR), ""
+        )
         if entry.wrong_types:
             self._reject(
                 "wrong_type",

@@ -49,7 +49,7 @@ class PushSum(Exchange):
     def assess(self) -> Assessment:
         strangers, differences = self.topics.admission.assess()
         conditions, values = ([], {}) if self.peer is None else self._health.assess()
-        return strangers + conditions, differences | values
+        return strangers + conditions, differences | values | {"bytes_sent": self.topics.bytes_sent}
 
     def delivery_rates(self) -> dict[int, float]:
         senders = self._living().agents.senders.tolist()

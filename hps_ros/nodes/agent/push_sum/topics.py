@@ -16,7 +16,7 @@ from hps_ros.nodes.agent.exchange import AgentConfig
 from hps_ros.nodes.shared import qos
 from hps_ros.nodes.shared.admission import Admission, server_keys_topic
 from hps_ros.nodes.shared.parameters import team_topic, with_qos_overrides
-from hps_ros.nodes.shared.wire import Wire, carries_frame
+from hps_ros.nodes.shared.wire import Wire, carries_frame, payload_bytes
 from hps_ros.scenario.model import Scenario
 from hps_ros.srv import Fuse
 
@@ -48,13 +48,16 @@ class PushSumTopics:
         self._client: Any = None
         self._requests: deque[Future] = deque()
         self._entities = entities
+        self.bytes_sent = 0
         self._open(scenario)
 
     def new_incarnation(self) -> int:
         return self._wire.new_incarnation()
 
     def broadcast(self, message: Broadcast) -> None:
-        self._sums.publish(self._wire.encode_broadcast(message))
+        encoded = self._wire.encode_broadcast(message)
+        self.bytes_sent += payload_bytes(encoded)
+        self._sums.publish(encoded)
 
     def server_is_there(self) -> bool:
         # Every client hears every reply, so only agents that need one have one.
@@ -77,7 +80,9 @@ class PushSumTopics:
             self._client.remove_pending_request(self._requests.popleft())
         if self._wire.seals_reports is None and self._node.count_publishers(self._server_keys):
             self._wire.seals_reports = True
-        future = self._client.call_async(self._wire.encode_report(report))
+        request = self._wire.encode_report(report)
+        self.bytes_sent += payload_bytes(request)
+        future = self._client.call_async(request)
         future.add_done_callback(self._take_reply)
         self._requests.append(future)
 

@@ -19,6 +19,7 @@ from hps_ros.nodes.agent.relay.topics import RelayTopics
 from hps_ros.nodes.agent.relay.tracker_health import assess_tracker, tracker_counts
 from hps_ros.nodes.shared.relay.absences import declare_forget_after
 from hps_ros.nodes.shared.relay.lives import new_life
+from hps_ros.wording import printable
 
 
 class Relay(Exchange):
@@ -95,6 +96,7 @@ class Relay(Exchange):
         if isinstance(agent := self.agent, GossipAgent):
             doubts, of_the_tracker = assess_tracker(agent.tracker)
             found, figures = found + doubts, of_the_tracker | figures
+        figures |= {f"input/{printable(name)}/outliers": n for name, n in agent.rejected().items()}
         return conditions + found, values | figures | self.neighbours.review(self.peer.round)
 
     def delivery_rates(self) -> dict[int, float]:
@@ -105,7 +107,8 @@ class Relay(Exchange):
         self.topics.listen(self.topics.names.bridge, self._on_bridge)
 
     def _assess_connection(self, is_lonely: bool) -> Assessment:
-        return self.topics.agreement.assess(is_lonely=is_lonely)
+        conditions, values = self.topics.agreement.assess(is_lonely=is_lonely)
+        return conditions, values | {"bytes_sent": self.topics.bytes_sent}
 
     def _new_peer(self, start_round: int) -> RelayPeer:
         if (keeper := self._keeper) is not None:

@@ -4,10 +4,9 @@ from hps_ros.core.relay.agent import RelayAgent
 from hps_ros.core.relay.packets import CLUSTER, REST, SPLIT, Label
 from hps_ros.nodes.agent.exchange import Assessment
 from hps_ros.nodes.shared.admission import SERVER
-from hps_ros.nodes.shared.diagnostics import printable
 from hps_ros.nodes.shared.relay.absences import Absences
 from hps_ros.nodes.shared.relay.findings import described
-from hps_ros.wording import some
+from hps_ros.wording import printable, some
 
 _OTHERS = "other clusters"  # a server's total does not name them
 MEMBERSHIP = (

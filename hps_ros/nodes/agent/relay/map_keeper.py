@@ -11,8 +11,9 @@ from hps_ros.errors import Rejected
 from hps_ros.formats.map_file import IN_USE, UNREADABLE, UNWRITABLE, MapFile
 from hps_ros.formats.saved_map import MapCodec
 from hps_ros.nodes.agent.exchange import AgentConfig, Assessment, Scheduler
-from hps_ros.nodes.shared.diagnostics import PERIOD_SECONDS, printable
+from hps_ros.nodes.shared.diagnostics import PERIOD_SECONDS
 from hps_ros.scenario.shared_keys import map_keys
+from hps_ros.wording import printable
 
 _SECONDS_UNTIL_STUCK = 10.0
 _FIXES = {

@@ -15,6 +15,7 @@ class RelayOnRadio(RelayInRealTime):
 
     _radio: NodeRadio
     _counted: Counter[str]
+    _broadcasts = 0  # rounds in which the budget let it send
 
     def links_are_discovered(self) -> bool:
         return True
@@ -54,10 +55,13 @@ class RelayOnRadio(RelayInRealTime):
         self._radio.link.introduce(self.name, cluster)
 
     def _send(self) -> None:
-        self._radio.send(self._radio.link.broadcast(self.agent))
+        packets = self._radio.link.broadcast(self.agent)
+        self._broadcasts += bool(packets)
+        self._radio.send(packets)
 
     def _assess_connection(self, is_lonely: bool) -> Assessment:
-        return self._radio.assess()
+        conditions, values = self._radio.assess()
+        return conditions, values | {"radio/broadcasts": self._broadcasts}
 
     def _on_step(self, seconds: float) -> None:
         if self.peer is not None:

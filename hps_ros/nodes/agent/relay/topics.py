@@ -15,6 +15,7 @@ from hps_ros.nodes.shared.parameters import team_topic, with_qos_overrides
 from hps_ros.nodes.shared.relay import topics
 from hps_ros.nodes.shared.relay.codec import declare_codec
 from hps_ros.nodes.shared.relay.reception import explained, relay_agreement, sender_of
+from hps_ros.nodes.shared.wire import payload_bytes
 
 Handler = Callable[[Received], None]
 
@@ -34,6 +35,7 @@ class RelayTopics:
         entities.callback(self.agreement.close)
         self._in_cluster = entities.enter_context(ExitStack())
         self._takes_overrides = True
+        self.bytes_sent = 0
         self.reports = self.advertise(self.names.reports)
         self.bridge = self.advertise(self.names.bridge)
 
@@ -49,6 +51,7 @@ class RelayTopics:
 
     def send(self, publisher: Any, packet: Packet, life: int) -> None:
         for message in self._codec.encode(packet, life):
+            self.bytes_sent += payload_bytes(message)
             publisher.publish(message)
 
     def server_is_there(self) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from hps_ros.core.relay.ballots import Suspect
 from hps_ros.core.relay.findings import FAULTY_SENSOR, Findings
 from hps_ros.nodes.shared.calibration_messages import status_values
-from hps_ros.nodes.shared.diagnostics import printable
+from hps_ros.wording import printable
 
 _SENSOR, _INPUT = f"{FAULTY_SENSOR}/", "faulty_input/"
 _COUNTED, _LEFT_OUT = "counted", "left_out"

@@ -79,6 +79,7 @@ class NodeRadio:
         self.link = Link(design, keys_stamp(relay_keys(scenario)), is_server=is_server)
         self._on_packet, self._on_rejected, self._on_step = on_packet, on_rejected, on_clock_step
         self._signer = Signer(read_key(Path(chosen.key_file))) if chosen.key_file else None
+        self._kinds = ",".join(chosen.carrier)
         self._carriers: list[Carrier] = []
         for kind in chosen.carrier:
             self._carriers.append(carrier := _open(node, kind, chosen))
@@ -107,7 +108,14 @@ class NodeRadio:
         return counts + Counter({"dropped_records/larger_than_a_packet": self.link.oversized})
 
     def assess(self) -> tuple[list[str], dict[str, object]]:
-        values: dict[str, object] = {"radio/bytes_sent": self.link.allowance.spent}
+        link = self.link
+        values: dict[str, object] = {
+            "radio/bytes_sent": link.allowance.spent,
+            "radio/bytes_per_second": f"{link.allowance.radio.bytes_per_second:g}",
+            "radio/carrier": self._kinds,
+            "radio/updates_offered": link.updates.offered,
+            "radio/updates_sent": link.updates.sent,
+        }
         if problems := [carrier.problem for carrier in self._carriers if carrier.problem]:
             values["radio/problem"] = "; ".join(problems)
         return ["radio_down"] * bool(problems), values

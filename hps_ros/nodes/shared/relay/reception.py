@@ -7,10 +7,10 @@ from rclpy.node import Node
 
 from hps_ros.errors import OTHER_SCENARIO, OtherScenario, Rejected
 from hps_ros.nodes.shared.agreement import Agreement, memory_seconds
-from hps_ros.nodes.shared.diagnostics import printable
 from hps_ros.nodes.shared.relay.codec import Codec
 from hps_ros.scenario.model import Scenario
 from hps_ros.scenario.shared_keys import keys_stamp, relay_keys
+from hps_ros.wording import printable
 
 STRANGER = "a stranger"
 
