@@ -189,8 +189,9 @@ def test_launch_arguments(name):
         argument.name: argument.default_value for argument in description().get_launch_arguments()
     }
     rows = [row for row in table(PAGE, "Launch files", "argument") if row["files"] in ("all", name)]
-    assert {row["argument"].strip("`") for row in rows} == set(real)
-    for row in rows:
-        default = real[row["argument"].strip("`")]
+    listed = {argument: row for row in rows for argument in names_in(row["argument"])}
+    assert set(listed) == set(real)
+    for argument, row in listed.items():
+        default = real[argument]
         literal = row["default"].strip("`") if row["default"].startswith("`") else ""
         assert (default and default[0].text) == (None if row["default"] == "required" else literal)

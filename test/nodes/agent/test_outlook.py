@@ -11,6 +11,7 @@ from hps_ros.nodes.shared.wire import nanoseconds_of, time_message
 from hps_ros.srv import EstimateAt
 from support.relay_fleet import CONSTANT, PERIOD_NS, relay_fleet
 from support.stack import ros_messages
+from support.upstream import needs
 
 MESSAGES = ros_messages()
 MOVING = CONSTANT | {
@@ -28,7 +29,7 @@ class Scene:
         self.fleet, self.many, self.start = fleet, many, fleet.stamp()
         fleet.document = MOVING | ({"tracks": {"min_agents": 1}} if many else {})
         fleet.add("seer", cluster="one", **CAMERA, **{"camera.type": "pose_array"})
-        fleet.add("blind", cluster="one", robot_pose_topic="odom", **parameters)
+        fleet.add("blind", cluster="one", **{"robot_pose_topic": "odom"} | parameters)
         self.clouds = fleet.collect(PointCloud2, "blind/track_obstacles", 10)
         self.rays = fleet.collect(PointCloud2, "blind/track_clearing", 10)
         self.paths = fleet.collect(PredictedPathArray, "blind/predicted_paths", 10)
@@ -121,6 +122,20 @@ def test_a_robot_that_has_lost_its_own_pose_sends_no_cloud_and_says_so(scene):
         scene.step(localised=False)
     assert len(scene.clouds) == sent
     scene.until(lambda: len(scene.clouds) > sent)
+
+
+@needs("tf2_ros")
+def test_with_no_pose_topic_tf2_says_where_the_robot_is(ros_context):
+    with relay_fleet(ros_context) as fleet:
+        scene = Scene(fleet, many=True, robot_pose_topic="", robot_frame="blind_base")
+
+        def step():
+            fleet.publish("/tf", MESSAGES.tf("map", "blind_base", BLIND_ROBOT, stamp=fleet.stamp()))
+            scene.step(localised=False)
+            fleet.reports()
+
+        fleet.until(lambda: scene.clouds and scene.clouds[-1].width, step)
+        assert np.frombuffer(scene.clouds[-1].data, "<f4")[1::3].min() > 1
 
 
 def test_no_cloud_says_all_clear_while_nobody_is_looking(ros_context):
