@@ -106,3 +106,19 @@ def test_garbled_values_neither_crash_it_nor_reach_the_terminal():
     lines = [*display.tables(team), *display.verdict(team, examine(team))]
     assert all(line.isprintable() for line in lines)
     assert "1 problem" in "".join(lines)
+
+
+@pytest.mark.parametrize(
+    ("published", "kinds"),
+    [
+        ("/a/observation", ["misspelt_topic"]),
+        ("/observations", ["misspelt_topic"]),
+        ("/c/observations", []),
+    ],
+)
+def test_unread_observations_are_a_robots_only_if_they_may_be_meant_for_it(published, kinds):
+    log, kind = Log(6), "hps_ros/msg/Observation"
+    told = {"topic": "/a/observations", "type": kind, "publishers": "0"}
+    report(log, "a", **{f"input/observations/{key}": value for key, value in told.items()})
+    team = Team.among(SCENARIO, None, log.nodes(5.5), {published: [kind]}, 0.0)
+    assert [each.kind for each in examine(team)] == kinds

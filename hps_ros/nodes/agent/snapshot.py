@@ -30,7 +30,7 @@ class Snapshot(NamedTuple):
     @staticmethod
     def of_target(state: Floats, covariance: Floats | None) -> "Snapshot":
         covariances = None if covariance is None else covariance[None]
-        return Snapshot((ONE_TARGET_ID,), state[None], covariances, [0])
+        return Snapshot((ONE_TARGET_ID,), state[None].copy(), covariances, [0])
 
     def rows(self, kept: Bools) -> "Snapshot":
         places = kept.nonzero()[0].tolist()

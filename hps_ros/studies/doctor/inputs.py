@@ -99,7 +99,7 @@ def _unheard(team: Team, node: Heard, name: str) -> Finding | None:
     elif state == "missing":
         kind, problem = "no_publisher", f"nothing publishes {topic}, which {subject} reads"
         remedy = f"Start the detector, or correct {key}."
-        if near := _nearest(team, topic, told("type")):
+        if near := _nearest(team, node, topic, told("type")):
             kind, remedy = "misspelt_topic", f"Did you mean {near}? Correct {key}."
     elif state == "silent":
         kind, problem = (
@@ -108,7 +108,7 @@ def _unheard(team: Team, node: Heard, name: str) -> Finding | None:
         )
         remedy = _IF_SILENT
     elif told("type") == _OBSERVATION and told("publishers") == "0" and team.scenario.live:
-        if not (near := _nearest(team, topic, _OBSERVATION)):
+        if not (near := _nearest(team, node, topic, _OBSERVATION)):
             return None
         kind, problem = "misspelt_topic", f"nobody reads the observations on {near}"
         remedy = f"Publish them on {topic}, or make that topic an input."
@@ -117,17 +117,21 @@ def _unheard(team: Team, node: Heard, name: str) -> Finding | None:
     return Finding(Severity.BLIND, kind, node.name, problem, remedy, _UNHEARD)
 
 
-def _nearest(team: Team, topic: str, message_type: str) -> str | None:
-    """Among topics of that type that no agent reads, and that are not in a teammate's namespace."""
-    read = {
-        n.values[f"input/{name}/topic"] for n in team.nodes for name in n.named("input/", "/topic")
-    }
-    homes = [node.node.rpartition("/")[0] + "/" for node in team.agents.values()]
-    foreign = tuple(home for home in homes if not topic.startswith(home))
+def _nearest(team: Team, node: Heard, topic: str, message_type: str) -> str | None:
+    """Among topics of that type that no agent reads. Another robot's namesake is no misspelling."""
+    every = [*team.nodes, *team.outsiders]
+    read = {n.values[f"input/{key}/topic"] for n in every for key in n.named("input/", "/topic")}
+    home = node.node.rpartition("/")[0] + "/"
+    homes = (n.node.rpartition("/")[0] + "/" for n in every if not n.is_server)
+    foreign = tuple(each for each in homes if not home.startswith(each))
+
+    def is_spare(name: str) -> bool:
+        is_namesake = name.count("/") == topic.count("/") and not name.startswith(home)
+        is_namesake &= topic.startswith(home) and name.endswith(topic[len(home) - 1 :])
+        return name not in read and not name.startswith(foreign) and not is_namesake
+
     spare = [
-        name
-        for name, types in team.topics.items()
-        if message_type in types and name not in read and not name.startswith(foreign)
+        name for name, types in team.topics.items() if message_type in types and is_spare(name)
     ]
     return next(iter(difflib.get_close_matches(topic, spare, n=1)), None)
 
