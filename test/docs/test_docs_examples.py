@@ -49,6 +49,7 @@ class Reader:
         self.observer = observer
         self.names = {"__name__": "__main__"}
         self.count = 0
+        self.publishers = []
 
     def follow(self, page):
         with self.processes:
@@ -59,7 +60,8 @@ class Reader:
             finally:
                 statuses = {name: self.interrupt(name) for name in list(self.processes.running)}
         for name, status in statuses.items():
-            self.check(name, status)
+            # `ros2 topic` exits with the number of the signal that ended it.
+            self.check(name, 0 if name in self.publishers and status == signal.SIGINT else status)
 
     def follow_block(self, page, block):
         if block.file:
@@ -71,6 +73,8 @@ class Reader:
             exec(compile("\n" * block.line + block.text, str(page), "exec"), self.names)
         for command in block.commands():
             if words := hps_words(command):
+                if words[0] == "doctor" and not self.observer:
+                    continue  # Its team is started by the `ros2` lines.
                 self.run(hps_command(*words, *SHORTENINGS.get(words[0], ())))
             elif command[0] == "ros2" and self.observer:
                 self.run_ros2(command)
@@ -83,6 +87,8 @@ class Reader:
             before = self.nodes()
             self.start(command)
             self.observer.until(lambda: self.nodes() > before, f"a node from {command}")
+        elif command[1:3] == ["topic", "pub"] and not {"--once", "--times"} & set(command):
+            self.publishers.append(self.start(command))
         else:
             wait_until(lambda: self.finds_its_node(command), f"the node of {command}")
 

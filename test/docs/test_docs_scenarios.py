@@ -39,7 +39,7 @@ def check(hps, tmp_path):
     """In a folder with the bag that the pages speak of."""
     store, make = typestore(), bag_messages()
     with rosbag2.Writer(tmp_path / "field_test", version=8) as writer:
-        for topic in ("/robot1/target", "/robot2/target", "/robot1/odom"):
+        for topic in ("/robot1/detections", "/robot2/detections", "/robot1/odom"):
             build = make.odometry if topic.endswith("odom") else make.point
             kind = build((0, 0, 0)).__msgtype__
             connection = writer.add_connection(topic, kind, typestore=store)
@@ -70,7 +70,7 @@ def test_each_scenario_passes(place, check, tmp_path):
 @pytest.mark.parametrize("setting", ADVICE)
 def test_each_setting_advised_for_tracks_passes(setting, check):
     inputs = [
-        {"agent": f"robot{n}", "topic": f"/robot{n}/target", "variance": 0.04} for n in (1, 2)
+        {"agent": f"robot{n}", "topic": f"/robot{n}/detections", "variance": 0.04} for n in (1, 2)
     ]
     document = TEAM | {"tracks": {}, "observations": {"bag": "field_test", "inputs": inputs}}
     key, value = setting.split(": ", 1)
