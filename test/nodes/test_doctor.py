@@ -87,12 +87,7 @@ CASES = {
         keys={"radio": UDP["radio"] | {"bytes_per_second": 20}},
     ),
     "rejected": Case([("r3", "rejected")], "input camera", detector={"offset": 1e20}),
-    "outliers": Case(
-        [("r3", "rejected")],
-        "as outliers",
-        keys={"profile": "robust", "gate": 4},
-        detector={"offset": 9, "share": 0.7},
-    ),
+    "outliers": Case([("r3", "rejected")], "as outliers", detector={"offset": 3, "every": 3}),
     "disagrees": Case(
         [("r3", "disagrees")],
         "sensor camera",

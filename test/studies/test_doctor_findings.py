@@ -57,6 +57,21 @@ def test_the_worst_comes_first_and_like_findings_are_joined():
     assert found(log) == list(zip(["c", "b", "c", "a, b"], kinds, strict=True))
 
 
+@pytest.mark.parametrize("profile", ["relay", "robust"])
+@pytest.mark.parametrize("kind", ["rejected", "disagrees"])
+def test_only_a_team_that_votes_can_tell_whose_sensor_is_wrong(profile, kind):
+    scenario = load_scenario(OPEN | {"profile": profile, "clusters": [{"agents": ["a"]}]})
+    log, keys = Log(6), json.dumps(team_keys(scenario))
+    for second in range(6):
+        counts = {"input/camera/rows": 20 * second, "rejected_observations/outlier": 10 * second}
+        values = {key: str(count) for key, count in counts.items()}
+        values |= {"faulty_sensor/a": "excluded"} if kind == "disagrees" else {}
+        report(log, "a", [second], scenario_keys=keys, **values)
+    [finding] = examine(team_of(log, scenario))
+    assert finding.kind == kind
+    assert ("another robot's sensor may have dragged" in finding.remedy) == (profile == "robust")
+
+
 def test_a_warning_that_passes_is_no_finding():
     log = Log(6)
     report(log, "a", range(4))

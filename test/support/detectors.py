@@ -42,7 +42,7 @@ def main(fault):
             message = PointStamped()
             message.header.frame_id = own.get("frame", "map")
             message.header.stamp = time_message(now + round(own.get("stamp", 0) * 1e9))
-            off = own.get("offset", 0) * (noise.random() < own.get("share", 1))
+            off = own.get("offset", 0) * (tick // _TICKS_IN_A_READING % own.get("every", 1) == 0)
             message.point.x, message.point.y = noise.gauss(3 + off, SIGMA), noise.gauss(4, SIGMA)
             cameras[robot].publish(message)
 

@@ -35,7 +35,7 @@ _ADVICE = {
     "wrong_unit": (
         _MISLEADS,
         "readings scatter far beyond their variance",
-        "Set the input's unit.",
+        "Set the input's unit, or mend a detector that jumps.",
     ),
     "frame_unchecked": (_MISLEADS, "a teammate's frame cannot be checked", "Upgrade that robot."),
     "map_full": (_MISLEADS, "the map is full", f"{MAP_FULL_ADVICE}."),

@@ -21,6 +21,10 @@ _STAMPS = (
 _CHECK_IT = (
     "Check its mount, frame, units and robot's pose. If it is sound, fit its noise with hps tune."
 )
+_WITHOUT_VOTES = (
+    "Push-sum has no votes, so another robot's sensor may have dragged the estimate away from a "
+    "sound one. Check every sensor, or use profile: relay to learn which is wrong."
+)
 # By cause: the finding's kind, what is wrong, and the remedy.
 _REJECTIONS = {
     "unresolved_frame": (
@@ -48,6 +52,10 @@ def inputs(team: Team) -> Iterator[Finding]:
 
 def disagreements(team: Team) -> Iterator[Finding]:
     """Every node tests every sensor, so any of them may name one."""
+    has_votes = team.scenario.design.profile_traits.relays
+    severity, advice = (
+        (Severity.BLIND, _CHECK_IT) if has_votes else (Severity.MISLEADS, _WITHOUT_VOTES)
+    )
     named = {
         name: node.values[f"faulty_sensor/{name}"]
         for node in team.nodes
@@ -64,7 +72,7 @@ def disagreements(team: Team) -> Iterator[Finding]:
             yield Finding(Severity.MISLEADS, "disagrees", name, problem, remedy, _DISAGREES)
         else:
             problem += ", and is left out"
-            yield Finding(Severity.BLIND, "disagrees", name, problem, _CHECK_IT, _DISAGREES)
+            yield Finding(severity, "disagrees", name, problem, advice, _DISAGREES)
     for node in team.agents.values():
         sources = node.named("input/", "/rows")
         outliers = node.rise("rejected_observations/outlier")
@@ -77,7 +85,7 @@ def disagreements(team: Team) -> Iterator[Finding]:
             problem = (
                 f"{min(outliers / rows, 1):.0%} of the readings{which} are rejected as outliers"
             )
-            yield Finding(Severity.BLIND, "rejected", node.name, problem, _CHECK_IT, _DISAGREES)
+            yield Finding(severity, "rejected", node.name, problem, advice, _DISAGREES)
 
 
 def _unheard(team: Team, node: Heard, name: str) -> Finding | None:
