@@ -35,6 +35,7 @@ def fleet(shared_fleet):
 def start_run(request, tmp_path_factory):
     """Starts, side by side, those of the module's RUNS that the chosen tests need.
 
+    Runs on the wall clock go one at a time, or they would measure the machine.
     A run's first word is a bundled scenario, a file's Path, or a folder of the reference cases.
     """
     module, started = request.module, {}
@@ -50,7 +51,7 @@ def start_run(request, tmp_path_factory):
 
     tests = (t for t in request.session.items if t.module is module and "run" in t.fixturenames)
     wanted = {test.callspec.params["run"] for test in tests}
-    with ThreadPoolExecutor(3) as pool:
+    with ThreadPoolExecutor(3 if "--lockstep" in module.OPTIONS else 1) as pool:
         for name in filter(wanted.__contains__, module.RUNS):
             with suppress(pytest.skip.Exception):  # its own test will skip
                 start(name)
