@@ -56,6 +56,7 @@ def start_run(request, tmp_path_factory):
             with suppress(pytest.skip.Exception):  # its own test will skip
                 start(name)
         yield start
+        pool.shutdown(cancel_futures=True)  # Those whose tests were skipped.
 
 
 @pytest.fixture

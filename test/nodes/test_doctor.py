@@ -156,6 +156,7 @@ def examinations(request, tmp_path_factory):
             name: pool.submit(examined, CASES[name], tmp_path_factory.mktemp("team"))
             for name in chosen
         }
+        pool.shutdown(cancel_futures=True)  # Those whose tests were skipped.
 
 
 @pytest.mark.parametrize("name", CASES)

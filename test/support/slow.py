@@ -1,5 +1,8 @@
 """A pytest plugin that leaves out the tests marked `slow` or `long`, unless they are asked for."""
 
+import math
+import time
+
 import pytest
 
 left_out = []
@@ -18,6 +21,13 @@ def long_case(*values):
 def pytest_addoption(parser):
     parser.addoption("--long", action="store_true", help="run the `slow` and the `long` tests too")
     parser.addoption("--slow", action="store_true", help="also run the tests marked `slow`")
+    parser.addoption(
+        "--slow-until",
+        type=float,
+        default=math.inf,
+        metavar="UNIX_TIME",
+        help="skip the slow tests that have not begun by then",
+    )
 
 
 def pytest_configure(config):
@@ -36,3 +46,9 @@ def pytest_collection_modifyitems(config, items):
     left_out[:] = [item for item in items if item.get_closest_marker("slow")]
     items[:] = [item for item in items if not item.get_closest_marker("slow")]
     config.hook.pytest_deselected(items=left_out)
+
+
+@pytest.hookimpl(tryfirst=True)  # Before its fixtures start anything.
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("slow") and time.time() > item.config.getoption("slow_until"):
+        pytest.skip("slow, and no time was left: run it with --slow")
