@@ -8,7 +8,7 @@ from contextlib import contextmanager
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.node import Node
-from rclpy.qos import QoSProfile
+from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
 
 from hps_ros.nodes.shared.diagnostics import TOPIC
@@ -26,7 +26,9 @@ class Listener:
         self._node, self._on_status = node, on_status
         self.executor = make_executor(node.context)
         self.executor.add_node(node)
-        node.create_subscription(DiagnosticArray, TOPIC, self._take, QoSProfile(depth=1000))
+        # A status that is sent again comes seconds late, and would pass for a clock that is behind.
+        profile = QoSProfile(depth=1000, reliability=ReliabilityPolicy.BEST_EFFORT)
+        node.create_subscription(DiagnosticArray, TOPIC, self._take, profile)
 
     def listen(self, seconds: float) -> None:
         spin_for(self.executor, seconds)

@@ -5,7 +5,7 @@ import pytest
 
 from hps_ros.launching.supervisor import private_domain
 from support.namespaces import why_no_namespaces
-from support.processes import Processes
+from support.processes import Processes, hps_command, wait_until
 from support.radio_team import LOSSY_RADIO, RadioTeam, is_connected
 
 pytestmark = pytest.mark.slow
@@ -67,3 +67,15 @@ def test_a_partition_through_a_cluster_shows_and_heals(team):
     team.until(is_connected, "the partition to heal")
     team.watch(20)
     assert_tracks(team, 30, 80)
+
+
+def test_the_doctor_takes_no_lost_status_for_a_clock_that_is_off(team):
+    processes = team.processes
+    team.hosts.impair(0)
+    command = hps_command("doctor", processes.folder / "scenario.yaml", "--watch")
+    team.hosts.start("doctor", command, host="server", **LOSSY_RADIO)
+    wait_until(lambda: "Heard 4 agents" in processes.log("doctor"), "the doctor to hear the team")
+    before = processes.log("doctor").count("Heard")
+    team.hosts.impair(40)
+    wait_until(lambda: processes.log("doctor").count("Heard") > before + 15, "15 more verdicts")
+    assert "clock_off" not in processes.log("doctor")

@@ -65,14 +65,14 @@ class Hosts:
                 "route add 224.0.0.0/4 dev eth0",
             )
 
-    def start(self, name, command, **variables):
+    def start(self, name, command, host=None, **variables):
         """With discovery by multicast, as on robots, and no shared memory to bypass the filter."""
         usual = {
             "ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET",
             "ROS_LOCALHOST_ONLY": "0",
             "FASTDDS_BUILTIN_TRANSPORTS": "UDPv4",
         }
-        self._processes.start(name, self._inside(name, command), **usual | variables)
+        self._processes.start(name, self._inside(host or name, command), **usual | variables)
 
     def drop_multicast(self):
         rules = """

@@ -31,7 +31,7 @@ class RadioTeam:
     """`variables` go into every process's environment."""
 
     def __init__(self, processes, percent, **variables):
-        self._processes, folder = processes, processes.folder
+        self.processes, folder = processes, processes.folder
         path = folder / "scenario.yaml"
         path.write_text(dump_document(_DOCUMENT))
         self._scenario = load_scenario(path)
@@ -59,7 +59,7 @@ class RadioTeam:
             return len(newest) == in_a_row and all(condition(name, status) for status in newest)
 
         def pass_time():
-            self._processes.check_alive()
+            self.processes.check_alive()
             time.sleep(0.2)
 
         wait_until(lambda: all(map(holds_for, self.robots)), what, pass_time, seconds)
@@ -74,7 +74,7 @@ class RadioTeam:
         """Let this many rounds pass, and return them."""
         start = self.round
         wait_until(lambda: self.round > start + rounds, "time to pass")
-        self._processes.check_alive()
+        self.processes.check_alive()
         return range(start, start + rounds)
 
     def statuses(self, name, since):
