@@ -65,11 +65,23 @@ def test_only_a_team_that_votes_can_tell_whose_sensor_is_wrong(profile, kind):
     for second in range(6):
         counts = {"input/camera/rows": 20 * second, "rejected_observations/outlier": 10 * second}
         values = {key: str(count) for key, count in counts.items()}
-        values |= {"faulty_sensor/a": "excluded"} if kind == "disagrees" else {}
+        values |= {"faulty_sensor/a": "left_out"} if kind == "disagrees" else {}
         report(log, "a", [second], scenario_keys=keys, **values)
     [finding] = examine(team_of(log, scenario))
     assert finding.kind == kind
     assert ("another robot's sensor may have dragged" in finding.remedy) == (profile == "robust")
+
+
+@pytest.mark.parametrize(
+    ("inputs", "words"), [(["camera"], "sensor camera dis"), (["camera", "lidar"], "sensor dis")]
+)
+def test_a_robot_that_only_a_teammate_names_has_its_only_input_blamed(inputs, words):
+    log = Log(6)
+    report(log, "a", **{"faulty_sensor/b": "left_out"})
+    report(log, "b", **{f"input/{name}/rows": "9" for name in inputs})
+    [finding] = examine(team_of(log))
+    assert (finding.robot, finding.kind) == ("b", "disagrees")
+    assert words in finding.problem
 
 
 def test_a_warning_that_passes_is_no_finding():

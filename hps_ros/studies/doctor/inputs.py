@@ -62,7 +62,7 @@ def disagreements(team: Team) -> Iterator[Finding]:
         for name in node.named("faulty_sensor/")
     }
     for name, state in sorted(named.items()):
-        blamed = team.agents[name].named("faulty_input/") if name in team.agents else []
+        blamed = _blamed_inputs(team.agents[name]) if name in team.agents else []
         problem = f"its sensor{''.join(f' {each}' for each in blamed[:1])} disagrees with the rest"
         if state == "counted":
             problem, remedy = (
@@ -86,6 +86,12 @@ def disagreements(team: Team) -> Iterator[Finding]:
                 f"{min(outliers / rows, 1):.0%} of the readings{which} are rejected as outliers"
             )
             yield Finding(severity, "rejected", node.name, problem, advice, _DISAGREES)
+
+
+def _blamed_inputs(node: Heard) -> list[str]:
+    """A teammate may name a robot before it knows itself which of its inputs is at fault."""
+    used = node.named("input/", "/rows")
+    return node.named("faulty_input/") or used * (len(used) == 1)
 
 
 def _unheard(team: Team, node: Heard, name: str) -> Finding | None:
