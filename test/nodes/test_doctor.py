@@ -39,7 +39,7 @@ TEAM = {
 CAMERA = {"inputs": ["camera"], "camera.type": "point", "camera.topic": "detections"}
 CAMERA["camera.variance"] = detectors.SIGMA**2
 UDP = {"radio": {"carrier": "udp", "port": 1, "peers": ["127.0.0.1:1"], "bytes_per_second": 2000}}
-_AT_ONCE = 5  # teams, which mostly wait
+_AT_ONCE = 2  # teams. With more starting together, two slow cores are rightly found overloaded.
 
 
 @dataclass
