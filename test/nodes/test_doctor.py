@@ -53,6 +53,7 @@ class Case:
     r3: dict | None = field(default_factory=dict)  # its parameters
     unsent: tuple = ()  # pairs of a sender and a receiver that it lacks among its peers
     release: str = ""
+    awaited: str = ""  # a finding that takes longer to come than the doctor may listen
 
 
 RELIABLE = {"qos_overrides./r3/detections.subscription.reliability": "reliable"}
@@ -93,6 +94,7 @@ CASES = {
         "sensor camera",
         keys={"exclude_faulty": True},
         detector={"offset": 3},
+        awaited="[disagrees]",  # Until the vote ends, the readings are only rejected.
     ),
 }
 
@@ -137,8 +139,13 @@ def running(case, folder):
 
 def examined(case, folder):
     with running(case, folder) as (processes, scenario):
-        processes.start("doctor", hps_command("doctor", scenario))
-        return processes.wait("doctor"), processes.log("doctor")
+        options = ["--watch"] * bool(case.awaited)
+        processes.start("doctor", hps_command("doctor", scenario, *options))
+        if case.awaited:
+            wait_until(lambda: case.awaited in processes.log("doctor"), case.awaited)
+            processes.signal("doctor", signal.SIGINT)
+        status = processes.wait("doctor")
+        return status, processes.log("doctor").rpartition("Heard")[2]  # the last verdict
 
 
 @pytest.fixture(scope="module")
