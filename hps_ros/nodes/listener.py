@@ -8,9 +8,9 @@ from contextlib import contextmanager
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.node import Node
-from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
 
+from hps_ros.nodes.shared import qos
 from hps_ros.nodes.shared.diagnostics import TOPIC
 from hps_ros.nodes.shared.executors import make_executor, spin_for
 from hps_ros.nodes.shared.wire import nanoseconds_of
@@ -27,8 +27,7 @@ class Listener:
         self.executor = make_executor(node.context)
         self.executor.add_node(node)
         # A status that is sent again comes seconds late, and would pass for a clock that is behind.
-        profile = QoSProfile(depth=1000, reliability=ReliabilityPolicy.BEST_EFFORT)
-        node.create_subscription(DiagnosticArray, TOPIC, self._take, profile)
+        node.create_subscription(DiagnosticArray, TOPIC, self._take, qos.best_effort(depth=1000))
 
     def listen(self, seconds: float) -> None:
         spin_for(self.executor, seconds)

@@ -7,8 +7,8 @@ LOCKSTEP_LEAD = 32
 _FUSION_DEPTH = 1024  # every client hears the replies to all clusters
 
 
-def best_effort() -> QoSProfile:
-    return QoSProfile(depth=16, reliability=ReliabilityPolicy.BEST_EFFORT)
+def best_effort(depth: int = 16) -> QoSProfile:
+    return QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
 def reliable() -> QoSProfile:

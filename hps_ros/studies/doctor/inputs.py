@@ -131,12 +131,16 @@ def _unheard(team: Team, node: Heard, name: str) -> Finding | None:
     return Finding(Severity.BLIND, kind, node.name, problem, remedy, _UNHEARD)
 
 
+def _namespace_of(node: Heard) -> str:
+    return node.node.rpartition("/")[0] + "/"
+
+
 def _nearest(team: Team, node: Heard, topic: str, message_type: str) -> str | None:
     """Among topics of that type that no agent reads. Another robot's namesake is no misspelling."""
     every = [*team.nodes, *team.outsiders]
     read = {n.values[f"input/{key}/topic"] for n in every for key in n.named("input/", "/topic")}
-    home = node.node.rpartition("/")[0] + "/"
-    homes = (n.node.rpartition("/")[0] + "/" for n in every if not n.is_server)
+    home = _namespace_of(node)
+    homes = (_namespace_of(n) for n in every if not n.is_server)
     foreign = tuple(each for each in homes if not home.startswith(each))
 
     def is_spare(name: str) -> bool:
