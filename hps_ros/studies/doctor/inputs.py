@@ -65,27 +65,29 @@ def disagreements(team: Team) -> Iterator[Finding]:
         blamed = _blamed_inputs(team.agents[name]) if name in team.agents else []
         problem = f"its sensor{''.join(f' {each}' for each in blamed[:1])} disagrees with the rest"
         if state == "counted":
-            problem, remedy = (
-                f"{problem}, and may drag the estimate",
-                f"{_CHECK_IT} Set exclude_faulty: true.",
-            )
+            problem += ", and may drag the estimate"
+            remedy = f"{_CHECK_IT} Set exclude_faulty: true."
             yield Finding(Severity.MISLEADS, "disagrees", name, problem, remedy, _DISAGREES)
         else:
             problem += ", and is left out"
             yield Finding(severity, "disagrees", name, problem, advice, _DISAGREES)
     for node in team.agents.values():
-        sources = node.named("input/", "/rows")
-        outliers = node.rise("rejected_observations/outlier")
-        rows = sum(node.rise(f"input/{name}/rows") for name in sources)
-        worst = max(sources, key=lambda name: node.rise(f"input/{name}/outliers"), default="")
-        if own := node.rise(f"input/{worst}/outliers"):
-            outliers, rows = own, node.rise(f"input/{worst}/rows")
-        if node.name not in named and rows and _is_much(outliers, rows):
-            which = f" of input {worst}" * bool(own or len(sources) == 1)
-            problem = (
-                f"{min(outliers / rows, 1):.0%} of the readings{which} are rejected as outliers"
-            )
+        if node.name not in named and (problem := _outliers(node)):
             yield Finding(severity, "rejected", node.name, problem, advice, _DISAGREES)
+
+
+def _outliers(node: Heard) -> str:
+    """What to say if the gate rejects many readings: of the worst input, where that is known."""
+    sources = node.named("input/", "/rows")
+    outliers = node.rise("rejected_observations/outlier")
+    rows = sum(node.rise(f"input/{name}/rows") for name in sources)
+    worst = max(sources, key=lambda name: node.rise(f"input/{name}/outliers"), default="")
+    if own := node.rise(f"input/{worst}/outliers"):
+        outliers, rows = own, node.rise(f"input/{worst}/rows")
+    if not rows or not _is_much(outliers, rows):
+        return ""
+    which = f" of input {worst}" * bool(own or len(sources) == 1)
+    return f"{min(outliers / rows, 1):.0%} of the readings{which} are rejected as outliers"
 
 
 def _blamed_inputs(node: Heard) -> list[str]:
