@@ -10,7 +10,6 @@ from rclpy.node import Node
 from hps_ros.msg import Estimate, Observation
 from hps_ros.nodes.agent.node import AgentNode
 from hps_ros.nodes.shared.process import run_nodes
-from hps_ros.nodes.shared.qos import best_effort
 from hps_ros.nodes.shared.timers import Alarm
 from hps_ros.nodes.shared.wire import doubles, nanoseconds_of, time_message
 from hps_ros.scenario.loader import load_scenario
@@ -31,8 +30,7 @@ class Robot(Node):
             self._world.next()
         self._detector = self.create_publisher(Observation, "observations", 64)
         self.create_subscription(Estimate, "estimate", self._on_estimate, 64)
-        # Were it reliable, other robots' resent statuses would hold up its own.
-        self.create_subscription(DiagnosticArray, "/diagnostics", self._on_statuses, best_effort())
+        self.create_subscription(DiagnosticArray, "/diagnostics", self._on_statuses, 64)
         self._alarm = Alarm(self, self._detect)
         self._detect()
 

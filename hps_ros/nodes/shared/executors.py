@@ -8,8 +8,10 @@ from typing import Any
 from rclpy.context import Context
 from rclpy.executors import Executor, SingleThreadedExecutor, TimeoutException
 from rclpy.node import Node
+from rclpy.qos import ReliabilityPolicy
 
 from hps_ros.errors import InputError
+from hps_ros.nodes.shared.rclpy_private import deliver_one
 from hps_ros.srv import Fuse
 
 _CHOICE = "HPS_EXECUTOR"
@@ -55,6 +57,7 @@ def spin_for(executor: Executor, seconds: float) -> None:
         while left > 0:
             executor.spin_once(left)
             left = end - time.monotonic()
+        _read_backlogs(executor)
         return
     lean = [_WithoutChores(node) for node in executor.get_nodes()]
     with suppress(TimeoutException):
@@ -63,6 +66,20 @@ def spin_for(executor: Executor, seconds: float) -> None:
     with suppress(TimeoutException):
         while True:  # with no time to wait, it makes one pass
             _call_one(executor, 0.0, None)
+
+
+def _read_backlogs(executor: Executor) -> None:
+    """The events executor takes one message for each that Fast DDS announces.
+
+    On a reliable topic, Fast DDS announces too few once it has given up a message that came in
+    part. Whatever comes later, from any publisher, would wait behind the unread ones for good.
+    """
+    for node in executor.get_nodes():
+        for subscription in list(node.subscriptions):
+            if subscription.qos_profile.reliability == ReliabilityPolicy.RELIABLE:
+                for _ in range(max(subscription.qos_profile.depth, 1)):  # it may never run dry
+                    if not deliver_one(subscription, executor):
+                        break
 
 
 def _call_one(executor: Executor, timeout: float, nodes: Any) -> None:
