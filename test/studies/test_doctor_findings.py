@@ -84,6 +84,18 @@ def test_a_robot_that_only_a_teammate_names_has_its_only_input_blamed(inputs, wo
     assert words in finding.problem
 
 
+@pytest.mark.parametrize(
+    ("messages_at_b", "findings"),
+    [(0, [("a", "no_publisher")]), (10, [("a", "no_publisher"), ("a, b", "no_fix")])],
+)
+def test_a_failing_input_explains_having_no_fix_unless_another_delivers(messages_at_b, findings):
+    log, blind = Log(6), ["no_fix", "target_lost"]
+    report(log, "a", conditions=blind, **{"input/camera/state": "missing"})
+    for second in range(6):
+        report(log, "b", [second], blind, **{"input/camera/received": str(messages_at_b * second)})
+    assert found(log) == findings
+
+
 def test_a_warning_that_passes_is_no_finding():
     log = Log(6)
     report(log, "a", range(4))

@@ -84,7 +84,10 @@ def run(arguments: argparse.Namespace) -> int:
         print("hps: interrupted before the team could be judged", file=sys.stderr)
         return INTERRUPTED
     findings = examine(team)
-    print("\n".join(display.verdict(team, findings)))
+    if arguments.watch:
+        _redraw(team, can_judge=True)
+    else:
+        print("\n".join(display.verdict(team, findings)))
     return int(bool(display.problems(findings)))
 
 

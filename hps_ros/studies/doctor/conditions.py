@@ -113,6 +113,8 @@ def conditions(team: Team, covered: dict[str, set[str]]) -> Iterator[Finding]:
     """`covered` holds what is explained already, by robot."""
     for node in team.nodes:
         known = covered[node.name]
+        if "no_fix" in node.conditions:  # what was never found is not lost
+            known = known | {"target_lost"}
         counted = {key.partition("/")[0] for key in node.values if node.values[key].isdecimal()}
         for name in sorted(node.conditions - known - counted - {"ok"}):
             unknown = (

@@ -19,6 +19,7 @@ _IN_OTHERS = {
     "duplicate_name": frozenset({"duplicate_name"}),
     "disagrees": frozenset({"may_be_dragged", "faulty_sensor"}),
 }
+_SEES_NOTHING = {"no_fix", "target_lost", "no_scans", "too_few_watchers"}
 _STOPPED = {"inactive", "waiting_for_start", "clock_paused", "radio_down"}
 
 
@@ -52,8 +53,11 @@ def examine(team: Team) -> list[Finding]:
     explained = {each.robot for each in found if each.covers >= members.APART}
     explained |= {node.name for node in team.nodes if node.conditions & _STOPPED}
     explained |= {node.name for node in team.nodes if not node.keys}  # it may be heard by a bridge
-    found += [*links.links(team, explained), *inputs.inputs(team), *inputs.disagreements(team)]
+    failing_inputs = list(inputs.inputs(team))
+    found += [*links.links(team, explained), *failing_inputs, *inputs.disagreements(team)]
     everywhere = {name for each in found for name in _IN_OTHERS.get(each.kind, ())}
+    if failing_inputs and not inputs.any_delivers(team):
+        everywhere |= _SEES_NOTHING
     covered = {node.name: set(everywhere) for node in team.nodes}
     for each in found:
         covered.get(each.robot, set()).update(each.covers)

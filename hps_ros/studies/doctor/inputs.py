@@ -50,6 +50,14 @@ def inputs(team: Team) -> Iterator[Finding]:
                 yield finding
 
 
+def any_delivers(team: Team) -> bool:
+    return any(
+        node.rise(f"input/{name}/received") > node.rise(f"input/{name}/rejected")
+        for node in team.agents.values()
+        for name in node.named("input/", "/received")
+    )
+
+
 def disagreements(team: Team) -> Iterator[Finding]:
     """Every node tests every sensor, so any of them may name one."""
     has_votes = team.scenario.design.profile_traits.relays
