@@ -96,6 +96,17 @@ def test_a_failing_input_explains_having_no_fix_unless_another_delivers(messages
     assert found(log) == findings
 
 
+@pytest.mark.parametrize(("cluster", "is_fault"), [("west", False), ("east", True)])
+def test_a_missed_teammate_is_no_fault_if_it_runs_in_another_cluster(cluster, is_fault):
+    log, link = Log(6), {"link/a/age": "0", "link/a/delivered": "9"}
+    back = {"link/b/age": "0", "link/b/delivered": "9"}
+    report(log, "a", conditions=["members_missing"], cluster="east", absent="b", **back)
+    report(log, "b", cluster=cluster, **link)
+    findings = examine(team_of(log))
+    assert [each.kind for each in findings] == ["members_missing" if is_fault else "moved"]
+    assert bool(display.problems(findings)) == is_fault
+
+
 def test_a_warning_that_passes_is_no_finding():
     log = Log(6)
     report(log, "a", range(4))

@@ -53,6 +53,7 @@ def examine(team: Team) -> list[Finding]:
     explained = {each.robot for each in found if each.covers >= members.APART}
     explained |= {node.name for node in team.nodes if node.conditions & _STOPPED}
     explained |= {node.name for node in team.nodes if not node.keys}  # it may be heard by a bridge
+    found += members.movers(team)
     failing_inputs = list(inputs.inputs(team))
     found += [*links.links(team, explained), *failing_inputs, *inputs.disagreements(team)]
     everywhere = {name for each in found for name in _IN_OTHERS.get(each.kind, ())}

@@ -16,12 +16,16 @@ APART = frozenset({"isolated", "members_missing", "link_down", "fusion_stale", "
 _LEAST_SKEW_SECONDS = 0.2  # above the time that a status takes to come
 
 
+def _absent(node: Heard) -> list[str]:
+    """A long list ends in a count, which is no name."""
+    return node.values.get("absent", "").split(", ")
+
+
 def unheard(team: Team) -> list[str]:
     """Agents that are listed, were heard, or are missed by a teammate, and do not report."""
     expected = [*team.scenario.design.network.agents, *(node.name for node in team.gone)]
     for node in team.nodes:
-        absent = node.values.get("absent", "").split(", ")
-        expected += [name for name in absent if name and " " not in name]
+        expected += [name for name in _absent(node) if name and " " not in name]
     return sorted(set(expected) - {node.name for node in team.nodes})
 
 
@@ -42,6 +46,19 @@ def missing(team: Team) -> Iterator[Finding]:
             problem = f"it is missing from this team, and runs in the namespace {other.team}"
             remedy = "Give it the team's namespace, or its parameter team."
         yield Finding(Severity.CUT_OFF, "missing", name, problem, remedy)
+
+
+def movers(team: Team) -> Iterator[Finding]:
+    """To its old cluster, a robot that has moved on looks like one that is out of reach."""
+    clusters = {name: node.values.get("cluster") for name, node in team.agents.items()}
+    for name, node in team.agents.items():
+        absent = _absent(node)
+        are_elsewhere = all(clusters.get(each) not in (None, clusters[name]) for each in absent)
+        if "members_missing" in node.conditions and are_elsewhere:
+            problem = f"it misses {some([f'{each} (now in {clusters[each]})' for each in absent])}"
+            remedy = "If the change of cluster is meant, nothing needs doing."
+            covers = frozenset({"members_missing"})
+            yield Finding(Severity.NOTE, "moved", name, problem, remedy, covers)
 
 
 def namesakes(team: Team) -> Iterator[Finding]:
