@@ -3,7 +3,7 @@
 import argparse
 import sys
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from importlib import import_module
 
 from hps_ros.cli import options
@@ -79,18 +79,19 @@ def run(arguments: argparse.Namespace) -> int:
             if should_stop() or (is_done and not arguments.watch):
                 break
             if arguments.watch:
-                _redraw(team, is_done)
+                _redraw(team, display.verdict(team, examine(team)) if is_done else ())
     if not is_done:
         print("hps: interrupted before the team could be judged", file=sys.stderr)
         return INTERRUPTED
     findings = examine(team)
+    verdict = display.verdict(team, findings)
     if arguments.watch:
-        _redraw(team, can_judge=True)
+        _redraw(team, verdict)
     else:
-        print("\n".join(display.verdict(team, findings)))
+        print("\n".join(verdict))
     return int(bool(display.problems(findings)))
 
 
-def _redraw(team: Team, can_judge: bool) -> None:
-    lines = [*display.tables(team), *(display.verdict(team, examine(team)) if can_judge else ())]
+def _redraw(team: Team, verdict: Iterable[str]) -> None:
+    lines = [*display.tables(team), *verdict]
     print(_CLEAR_SCREEN * sys.stdout.isatty() + "\n".join(lines), end="\n\n", flush=True)

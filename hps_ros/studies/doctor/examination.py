@@ -48,12 +48,18 @@ def examine(team: Team) -> list[Finding]:
             Finding(Severity.CUT_OFF, "missing", "the team", problem, remedy),
             *members.other_teams(team),
         ]
-    checks = members.missing, members.namesakes, members.strangers, members.clocks, links.budgets
+    checks = (
+        members.missing,
+        members.namesakes,
+        members.strangers,
+        members.clocks,
+        links.budgets,
+        members.movers,
+    )
     found = [finding for check in checks for finding in check(team)]
     explained = {each.robot for each in found if each.covers >= members.APART}
     explained |= {node.name for node in team.nodes if node.conditions & _STOPPED}
     explained |= {node.name for node in team.nodes if not node.keys}  # it may be heard by a bridge
-    found += members.movers(team)
     failing_inputs = list(inputs.inputs(team))
     found += [*links.links(team, explained), *failing_inputs, *inputs.disagreements(team)]
     everywhere = {name for each in found for name in _IN_OTHERS.get(each.kind, ())}

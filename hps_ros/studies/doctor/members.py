@@ -50,6 +50,7 @@ def missing(team: Team) -> Iterator[Finding]:
 
 def movers(team: Team) -> Iterator[Finding]:
     """To its old cluster, a robot that has moved on looks like one that is out of reach."""
+    # Only a robot's own word counts here: the scenario cannot know of a move.
     clusters = {name: node.values.get("cluster") for name, node in team.agents.items()}
     for name, node in team.agents.items():
         absent = _absent(node)
